@@ -1,0 +1,1 @@
+"""The Kafka worker. Its public interface is the `lexo-kafka` command."""

@@ -1,0 +1,1 @@
+"""Lagged Bayesian online changepoint detection."""
