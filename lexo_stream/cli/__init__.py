@@ -1,0 +1,1 @@
+"""The `lexo-stream` command."""

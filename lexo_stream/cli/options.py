@@ -1,0 +1,72 @@
+"""The flags that `lexo-stream` and `lexo-kafka` share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+_MODELS = (
+    "auto (the default), normal, normal-mean, normal-precision, poisson, bernoulli, exponential, "
+    "categorical, multivariate-normal, or your own package.module:Class."
+)
+# name: (type, metavar, help). DetectorSettings parses the text, so that flags and files agree.
+_DETECTOR_FLAGS: dict[str, tuple[Any, str, str]] = {
+    "model": (str, "NAME", _MODELS),
+    "prior": (list[str], "NAME=VALUE", "A prior of the model; repeat for more. The rest are learnt."),
+    "period": (str, "N|DURATION", "The length of a cycle to allow for: points (288) or time (1d)."),
+    "lag": (int, "N", "How many later points refine each decision."),
+    "hazard": (
+        str,
+        "P",
+        "The prior chance of a change at each point (0.004, 1/250), "
+        "or a scipy distribution of regime lengths: 'nbinom(5, 0.02)'.",
+    ),
+    "threshold": (float, "P", "The probability at which a change is confirmed."),
+    "warning_threshold": (float, "P", "The probability at which the detector warns."),
+    "direction": (str, "both|up|down", "Which changes to report."),
+    "min_size": (int, "N", "An excursion of fewer points is no change."),
+    "min_effect": (float, "SD", "Nor is a smaller one, in standard deviations or the like."),
+    "max_hypotheses": (str, "N|none", "How many regime starts to track. 'none' is exact, and slows down."),
+    "prune": (float, "P", "Drop run lengths below this probability."),
+}
+
+
+def with_detector_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `detector` parameter with a flag for each field of DetectorSettings.
+
+    The command receives, as `detector`, a dict of only the flags that were given.
+    """
+
+    @functools.wraps(command)
+    def collect(**arguments: Any) -> None:
+        flags = {name: arguments.pop(name, None) for name in _DETECTOR_FLAGS}
+        given = {name: value for name, value in flags.items() if value not in (None, [])}
+        command(**arguments, detector=given)
+
+    signature = inspect.signature(command, eval_str=True)
+    parameters = [parameter for name, parameter in signature.parameters.items() if name != "detector"]
+    for name, (kind, metavar, description) in _DETECTOR_FLAGS.items():
+        flag = "--" + name.replace("_", "-")
+        option = typer.Option(flag, metavar=metavar, help=description, rich_help_panel="Detector")
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+        parameters.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
+    collect.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    collect.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return collect
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"lexo-stream {version('lexo-stream')}")
+        raise typer.Exit
+
+
+VersionOption = Annotated[
+    bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+]

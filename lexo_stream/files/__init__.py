@@ -1,0 +1,1 @@
+"""Columns of values, keys and times from files as people save them."""
