@@ -1,0 +1,13 @@
+"""The ways in which a worker fails."""
+
+
+class WorkerError(Exception):
+    """The worker cannot go on. The message is for a person: the cause, and what to do about it."""
+
+
+class Setback(Exception):
+    """A call to Kafka failed or did not return, and may succeed if tried again."""
+
+
+class UnusableState(Exception):
+    """A partition's stored state cannot be taken up, and only a reset gets past that."""
