@@ -30,6 +30,8 @@ _SINGLE_NODE = {
     "transaction.state.log.min.isr": 1,
     "group.initial.rebalance.delay.ms": 0,
     "group.min.session.timeout.ms": 1000,
+    "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
+    "log.cleaner.backoff.ms": 500,
     "log.cleaner.dedupe.buffer.size": 16 << 20,
     # After a kill, the controller accepts the broker again only once its old session has expired.
     "broker.heartbeat.interval.ms": 500,

@@ -1,0 +1,97 @@
+"""What a worker tells its operator: Prometheus metrics, liveness and readiness."""
+
+import time
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+
+STALLED_AFTER_SECONDS = 120.0
+
+_COMMIT_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_RESTORE_BUCKETS = (0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600)
+
+
+class Report(NamedTuple):
+    """A worker's condition at one moment."""
+
+    metrics: list[Metric]
+    healthy: bool
+    ready: bool
+
+
+class Telemetry:
+    """The worker writes to this from its loop, and any thread may ask for a report."""
+
+    def __init__(self, stalled_after: float = STALLED_AFTER_SECONDS) -> None:
+        self._stalled_after = stalled_after
+        self._last_beat = time.monotonic()
+        self._ready = False
+        self._lag: Mapping[int, int] = {}
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self._records = Counter("lexo_records", "Input records consumed and committed.", registry=registry)
+        self._events = Counter("lexo_events", "Changepoint events committed.", registry=registry)
+        self._late = Counter("lexo_late_records", "Records older than their key's newest.", registry=registry)
+        self._dead_letters = Counter(
+            "lexo_dead_letters", "Records sent to the dead-letter topic.", ["cause"], registry=registry
+        )
+        self._recoveries = Counter(
+            "lexo_recoveries", "Failed transactions, after which state was reloaded.", registry=registry
+        )
+        self._keys = Gauge("lexo_keys", "Keys with a detector in memory.", registry=registry)
+        self._commits = Histogram(
+            "lexo_commit_seconds", "Time to commit a transaction.", buckets=_COMMIT_BUCKETS, registry=registry
+        )
+        self._restores = Histogram(
+            "lexo_restore_seconds", "Time to restore state.", buckets=_RESTORE_BUCKETS, registry=registry
+        )
+
+    def count_records(self, count: int) -> None:
+        self._records.inc(count)
+
+    def count_events(self, count: int) -> None:
+        self._events.inc(count)
+
+    def count_late(self, count: int) -> None:
+        self._late.inc(count)
+
+    def count_dead_letters(self, cause: str, count: int) -> None:
+        self._dead_letters.labels(cause).inc(count)
+
+    def count_recoveries(self) -> None:
+        self._recoveries.inc()
+
+    def set_keys(self, count: int) -> None:
+        self._keys.set(count)
+
+    def set_lag(self, records_by_partition: Mapping[int, int]) -> None:
+        """Replaces all earlier partitions, so that one which moved to another worker is not counted twice."""
+        self._lag = dict(records_by_partition)
+
+    def observe_commit(self, seconds: float) -> None:
+        self._commits.observe(seconds)
+
+    def observe_restore(self, seconds: float) -> None:
+        self._restores.observe(seconds)
+
+    def beat(self) -> None:
+        """The loop is still turning."""
+        self._last_beat = time.monotonic()
+
+    def set_ready(self, ready: bool) -> None:
+        self._ready = ready
+
+    def report(self) -> Report:
+        healthy = time.monotonic() - self._last_beat < self._stalled_after
+        ready = healthy and self._ready
+        lag = GaugeMetricFamily("lexo_consumer_lag", "Input records still to process.", labels=["partition"])
+        for partition, records in sorted(self._lag.items()):
+            lag.add_metric([str(partition)], records)
+        readiness = GaugeMetricFamily("lexo_ready", "1 while the worker is ready, else 0.", value=ready)
+        metrics = [*self._registry.collect(), lag, readiness]
+        for metric in metrics:
+            # The client adds a start time to every counter, which would double the series for nothing.
+            metric.samples = [sample for sample in metric.samples if not sample.name.endswith("_created")]
+        return Report(metrics, healthy, ready)
