@@ -46,7 +46,7 @@ _OPTION_TYPES: dict[str, Any] = {
     "max_in_flight_requests_per_connection": Annotated[int, Field(ge=1, le=5)],
     "receive_buffer_bytes": NonNegativeInt,
     "send_buffer_bytes": NonNegativeInt,
-    **dict.fromkeys(("client_id", "group_instance_id", "proxy_url", "ssl_ciphers", "ssl_crlfile"), str),
+    **dict.fromkeys(("client_id", "group_instance_id", "proxy_url"), str),
 }
 _TYPE_OF_DEFAULT: dict[type, Any] = {bool: bool, int: NonNegativeInt, str: str}
 
