@@ -38,15 +38,15 @@ class _Complaints(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self.latest: dict[str, None] = {}
+        self._errors: set[str] = set()
+        self._other_clients = set(threading.enumerate())  # each client logs from a thread of its own
 
     def emit(self, record: logging.LogRecord) -> None:
-        arguments = record.args if isinstance(record.args, tuple) else ()
-        errors = [repr(argument) for argument in arguments if isinstance(argument, Exception)]
-        self.latest.update(dict.fromkeys(errors))
+        if isinstance(record.args, tuple) and threading.current_thread() not in self._other_clients:
+            self._errors.update(repr(argument) for argument in record.args if isinstance(argument, Exception))
 
     def meaning(self, meanings: dict[str, str]) -> str | None:
-        text = " ".join(list(self.latest))
+        text = " ".join(self._errors.copy())
         return next((meaning for sign, meaning in meanings.items() if sign in text), None)
 
 

@@ -46,7 +46,10 @@ _OPTION_TYPES: dict[str, Any] = {
     "max_in_flight_requests_per_connection": Annotated[int, Field(ge=1, le=5)],
     "receive_buffer_bytes": NonNegativeInt,
     "send_buffer_bytes": NonNegativeInt,
-    **dict.fromkeys(("client_id", "group_instance_id", "proxy_url"), str),
+    **dict.fromkeys(("client_id", "group_instance_id"), str),
+    "proxy_url": Annotated[
+        str, Field(pattern=r"^(socks5h?|http)://([^\[\]/]*@)?([\w.-]+|\[[\w:.]+\]):\d+/?$")
+    ],
 }
 _TYPE_OF_DEFAULT: dict[type, Any] = {bool: bool, int: NonNegativeInt, str: str}
 
@@ -84,7 +87,7 @@ class ConnectionSettings(BaseModel):
     ssl_certfile: FilePath | None = None
     ssl_keyfile: FilePath | None = None
     ssl_password: SecretStr | None = None
-    client_options: dict[str, Any] = Field(default={}, repr=False)  # a proxy's URL can hold a password
+    client_options: dict[str, Any] = Field(default={}, repr=False, exclude=True)  # may hold a password
 
     def consumer_options(self) -> dict[str, Any]:
         return self._options_for("consumer")
@@ -196,6 +199,8 @@ def _client_defaults() -> Mapping[str, Mapping[str, Any]]:
 
 def _checked_option(given: str, value: Any) -> tuple[str, Any]:
     """An option's name and value as kafka-python takes them. No message repeats the value."""
+    if not re.fullmatch(r"[\w.-]+", given):
+        raise ValueError("expected NAME=VALUE, such as session_timeout_ms=10000")
     clients = _client_defaults()
     client, dot, name = given.partition(".")
     if dot and client in clients:
