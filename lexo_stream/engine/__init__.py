@@ -1,0 +1,5 @@
+"""The compiled core. Nothing here is public, and nothing here knows any model.
+
+A detector's whole state is one array of floats, which compiled code reaches by its address and reads through
+named records. Models plug in as four function pointers (`kernels`), so the engine compiles once for all.
+"""

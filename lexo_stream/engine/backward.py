@@ -1,0 +1,108 @@
+"""LEXO's backward pass, over a window of forward posteriors.
+
+With f_e(s) the forward posterior after point e and t the newest point, the regime that is exactly s..e has
+probability w_e f_e(s), where w_t = 1 and w_(v-1) is the sum over e >= v of w_e f_e(v). Under a gap prior,
+f_e(s) for e < t is first weighted by the hazard of the length e - s + 1, and normalised.
+"""
+
+import math
+from typing import NamedTuple
+
+from .forward import advance, hazard_at
+from .jit import compiled, inlined
+from .kernels import call_describe, regime_of
+from .layout import frame_of, seen
+from .memory import Floats, Record, shift
+
+
+class Window(NamedTuple):
+    """A matrix with a row for each point from `first` on, and a column for each start, in order."""
+
+    cells: Floats
+    starts: Floats
+    first: int
+    rows: int
+    earlier: int
+    """The number of starts before `first`; each later point is a start too."""
+
+
+@inlined
+def row_of(window: Window, position: int) -> Floats:
+    return shift(window.cells, (position - window.first) * (window.earlier + window.rows))
+
+
+@inlined
+def column_of(window: Window, position: int) -> int:
+    """The column of the start at this point, which is the last that its row uses."""
+    return window.earlier + position - window.first
+
+
+@inlined
+def last_of(window: Window) -> int:
+    return window.first + window.rows - 1
+
+
+@compiled
+def trace(
+    plan: Record, filter_: Floats, points: Floats, rows: int, memory: Floats, moments: Floats, described: bool
+) -> Window:
+    """Advance the filter through `rows` points, and return each forward posterior.
+
+    If `described`, `moments` gets a plane like the window for each parameter's mean and for its variance.
+    """
+    frame = frame_of(plan, filter_)
+    columns = frame.size + rows
+    room, moment = memory, shift(memory, plan.stride)
+    starts = shift(moment, 2 * plan.parameters)
+    window = Window(shift(starts, columns), starts, seen(filter_), rows, frame.size)
+    for column in range(columns):
+        starts[column] = frame.starts[column] if column < frame.size else window.first + column - frame.size
+
+    for row in range(rows):
+        advance(plan, filter_, shift(points, row * plan.point_size), room, 0)
+        frame = frame_of(plan, filter_)
+        forward = row_of(window, window.first + row)
+        hypothesis = 0
+        for column in range(window.earlier + row + 1):
+            forward[column] = 0.0
+            if frame.starts[hypothesis] == starts[column]:
+                forward[column] = math.exp(frame.log_weights[hypothesis])
+                if described:
+                    call_describe(plan.describe, (frame, regime_of(frame, hypothesis), moment))
+                    for plane in range(2 * plan.parameters):
+                        moments[(plane * rows + row) * columns + column] = moment[plane]
+                hypothesis += 1
+    return window
+
+
+@compiled
+def weigh_regimes(plan: Record, forward: Window, regimes: Window, first: int, last: int) -> None:
+    """Set regimes[e, s] to P(a regime is exactly s..e | the points to `last`), for e from `first` on.
+
+    The row `last` holds the regimes that are still going on. The two windows may be one.
+    """
+    for end in range(last, first - 1, -1):
+        ends_here = 1.0 if end == last else 0.0
+        for later in range(end + 1, last + 1):
+            ends_here += row_of(regimes, later)[column_of(forward, end + 1)]
+        source, target, columns = row_of(forward, end), row_of(regimes, end), column_of(forward, end) + 1
+        if plan.hazard_ages > 0 and end < last:
+            mass = 0.0
+            for column in range(columns):
+                log_hazard = hazard_at(plan, end + 1 - int(forward.starts[column]))[0]
+                target[column] = source[column] * math.exp(log_hazard)
+                mass += target[column]
+            for column in range(columns):
+                target[column] = ends_here * (target[column] / mass) if mass > 0.0 else 0.0
+        else:
+            for column in range(columns):
+                target[column] = ends_here * source[column]
+
+
+@compiled
+def sum_over_ends(window: Window) -> None:
+    """Turn `weigh_regimes`' result into window[u, s] = P(the regime of point u starts at s)."""
+    for position in range(last_of(window) - 1, window.first - 1, -1):
+        row, below = row_of(window, position), row_of(window, position + 1)
+        for column in range(column_of(window, position) + 1):
+            row[column] += below[column]

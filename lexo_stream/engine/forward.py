@@ -1,0 +1,92 @@
+"""EXO's forward pass: one point into one filter."""
+
+import math
+
+from .jit import compiled, inlined
+from .kernels import Frame, Point, call_observe
+from .lanes import WIDTH, largest, load, maximum, positions, spread, store, total, where
+from .layout import FILTER, POINT, POINT_SIZE, frame_of
+from .memory import Floats, Record, floats_at, shift, view
+from .thinning import merge_neighbours, prune
+from .vectormath import exp
+
+IMPOSSIBLE = -1e300
+"""The log weight of a hypothesis that is ruled out. It is finite so that differences are never NaN."""
+
+
+@compiled
+def advance(plan: Record, filter_: Floats, point: Floats, room: Floats, anchor: int) -> float:
+    """Take in a point, and return the posterior mass on starts after `anchor`. `room` is one table row."""
+    header = view(FILTER, filter_)
+    if plan.log_prune > -math.inf:
+        header.size = prune(plan, frame_of(plan, filter_), room)
+    if header.size == plan.capacity:
+        header.size = merge_neighbours(plan, frame_of(plan, filter_), room)
+
+    position = header.seen
+    header.seen += 1
+    header.size += 1
+    frame = frame_of(plan, filter_)
+    newborn = frame.size - 1
+    frame.starts[newborn] = position
+    if newborn == 0:
+        frame.log_weights[newborn] = 0.0
+    elif plan.hazard_ages == 0:
+        # The weights sum to 1, so the odds stand for a hazard here and its complement on all the others.
+        frame.log_weights[newborn] = plan.log_odds
+    else:
+        _apply_gap_prior(plan, frame, position)
+    call_observe(plan.observe, (frame, Point(shift(point, POINT_SIZE), position, view(POINT, point).time)))
+    return _normalise(frame, anchor)
+
+
+@compiled
+def advance_through(plan: Record, filter_: Floats, points: Floats, count: int, room: Floats) -> None:
+    for point in range(count):
+        advance(plan, filter_, shift(points, point * plan.point_size), room, 0)
+
+
+@inlined
+def hazard_at(plan: Record, length: int) -> Floats:
+    """The log probabilities that a regime of this length ends here, and that it goes on."""
+    return shift(floats_at(plan.hazards), 2 * (min(length, plan.hazard_ages) - 1))
+
+
+@inlined
+def _apply_gap_prior(plan: Record, frame: Frame, position: int) -> None:
+    newborn = frame.size - 1
+    peak, scaled_sum = IMPOSSIBLE, 0.0
+    for hypothesis in range(newborn):
+        hazard = hazard_at(plan, position - int(frame.starts[hypothesis]))
+        ending = frame.log_weights[hypothesis] + hazard[0]
+        frame.log_weights[hypothesis] += hazard[1]
+        if ending > peak:
+            peak, scaled_sum = ending, scaled_sum * math.exp(peak - ending) + 1.0
+        else:
+            scaled_sum += math.exp(ending - peak)
+    frame.log_weights[newborn] = peak + math.log(scaled_sum)
+
+
+@inlined
+def _normalise(frame: Frame, anchor: int) -> float:
+    weights = frame.log_weights
+    peaks = spread(IMPOSSIBLE)
+    for first in range(0, frame.size, WIDTH):
+        block = where(positions() < frame.size - first, maximum(load(weights, first), IMPOSSIBLE), -math.inf)
+        store(weights, first, block)
+        peaks = maximum(peaks, block)
+    peak = largest(peaks)
+
+    everything, after_anchor = spread(0.0), spread(0.0)
+    for first in range(0, frame.size, WIDTH):
+        mass = exp(load(weights, first) - peak)
+        everything += mass
+        after_anchor += where(load(frame.starts, first) > anchor, mass, 0.0)
+    scale: float = total(everything)
+
+    # Two subtractions, as the peak may be so far from 0 that it would swallow the scale.
+    log_scale = math.log(scale)
+    for first in range(0, frame.size, WIDTH):
+        store(weights, first, load(weights, first) - peak - log_scale)
+    new_mass: float = total(after_anchor)
+    return new_mass / scale

@@ -1,0 +1,92 @@
+"""Compiling with numba, and keeping the result on disk."""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def compiled(function: F) -> F:
+    """Make a function callable from compiled code. Fast-math stays off, so a replay repeats every bit."""
+    register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
+    return function
+
+
+def inlined(function: F) -> F:
+    """As `compiled`, for functions too small or too hot to be worth a call."""
+    register_jitable(error_model="numpy", no_cfunc_wrapper=True, forceinline=True)(function)
+    return function
+
+
+@functools.cache
+def pointer_to(function: Callable[..., Any], signature: Any, salt: str = "") -> Any:
+    """Compile a function for compiled code to call through the result's `address`."""
+    return _cached_if_possible(
+        lambda cache: numba.cfunc(signature, cache=cache, error_model="numpy")(_versioned(function, salt))
+    )
+
+
+@functools.cache
+def entry_point(function: Callable[..., Any], signature: str, *, nogil: bool = False) -> Callable[..., Any]:
+    """Compile a function for Python to call. The result skips numba's dispatch on argument types."""
+    dispatcher = _cached_if_possible(
+        lambda cache: numba.njit(cache=cache, nogil=nogil, error_model="numpy")(_versioned(function, ""))
+    )
+    call: Callable[..., Any] = dispatcher.compile(signature)
+    _keep_alive.append(dispatcher)
+    return call
+
+
+_keep_alive: list[Any] = []
+
+
+def _cached_if_possible(build: Callable[[bool], Any]) -> Any:
+    try:
+        return build(True)
+    except (RuntimeError, OSError):
+        # No folder is writable: work all the same, and compile again in the next process.
+        return build(False)
+
+
+def _versioned(function: Any, salt: str) -> Any:
+    """A copy named after the source it is built from, as numba's cache misses edits to other files."""
+    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    folders = {_PACKAGE / "engine", Path(inspect.getfile(function)).parent}
+    sources = "".join(_digest(folder) for folder in sorted(folders) if folder.is_relative_to(_PACKAGE))
+    version = hashlib.sha256((sources + salt).encode()).hexdigest()[:12]
+    copy.__qualname__ = f"{function.__name__}_{version}"
+    return copy
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()
+
+
+@contextlib.contextmanager
+def announcing(on_compile: Callable[[], None] | None) -> Iterator[None]:
+    """Call `on_compile` once, first, if anything in the block has to be compiled."""
+    pending = [on_compile] if on_compile else []
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

@@ -1,0 +1,143 @@
+"""Where things lie in memory. Sizes and offsets count cells of 8 bytes.
+
+A stream's state, in order:
+
+    STREAM header
+    the rule's memory   RULE, then the beliefs that the rule keeps
+    three filters       now, a newer checkpoint, an older checkpoint
+    recent points       since the older checkpoint: POINT, then a value a column
+    stamps              the time and offset of each start in the older checkpoint
+    the latest event    EVENT, then the effects, the moments before and the moments after
+
+A filter is a FILTER header, the model's context, and a table with a column a hypothesis, whose rows are the
+log weights, the starts and the belief's fields. Lagged posteriors come from replaying the recent points
+from the older checkpoint, so a quiet stream keeps no history of posteriors and pays for none.
+"""
+
+from typing import Any, NamedTuple
+
+from numba import types
+from numba.extending import overload_attribute
+
+from .jit import inlined
+from .kernels import Frame
+from .memory import Floats, Record, cells, floats_at, record, shift, view
+
+PLAN = record(
+    # The detector's arguments.
+    lag=int,
+    threshold=float,
+    warning_threshold=float,
+    direction=int,  # 1, -1, or 0 for both
+    min_size=int,
+    min_effect=float,
+    capacity=int,
+    exact=int,
+    log_prune=float,
+    # The hazard: constant odds, or by age the address of (log hazard, log survival) pairs.
+    log_odds=float,
+    hazards=int,
+    hazard_ages=int,
+    # The model.
+    observe=int,
+    describe=int,
+    compare=int,
+    learn=int,
+    settings=int,
+    fresh_context=int,
+    context_size=int,
+    belief_size=int,
+    parameters=int,
+    warmup=int,
+    columns=int,
+    # The layout.
+    stride=int,
+    table_at=int,
+    filter_size=int,
+    period=int,  # points between checkpoints
+    point_size=int,
+    now_at=int,
+    points_at=int,
+    stamps_at=int,
+    event_at=int,
+    event_size=int,
+    step=int,  # the address of `stepping.step`
+)
+STREAM = record(plan=int, origin=int)  # origin: leading missing points that the filters never saw
+FILTER = record(size=int, seen=int)
+POINT = record(time=float, offset=float, new_mass=float)  # new_mass: see `rule.lagged_bound`
+EVENT = record(
+    index=int,
+    detected_index=int,
+    low=int,
+    high=int,
+    parameter=int,
+    probability=float,
+    time=float,
+    offset=float,
+    detected_time=float,
+)
+STREAM_SIZE, FILTER_SIZE, POINT_SIZE, EVENT_SIZE = map(cells, (STREAM, FILTER, POINT, EVENT))
+LEADING_ROWS = 2  # log weights and starts
+
+QUIET, WARNING, DRIFT, FULL = range(4)
+"""What a step returns. FULL: nothing was done, as an exact detector first needs a larger table."""
+
+
+class Stream(NamedTuple):
+    state: Floats
+    scratch: Floats
+    """Working room for a replay, which streams on one thread share."""
+
+    @property
+    def plan(self) -> Record:
+        return view(PLAN, floats_at(view(STREAM, self.state).plan))
+
+
+@overload_attribute(types.NamedUniTuple, "plan", strict=False, jit_options={"forceinline": True})
+def _compiled_plan(stream: Any) -> Any:
+    """Numba sees no properties, and cannot keep a record in a tuple's field."""
+    return vars(Stream)["plan"].fget if stream.instance_class is Stream else None
+
+
+@inlined
+def now(stream: Stream) -> Floats:
+    return shift(stream.state, stream.plan.now_at)
+
+
+@inlined
+def newer(stream: Stream) -> Floats:
+    return shift(stream.state, stream.plan.now_at + stream.plan.filter_size)
+
+
+@inlined
+def older(stream: Stream) -> Floats:
+    return shift(stream.state, stream.plan.now_at + 2 * stream.plan.filter_size)
+
+
+@inlined
+def seen(filter_: Floats) -> int:
+    count: int = view(FILTER, filter_).seen
+    return count
+
+
+@inlined
+def point_at(stream: Stream, position: int) -> Floats:
+    """A point that came after the older checkpoint."""
+    return shift(
+        stream.state, stream.plan.points_at + (position - seen(older(stream))) * stream.plan.point_size
+    )
+
+
+@inlined
+def frame_of(plan: Record, filter_: Floats) -> Frame:
+    table = shift(filter_, plan.table_at)
+    return Frame(
+        floats_at(plan.settings),
+        shift(filter_, FILTER_SIZE),
+        table,
+        shift(table, plan.stride),
+        shift(table, LEADING_ROWS * plan.stride),
+        plan.stride,
+        view(FILTER, filter_).size,
+    )

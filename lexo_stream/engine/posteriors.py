@@ -1,0 +1,144 @@
+"""Lagged posteriors of the run length and the parameters, for one point of a stream or a whole series."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .backward import Window, column_of, last_of, row_of, trace, weigh_regimes
+from .forward import advance_through
+from .history import rewind
+from .jit import entry_point, inlined
+from .lanes import WIDTH, Lanes, load, positions, spread, total, where
+from .layout import FILTER, FILTER_SIZE, PLAN, POINT, POINT_SIZE, Stream
+from .memory import Array, Floats, Record, address_of, copy, fields_of, floats_at, shift, view
+from .plan import Plan
+from .series import Series
+from .stepping import prime, relearns_at
+
+
+class Posteriors(NamedTuple):
+    """For consecutive points, a row each."""
+
+    first: int
+    starts: Array
+    probabilities: Array
+    """That the point's regime begins at each of `starts`."""
+    moments: Array
+    """Each parameter's mean and variance, in turn."""
+
+
+def lagged(series: Series, lag: int, *, described: bool) -> Posteriors:
+    """For the point `lag` steps back. Moments are worked out only if `described`."""
+    plan, position = series.plan, series.filtered - 1 - lag
+    scratch = np.empty(plan.filter_size + plan.stride)
+    entry_point(_rewind, "none(int64, int64, int64)")(series.address, address_of(scratch), position - 1)
+    return _survey(plan, scratch, series.recent_points[-(lag + 1) :], 1, described)
+
+
+def every_point(plan: Plan, values: Array, times: Array) -> Iterator[Posteriors]:
+    """For a whole series, in blocks. The plan must have room for it."""
+    points = np.zeros((len(values), plan.point_size))
+    points[:, POINT_SIZE:] = values
+    points[:, :POINT_SIZE].view(POINT)["time"] = times[:, None]
+    filter_ = np.zeros(plan.filter_size + plan.stride)
+    filter_[FILTER_SIZE : FILTER_SIZE + len(plan.blueprint.context)] = plan.blueprint.context
+    learnt_from = max(filter(relearns_at, range(1, min(len(values), plan.blueprint.warmup) + 1)), default=0)
+    skip = entry_point(_skip, "none(int64, int64, int64, int64, int64)")
+    skip(plan.address, address_of(filter_), address_of(points), learnt_from, 0)
+
+    block = max(64, plan.lag)
+    for first in range(0, len(values), block):
+        count = min(block, len(values) - first)
+        yield _survey(plan, filter_.copy(), points[first : first + count + plan.lag], count, True)
+        skip(plan.address, address_of(filter_), address_of(points[first:]), 0, count)
+
+
+def _survey(plan: Plan, filter_: Array, points: Array, wanted: int, described: bool) -> Posteriors:
+    header = fields_of(filter_, FILTER)
+    rows, columns, planes = len(points), header["size"] + len(points), 2 * len(plan.blueprint.parameters)
+    memory = np.empty(plan.trace_size(rows, columns))
+    work = np.empty((1 + planes * described) * rows * columns + WIDTH)
+    result = Posteriors(
+        int(header["seen"]), np.empty(columns), np.zeros((wanted, columns)), np.zeros((wanted, planes))
+    )
+    addresses = map(address_of, (filter_, points, memory, work, *result[1:]))
+    smooth_block = entry_point(_smooth_block, f"none({'int64, ' * 10}boolean)", nogil=True)
+    smooth_block(plan.address, *addresses, rows, wanted, described)
+    return result
+
+
+def _rewind(state: int, scratch: int, position: int) -> None:
+    rewind(Stream(floats_at(state), floats_at(scratch)), position)
+
+
+def _skip(plan_address: int, filter_address: int, points: int, learnt_from: int, count: int) -> None:
+    plan, filter_ = view(PLAN, floats_at(plan_address)), floats_at(filter_address)
+    if learnt_from > 0:
+        prime(plan, filter_, floats_at(points), learnt_from)
+    advance_through(plan, filter_, floats_at(points), count, shift(filter_, plan.filter_size))
+
+
+def _smooth_block(
+    plan_address: int,
+    filter_: int,
+    points: int,
+    memory: int,
+    work: int,
+    starts: int,
+    probabilities: int,
+    mixed: int,
+    rows: int,
+    wanted: int,
+    described: bool,
+) -> None:
+    plan = view(PLAN, floats_at(plan_address))
+    columns = view(FILTER, floats_at(filter_)).size + rows
+    moments = shift(floats_at(work), rows * columns)
+    forward = trace(plan, floats_at(filter_), floats_at(points), rows, floats_at(memory), moments, described)
+    regimes = Window(floats_at(work), forward.starts, forward.first, rows, forward.earlier)
+    copy(floats_at(starts), forward.starts, columns)
+
+    for row in range(wanted):
+        position = forward.first + row
+        last = min(position + plan.lag, last_of(forward))
+        weigh_regimes(plan, forward, regimes, position, last)
+        posterior = shift(floats_at(probabilities), row * columns)
+        for end in range(position, last + 1):
+            weights = row_of(regimes, end)
+            for column in range(column_of(forward, position) + 1):
+                posterior[column] += weights[column]
+        if described:
+            _mix(plan, regimes, moments, position, last, shift(floats_at(mixed), row * 2 * plan.parameters))
+
+
+@inlined
+def _mix(plan: Record, regimes: Window, moments: Floats, position: int, last: int, mixed: Floats) -> None:
+    """The mean and variance of each parameter over all the regimes that hold the point."""
+    width = regimes.earlier + regimes.rows
+    plane, columns = regimes.rows * width, column_of(regimes, position) + 1
+    for parameter in range(plan.parameters):
+        means, variances = shift(moments, 2 * parameter * plane), shift(moments, (2 * parameter + 1) * plane)
+        top, bottom = (position - regimes.first) * width, (last - regimes.first + 1) * width
+        sums = spread(0.0)
+        for row in range(top, bottom, width):
+            for first in range(0, columns, WIDTH):
+                sums += _weighted(regimes, row, first, columns, load(means, row + first))
+        mean = total(sums)
+
+        # Centred before squaring, or an offset of 1e9 would leave nothing of the variance.
+        sums = spread(0.0)
+        for row in range(top, bottom, width):
+            for first in range(0, columns, WIDTH):
+                distance = load(means, row + first) - mean
+                sums += _weighted(
+                    regimes, row, first, columns, load(variances, row + first) + distance * distance
+                )
+        mixed[2 * parameter], mixed[2 * parameter + 1] = mean, total(sums)
+
+
+@inlined
+def _weighted(regimes: Window, row: int, first: int, columns: int, values: Lanes) -> Lanes:
+    """An impossible regime counts for nothing, even where its variance is infinite."""
+    weights = load(regimes.cells, row + first)
+    return where((positions() < columns - first) & (weights > 0.0), weights * values, 0.0)

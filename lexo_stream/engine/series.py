@@ -1,0 +1,133 @@
+"""One stream's state, as Python holds it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arguments import Setup
+from ..errors import CorruptState
+from .jit import entry_point
+from .lanes import WIDTH
+from .layout import FILTER, FILTER_SIZE, STREAM, STREAM_SIZE
+from .memory import Array, address_of, fields_of
+from .plan import Plan, plan_for
+from .stepping import flush_one, resume
+
+
+class Saved(NamedTuple):
+    """The older checkpoint and the points since, from which the rest is worked out again."""
+
+    columns: int
+    names: list[str]
+    origin: int
+    checkpointed: int
+    recent: int
+    hypotheses: int
+    floats: bytes
+    """The rule's memory, the context, the table by rows, the stamps and the recent points."""
+
+
+class Series:
+    __slots__ = ("address", "names", "plan", "state")
+
+    def __init__(self, plan: Plan, names: tuple[str, ...] = ()) -> None:
+        self.names = names
+        """Of the columns, or of the labels seen."""
+        self._allocate(plan)
+
+    def _allocate(self, plan: Plan) -> None:
+        # Aligned, so that a block of lanes is one cache line.
+        memory = np.empty(plan.state_size + WIDTH - 1)
+        address = address_of(memory)
+        skipped = -(address // 8) % WIDTH
+        self.plan, self.address, self.state = plan, address + 8 * skipped, memory[skipped:][: plan.state_size]
+        self.state[:] = plan.fresh_state
+
+    def _header(self, filter_at: int) -> Any:
+        return fields_of(self.state[filter_at:], FILTER)
+
+    @property
+    def origin(self) -> int:
+        return int(fields_of(self.state, STREAM)["origin"])
+
+    @property
+    def filtered(self) -> int:
+        """The number of points since `origin`."""
+        return int(self._header(self.plan.now_at)["seen"])
+
+    @property
+    def recent_points(self) -> Array:
+        plan, count = self.plan, self.filtered - self._header(self.plan.older_at)["seen"]
+        return self.state[plan.points_at :][: count * plan.point_size].reshape(count, plan.point_size)
+
+    def reportable(self) -> set[int]:
+        """The indices at which a change may yet be located."""
+        header = self._header(self.plan.older_at)
+        _, starts, *_ = self._table(header["size"])
+        return {self.origin + int(start) for start in (*starts, *range(header["seen"], self.filtered))}
+
+    def _table(self, hypotheses: int) -> Array:
+        plan = self.plan
+        return self.state[plan.older_at + plan.table_at : plan.points_at].reshape(-1, plan.stride)[
+            :, :hypotheses
+        ]
+
+    def _stored_parts(self, hypotheses: int, recent: int) -> tuple[Array, ...]:
+        plan, state = self.plan, self.state
+        return (
+            state[STREAM_SIZE : plan.rule_end],
+            state[plan.older_at + FILTER_SIZE :][: len(plan.blueprint.context)],
+            self._table(hypotheses),
+            state[plan.stamps_at :][: 2 * hypotheses],
+            state[plan.points_at :][: recent * plan.point_size],
+        )
+
+    def save(self) -> Saved:
+        hypotheses, checkpointed = self._header(self.plan.older_at).item()
+        recent = self.filtered - checkpointed
+        floats = b"".join([part.tobytes() for part in self._stored_parts(hypotheses, recent)])
+        return Saved(
+            self.plan.columns, list(self.names), self.origin, checkpointed, recent, hypotheses, floats
+        )
+
+    @classmethod
+    def load(cls, setup: Setup, saved: Saved) -> "Series":
+        series = cls(plan_for(setup, saved.columns, saved.hypotheses + saved.recent), tuple(saved.names))
+        series._resume(saved)
+        return series
+
+    def grow(self) -> None:
+        """Double an exact detector's table."""
+        saved = self.save()
+        self._allocate(plan_for(self.plan.setup, self.plan.columns, 2 * self.plan.capacity))
+        self._resume(saved)
+
+    def _resume(self, saved: Saved) -> None:
+        plan, floats = self.plan, np.frombuffer(saved.floats, np.float64)
+        parts = self._stored_parts(saved.hypotheses, saved.recent)
+        # Compiled code trusts these counts.
+        if not (
+            (saved.checkpointed > 0) <= saved.hypotheses <= min(plan.capacity, saved.checkpointed)
+            and (saved.checkpointed > 0) * plan.period <= saved.recent < 2 * plan.period
+            and saved.checkpointed % plan.period == 0
+            and len(floats) == sum(part.size for part in parts)
+        ):
+            raise CorruptState("the stored state does not fit its own model and lag")
+        for part in parts:
+            part[...], floats = floats[: part.size].reshape(part.shape), floats[part.size :]
+        fields_of(self.state, STREAM)["origin"] = saved.origin
+        header = self._header(plan.older_at)
+        header["size"], header["seen"] = saved.hypotheses, saved.checkpointed
+        rebuild = entry_point(resume, "none(int64, int64, int64)")
+        rebuild(self.address, address_of(plan.locked_scratch), saved.checkpointed + saved.recent)
+
+    @property
+    def event(self) -> Array:
+        """The event of the latest step or flush that had one."""
+        return self.state[self.plan.event_at :]
+
+    def flush(self) -> list[Array]:
+        decide, events = entry_point(flush_one, "boolean(int64, int64)"), []
+        while decide(self.address, address_of(self.plan.locked_scratch)):
+            events.append(self.event.copy())
+        return events

@@ -1,0 +1,147 @@
+"""Feeding streams: one point, or a batch across many streams."""
+
+import math
+
+from numba import types
+
+from .forward import advance
+from .history import checkpoint, rebuild, spare_row
+from .jit import inlined
+from .kernels import call_learn
+from .layout import (
+    DRIFT,
+    FILTER,
+    FILTER_SIZE,
+    FULL,
+    POINT,
+    POINT_SIZE,
+    QUIET,
+    STREAM,
+    Stream,
+    frame_of,
+    now,
+    older,
+    point_at,
+    seen,
+)
+from .memory import FLOATS, Floats, Record, caller, copy, floats_at, prefetch, record, shift, stack, view
+from .rule import decide, decide_remaining, rule_of
+
+STEP = types.int64(FLOATS, FLOATS, FLOATS, types.float64, types.float64)
+_call_step = caller(STEP)
+
+BATCH = record(
+    count=int,
+    # Addresses. A turn is a (state address, row) pair; the others have an entry a row.
+    turns=int,
+    values=int,
+    values_stride=int,
+    times=int,
+    offsets=int,
+    scratch=int,
+    # Events found, each after its row.
+    events=int,
+    events_stride=int,
+    events_room=int,
+    # Progress.
+    done=int,
+    found=int,
+    signal=int,
+)
+TURN = record(state=int, row=int)
+_CELLS_A_LINE = 8
+
+
+def step(state: Floats, scratch: Floats, values: Floats, time: float, offset: float) -> int:
+    stream = Stream(state, scratch)
+    plan, position = stream.plan, seen(now(stream))
+    if plan.exact and view(FILTER, now(stream)).size == plan.capacity:
+        return FULL
+    if position == 0 and plan.warmup > 0 and _all_missing(values, plan.columns):
+        view(STREAM, state).origin += 1
+        return QUIET
+
+    point = point_at(stream, position)
+    view(POINT, point).time, view(POINT, point).offset = time, offset
+    for column in range(plan.columns):
+        point[POINT_SIZE + column] = values[column]
+    if position < plan.warmup and relearns_at(position + 1):
+        prime(plan, older(stream), point_at(stream, 0), position + 1)
+        rebuild(stream, position)
+        _forget_masses(stream, position)
+
+    signal = decide(stream, advance(plan, now(stream), point, spare_row(stream), rule_of(stream).anchor))
+    since_older = position + 1 - seen(older(stream))
+    if since_older == 2 * plan.period or position + 1 == plan.period:
+        checkpoint(stream)
+    return signal
+
+
+@inlined
+def relearns_at(count: int) -> bool:
+    """1, 2, 3, 4, 6, 8, 12, 16, 24, 32: often enough for the prior, and few enough for 100,000 new keys."""
+    while count % 2 == 0:
+        count //= 2
+    return count <= 3
+
+
+@inlined
+def prime(plan: Record, empty_filter: Floats, points: Floats, count: int) -> None:
+    copy(shift(empty_filter, FILTER_SIZE), floats_at(plan.fresh_context), plan.context_size)
+    call_learn(plan.learn, (frame_of(plan, empty_filter), shift(points, POINT_SIZE), count, plan.point_size))
+
+
+@inlined
+def _forget_masses(stream: Stream, count: int) -> None:
+    """They were those of another prior, and 1 is a safe bound."""
+    for position in range(count):
+        view(POINT, point_at(stream, position)).new_mass = 1.0
+
+
+@inlined
+def _all_missing(values: Floats, count: int) -> bool:
+    missing = 0
+    for column in range(count):
+        missing += math.isnan(values[column])
+    return missing == count
+
+
+def feed_one(state_address: int, scratch_address: int, value: float) -> int:
+    state, scratch, values = floats_at(state_address), floats_at(scratch_address), stack(1)
+    values[0] = value
+    signal: int = _call_step(Stream(state, scratch).plan.step, (state, scratch, values, math.nan, math.nan))
+    return signal
+
+
+def feed_batch(batch_address: int) -> None:
+    """Take turns until they are done, the room for events is used up, or a table is FULL."""
+    batch = view(BATCH, floats_at(batch_address))
+    turns, scratch = floats_at(batch.turns), floats_at(batch.scratch)
+    while batch.done < batch.count and batch.found < batch.events_room:
+        turn = view(TURN, shift(turns, 2 * batch.done))
+        state = floats_at(turn.state)
+        plan = Stream(state, scratch).plan
+        upcoming = view(TURN, shift(turns, 2 * min(batch.done + 1, batch.count - 1))).state
+        if upcoming != turn.state:
+            for cell in range(0, plan.now_at + plan.filter_size, _CELLS_A_LINE):
+                prefetch(shift(floats_at(upcoming), cell))
+
+        values = shift(floats_at(batch.values), turn.row * batch.values_stride)
+        time, offset = floats_at(batch.times)[turn.row], floats_at(batch.offsets)[turn.row]
+        batch.signal = _call_step(plan.step, (state, scratch, values, time, offset))
+        if batch.signal == FULL:
+            return
+        if batch.signal == DRIFT:
+            event = shift(floats_at(batch.events), batch.found * batch.events_stride)
+            event[0] = turn.row
+            copy(shift(event, 1), shift(state, plan.event_at), plan.event_size)
+            batch.found += 1
+        batch.done += 1
+
+
+def flush_one(state_address: int, scratch_address: int) -> bool:
+    return decide_remaining(Stream(floats_at(state_address), floats_at(scratch_address)))
+
+
+def resume(state_address: int, scratch_address: int, count: int) -> None:
+    rebuild(Stream(floats_at(state_address), floats_at(scratch_address)), count)

@@ -1,0 +1,10 @@
+"""How values are distributed within a regime."""
+
+from .base import Model
+from .bernoulli import Bernoulli
+from .normal import Normal
+from .normal_mean import NormalMean
+from .normal_precision import NormalPrecision
+from .rates import Exponential, Poisson
+
+__all__ = ["Bernoulli", "Exponential", "Model", "Normal", "NormalMean", "NormalPrecision", "Poisson"]
