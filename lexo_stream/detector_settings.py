@@ -153,14 +153,16 @@ def explain(error: ValidationError) -> str:
 
 
 def _model_class(name: str) -> Any:
+    from lexo_stream.models import Model
+
     path = f"lexo_stream.models:{MODEL_CLASSES[name]}" if name in MODEL_CLASSES else name
     module, _, attribute = path.partition(":")
     try:
         family = getattr(importlib.import_module(module), attribute)
     except (ImportError, AttributeError) as error:
         raise ValueError(f"cannot load the model {name}: {error}") from error
-    if not inspect.isclass(family):
-        raise ValueError(f"the model {name} is not a class")
+    if not (inspect.isclass(family) and issubclass(family, Model)):
+        raise ValueError(f"{name} is not a model class")
     return family
 
 

@@ -1,13 +1,12 @@
 """Events as a table for a person, printed as they come."""
 
-import math
 import sys
 from collections.abc import Iterable, Mapping
 from typing import Any, TextIO
 
 from rich.cells import cell_len
 
-from lexo_stream.text import printable
+from lexo_stream.text import movement, printable, rounded
 
 _HEADINGS = ("key", "field", "index", "time", "change", "effect", "probability", "interval", "delay", "moved")
 _RIGHT_ALIGNED = {"index", "effect", "probability", "delay"}
@@ -62,27 +61,10 @@ def _cells(event: Mapping[str, Any]) -> dict[str, str]:
         "field": "" if event["field"] == "value" else str(event["field"]),
         "index": str(event["index"]),
         "time": (event["time"] or "").replace("T", " ").removesuffix("Z"),
-        "change": f"{event['direction']:<4} {parameter} {_movement(before, after)}",
-        "effect": "inf" if event["effect"] is None else _number(event["effect"], 2),
+        "change": f"{event['direction']:<4} {parameter} {movement(before, after)}",
+        "effect": "inf" if event["effect"] is None else rounded(event["effect"], 2),
         "probability": f"{event['probability']:.3f}",
         "interval": f"{first}..{last}",
         "delay": str(event["detected_index"] - event["index"]),
         "moved": ", ".join(event.get("moved", ())),
     }
-
-
-def _movement(before: float | None, after: float | None) -> str:
-    """Both levels, with enough digits to show how they differ."""
-    digits = 3
-    if before and after and before != after:
-        shared = math.log10(max(abs(before), abs(after)) / abs(after - before))
-        digits = max(digits, math.ceil(shared) + 1)
-    return f"{_number(before, digits)} -> {_number(after, digits)}"
-
-
-def _number(value: float | None, digits: int) -> str:
-    if value is None:
-        return "?"
-    if 10 ** (digits - 1) <= abs(value) < 1e7:
-        return f"{value:.0f}"
-    return f"{value:#.{digits}g}".removesuffix(".") if value else "0"

@@ -1,0 +1,178 @@
+"""Numbers as people and spreadsheets spell them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexo_stream.files.cells import is_missing, parse_each
+from lexo_stream.files.options import DecimalMark
+from lexo_stream.files.report import quoted
+
+_WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0} | {
+    sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
+}
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+_CURRENCY = r"[$\u00a3\u00a5\u20ac\u20b9]"
+_SPELLING = re.compile(
+    rf"(?P<sign>[+-]?)(?P<currency>{_CURRENCY}?) ?(?P<late_sign>-?)"
+    r"(?P<digits>\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?P<exponent>[eE][+-]?\d+)?"
+    rf"(?P<last_sign>-?)(?: ?(?P<unit>{_CURRENCY}|%|\u00b0?[A-Za-z\u03bc]{{1,4}}(?:/[a-z]{{1,3}})?))?",
+    re.ASCII,
+)
+
+
+def _digits_pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    # Groups of two are Indian: 12,34,567.
+    grouped = (
+        rf"[1-9]\d{{0,2}}([{grouping}' ])(?:\d{{3}}\1)*\d{{3}}|[1-9]\d?(?:{grouping}\d\d)+{grouping}\d{{3}}"
+    )
+    return re.compile(rf"(?:\d*|{grouped})(?:{mark}\d*)?")
+
+
+_DIGITS: dict[DecimalMark, re.Pattern[str]] = {
+    "point": _digits_pattern(r"\.", ","),
+    "comma": _digits_pattern(",", r"\."),
+}
+_TO_PYTHON = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", ".", ".' ")}
+_PLAIN = {"point": re.compile(r"[-+\d.eE\n]*", re.ASCII), "comma": re.compile(r"[-+\d,eE\n]*", re.ASCII)}
+
+
+class _Spelling(NamedTuple):
+    negative: bool
+    digits: str
+    exponent: str
+    unit: str
+    marks: list[DecimalMark]
+    """The decimal marks under which the digits make a number."""
+
+
+def _spelling(cell: str) -> _Spelling | None:
+    text = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES).strip().removeprefix("'")
+    bracketed = text.startswith("(") and text.endswith(")")  # An accountant's minus.
+    match = _SPELLING.fullmatch(text[1:-1] if bracketed else text)
+    if match is None:
+        return None
+    minuses = bracketed + (match["sign"] + match["late_sign"] + match["last_sign"]).count("-")
+    marks = [mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(match["digits"])]
+    if minuses > 1 or not marks:
+        return None
+    unit = match["currency"] + (match["unit"] or "")
+    return _Spelling(minuses == 1, match["digits"], match["exponent"] or "", unit, marks)
+
+
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return _spelling(cell) is not None or cell.strip().lower() in _WORDS
+    return isinstance(cell, int | float)
+
+
+class NumberColumn:
+    """Reads one column, holding it to one decimal mark and one unit."""
+
+    def __init__(self, name: str, mark: DecimalMark | None, delimiter: str | None) -> None:
+        self._name = name
+        self._mark = mark
+        self._usual_mark = "," if delimiter == ";" else "."
+        self._unit: str | None = None
+        self._doubtful: tuple[int, str] | None = None
+        self._has_whole_numbers = False
+        self.doubt: str | None = None
+        self.assumptions: list[str] = []
+
+    def learn(self, cells: Sequence[Any], lines: Sequence[int]) -> None:
+        """Look for a cell that shows the decimal mark. Until one does, `doubt` may say why it matters."""
+        if self._mark is not None or (self._doubtful is None and _has_no_marks(cells)):
+            self._has_whole_numbers = True
+            return
+        for cell, line in zip(cells, lines, strict=True):
+            spelling = _spelling(cell) if isinstance(cell, str) else None
+            if spelling is None:
+                continue
+            marked = "." in spelling.digits or "," in spelling.digits
+            if len(spelling.marks) == 1 or (marked and spelling.exponent):
+                only = spelling.marks[0] if len(spelling.marks) == 1 else None
+                self._mark, self.doubt = only or ("point" if "." in spelling.digits else "comma"), None
+                return
+            if marked:
+                self._doubtful = self._doubtful or (line, cell.strip())
+            elif spelling.digits != "0":
+                self._has_whole_numbers = True
+        if self._doubtful is not None:
+            self._weigh_doubt(*self._doubtful)
+
+    def convert(self, cells: Sequence[Any]) -> tuple[NDArray[np.float64], dict[int, str]]:
+        """The values, NaN where missing, and the reason for each row that is no number."""
+        values = self._convert_plain(cells)
+        if values is not None:
+            return values, {}
+        parsed, failures = parse_each(self._parse, cells, math.nan)
+        return np.array(parsed, dtype=np.float64), failures
+
+    def _weigh_doubt(self, line: int, cell: str) -> None:
+        # A column that is all like 1.234 has three decimals. With 987 in it too, they may be thousands.
+        if self._usual_mark in cell and not self._has_whole_numbers:
+            self._mark = "point" if self._usual_mark == "." else "comma"
+            if self._mark == "comma":
+                self.assumptions.append(
+                    f"{quoted(cell)} is read with a decimal comma. If not: --decimal point"
+                )
+        else:
+            self.doubt = (
+                f"line {line}: {quoted(cell)} in {self._name} may have decimals or thousands. "
+                "Give the decimal mark: --decimal point or --decimal comma"
+            )
+
+    def _convert_plain(self, cells: Sequence[Any]) -> NDArray[np.float64] | None:
+        """The common case at C speed, or None if any cell needs a closer look."""
+        try:
+            if set(map(type, cells)) <= {float, int, bool, type(None)}:
+                return np.array(cells, dtype=np.float64)
+            text = "\n".join(cells)
+            if self._unit or not _PLAIN[self._mark or "point"].fullmatch(text):
+                return None
+            plain = text.replace(",", ".").split("\n")
+            values = np.array([float(cell) if cell else math.nan for cell in plain])
+        except (TypeError, ValueError, OverflowError):
+            return None
+        if len(values) != len(cells):
+            return None
+        if text.strip():
+            self._unit = ""
+        return values
+
+    def _parse(self, cell: Any) -> float:
+        if isinstance(cell, int | float):
+            return float(cell) if isinstance(cell, float) or cell.bit_length() < 1024 else math.inf
+        if is_missing(cell):
+            return math.nan
+        spelling = _spelling(cell) if isinstance(cell, str) else None
+        if spelling is None:
+            if (word := str(cell).strip().lower()) in _WORDS:
+                return _WORDS[word]
+            raise ValueError(f"{quoted(cell)} in {self._name} is not a number")
+        mark = self._mark or "point"
+        if mark not in spelling.marks:
+            raise ValueError(
+                f"{quoted(cell)} in {self._name} is not a number with a decimal {mark} (see --decimal)"
+            )
+        if self._unit is None:
+            self._unit = spelling.unit
+            if spelling.unit:
+                self.assumptions.append(f"{self._name} is read without its unit, {spelling.unit}")
+        if spelling.unit != self._unit:
+            earlier = f"are in {self._unit}" if self._unit else "are plain numbers"
+            raise ValueError(
+                f"{quoted(cell)} in {self._name} differs from the values before, which {earlier}"
+            )
+        value = float(spelling.digits.translate(_TO_PYTHON[mark]) + spelling.exponent)
+        return -value if spelling.negative else value
+
+
+def _has_no_marks(cells: Sequence[Any]) -> bool:
+    text = "".join([cell for cell in cells if isinstance(cell, str)])
+    return text.isascii() and "." not in text and "," not in text
