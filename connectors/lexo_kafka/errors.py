@@ -11,3 +11,7 @@ class Setback(Exception):
 
 class UnusableState(Exception):
     """A partition's stored state cannot be taken up, and only a reset gets past that."""
+
+
+class Stopped(Exception):
+    """The worker was asked to stop while Kafka kept it waiting."""

@@ -1,0 +1,175 @@
+"""The stored format, version 1. Every later release must read it.
+
+A partition of the changelog holds numbered pieces, under the keys `0`, `1`, ..., and one record under the key
+`head`, which ends each commit. A run of pieces is an entry: a list of steps in MessagePack. Taking the steps
+from the head's `first` piece onwards rebuilds the state; earlier pieces get tombstones.
+
+Every value starts with `LXC`, a version byte, and a byte that is 1 if the entry goes on in the next piece.
+"""
+
+import struct
+from collections.abc import Sequence
+from typing import TypeVar
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from lexo_kafka.errors import UnusableState, WorkerError
+from lexo_kafka.records import Key, split
+
+VERSION = 1
+HEAD_KEY = b"head"
+
+_MAGIC = b"LXC"
+_PREFIX = struct.Struct("3sB?")
+_LONGEST_KEY = 20
+_T = TypeVar("_T")
+
+
+class Rules(Struct, tag="rules", frozen=True):
+    """The settings in force from here on, so that rows are replayed as they were first taken."""
+
+    fields: tuple[str, ...]
+    joint: bool
+    detectors: tuple[tuple[str, str], ...]
+    """Key patterns with their DetectorSettings in JSON. The first match wins, and the last is `*`."""
+
+
+class Rows(Struct, tag="rows"):
+    """Readings that the detectors took. Numbers are packed little-endian: offsets int64, the rest float64."""
+
+    keys: list[Key]
+    columns: list[bytes | list[float | int | str | None]]
+    times: bytes
+    offsets: bytes
+    clocks: bytes
+
+
+class Forget(Struct, tag="forget"):
+    """Keys that ended, by a tombstone or by idleness."""
+
+    keys: list[Key]
+
+
+class Snapshots(Struct, tag="snapshots"):
+    """Whole states, which replace whatever earlier steps made of these keys."""
+
+    keys: list[Key] = []
+    states: list[bytes] = []
+    newest: list[float] = []
+    clocks: list[float] = []
+
+
+Step = Rules | Rows | Forget | Snapshots
+
+
+class Mark(Struct, frozen=True):
+    """A piece's number, and an offset of the changelog that is not after it."""
+
+    piece: int
+    offset: int
+
+
+class Owner(Struct, frozen=True):
+    """Whose state this is."""
+
+    group: str
+    topic: str
+    topic_id: str
+    partitions: int
+
+
+class Head(Struct, kw_only=True):
+    """Where a partition stood at a commit."""
+
+    owner: Owner
+    stamp: str = ""
+    """Random, and also in the metadata of the offset committed with it."""
+    position: int
+    """The next offset of the input."""
+    clock: float = float("-inf")
+    first: Mark
+    end: int
+    """The number of the next piece."""
+    retired: int = 0
+    """The pieces below this have their tombstones."""
+    sweep: Mark | None = None
+    """Where the round of snapshots now under way began."""
+    backlog: int = 0
+    """The cost of replaying the journal since the last round began, in rows."""
+    snapshot_bytes: int = 6000
+    """The mean size of recent snapshots."""
+
+
+def pack(numbers: Sequence[float] | NDArray[np.generic], dtype: str = "<f8") -> bytes:
+    return np.asarray(numbers, dtype).tobytes()
+
+
+def unpack(data: bytes, dtype: str = "<f8") -> NDArray[np.float64]:
+    # The copy is aligned and writable, as compiled code expects.
+    return np.frombuffer(data, dtype).astype(dtype[1:])
+
+
+def piece_key(number: int) -> bytes:
+    return b"%d" % number
+
+
+def encode_entry(steps: Sequence[Step], room: int) -> list[bytes]:
+    """The values of the pieces that hold `steps`. Each fits in `room` bytes together with its key."""
+    pieces = split(msgspec.msgpack.encode(steps), room - _PREFIX.size - _LONGEST_KEY)
+    return [_PREFIX.pack(_MAGIC, VERSION, n < len(pieces)) + piece for n, piece in enumerate(pieces, 1)]
+
+
+def encode_head(head: Head) -> bytes:
+    return _PREFIX.pack(_MAGIC, VERSION, False) + msgspec.msgpack.encode(head)
+
+
+def decode_head(value: bytes) -> Head:
+    return _decode(_open(value)[1], Head)
+
+
+class EntryReader:
+    """Joins the live pieces into entries, and notices any that are missing."""
+
+    def __init__(self, head: Head) -> None:
+        self._head = head
+        self._pieces: list[memoryview] = []
+        self.next_piece = head.first.piece
+
+    def read(self, key: Key, value: bytes | None) -> list[Step]:
+        """The steps of the entry that this record completes, if it completes one."""
+        if value is None or key != piece_key(self.next_piece) or self.next_piece == self._head.end:
+            return []
+        self.next_piece += 1
+        goes_on, body = _open(value)
+        self._pieces.append(body)
+        if goes_on:
+            return []
+        pieces, self._pieces = self._pieces, []
+        return _decode(pieces[0] if len(pieces) == 1 else b"".join(pieces), list[Step])
+
+    def check_complete(self) -> None:
+        if self.next_piece != self._head.end:
+            raise UnusableState(f"the changelog has lost records (piece {self.next_piece} is missing)")
+
+
+def _open(value: bytes) -> tuple[bool, memoryview]:
+    if len(value) < _PREFIX.size or not value.startswith(_MAGIC):
+        raise UnusableState("the changelog holds a record that lexo-kafka did not write")
+    _, version, goes_on = _PREFIX.unpack_from(value)
+    if version > VERSION:
+        # Not UnusableState: an old worker that still has --reset-state must not wipe a newer one's work.
+        raise WorkerError(
+            f"The changelog is in format {version}, and this release reads up to {VERSION}. "
+            "Upgrade lexo-stream."
+        )
+    return goes_on, memoryview(value)[_PREFIX.size :]
+
+
+def _decode(body: bytes | memoryview, kind: type[_T]) -> _T:
+    try:
+        return msgspec.msgpack.decode(body, type=kind)
+    except ValueError as error:
+        raise UnusableState(f"the changelog holds a damaged record ({error})") from None

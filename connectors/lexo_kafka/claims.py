@@ -1,0 +1,124 @@
+"""The partitions that this worker holds, from their assignment until they are ready to read."""
+
+import logging
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from lexo_kafka.errors import Setback, WorkerError
+from lexo_kafka.group import Assignment, Group
+from lexo_kafka.partition import Partition
+from lexo_kafka.records import Committed, Record
+from lexo_kafka.restore import Restorer
+from lexo_kafka.telemetry import Telemetry
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Claim:
+    """A partition's state, which is valid as long as the group's offset is the one that it builds on."""
+
+    committed: Committed | None
+    restoring: Iterator[None] | None = None
+    partition: Partition | None = None
+    next_offset: int = 0
+    unprocessed: list[Record] = field(default_factory=list)
+
+
+class Claims:
+    def __init__(
+        self,
+        group: Group,
+        restorer: Restorer,
+        telemetry: Telemetry,
+        end_transactions: Callable[[Collection[int]], None],
+    ) -> None:
+        self.held: dict[int, Claim] = {}
+        self.pending: list[int] = []
+        """Assigned and still paused."""
+        self._group = group
+        self._restorer = restorer
+        self._telemetry = telemetry
+        self._end_transactions = end_transactions
+        self._assignment: Assignment | None = None
+        self._unchecked: set[int] = set()
+        self._may_be_blocked = False
+
+    def ready(self) -> Iterator[tuple[Claim, Partition]]:
+        """Those that are being read, and may commit under the present assignment."""
+        for number, claim in self.held.items():
+            if claim.partition is not None and number not in self.pending:
+                yield claim, claim.partition
+
+    def follow(self, assignment: Assignment) -> None:
+        """Let go of what has moved. What has stayed is checked first: it may have been away in between."""
+        if assignment is self._assignment:
+            return
+        self._assignment = assignment
+        self.held = {number: claim for number, claim in self.held.items() if number in assignment.partitions}
+        self.pending = sorted(assignment.partitions, key=lambda number: (number not in self.held, number))
+        self._unchecked, self._may_be_blocked = set(self.pending), True
+        log.info("Assigned partitions: %s.", ", ".join(map(str, sorted(self.pending))) or "none")
+
+    def drop(self, numbers: Collection[int]) -> None:
+        """Forget all that is not committed of these partitions, and restore them."""
+        for number in list(numbers):
+            if self.held.pop(number, None) is not None:
+                self._group.pause(number)
+                self._unchecked.add(number)
+                self.pending += [] if number in self.pending else [number]
+
+    def advance(self, seconds: float) -> None:
+        """Work on the pending partitions for about this long."""
+        deadline = time.monotonic() + seconds
+        if self._may_be_blocked and self.pending:
+            self._end_transactions(self.pending)
+            self._may_be_blocked = False
+        for number in list(self.pending):
+            if number in self._unchecked:
+                try:
+                    self._check(number)
+                except TimeoutError:
+                    self._may_be_blocked = True
+                    return
+            claim = self.held[number]
+            try:
+                for _ in claim.restoring or ():
+                    if time.monotonic() > deadline:
+                        return
+            except Setback:
+                self.drop([number])
+                raise
+            self._group.resume(number, claim.next_offset)
+            self.pending.remove(number)
+
+    def _check(self, number: int) -> None:
+        committed = self._group.committed(number)
+        self._unchecked.remove(number)
+        if number not in self.held or self.held[number].committed != committed:
+            claim = self.held[number] = Claim(committed)
+            claim.restoring = self._restore(number, claim)
+
+    def _restore(self, number: int, claim: Claim) -> Iterator[None]:
+        started = time.monotonic()
+        try:
+            claim.partition, claim.next_offset = yield from self._restorer.restore(number, claim.committed)
+        except WorkerError:
+            # A worker that was put out of the group without knowing it reads a changelog in motion.
+            with suppress(TimeoutError):
+                if self._group.committed(number) == claim.committed:
+                    raise
+            raise Setback(f"partition {number} changed while it was being restored") from None
+        claim.restoring = None
+        seconds = time.monotonic() - started
+        self._telemetry.observe_restore(seconds)
+        keys = len(claim.partition.roster.sightings)
+        log.info(
+            "Partition %d: restored %d keys in %.1f s, at offset %d.",
+            number,
+            keys,
+            seconds,
+            claim.next_offset,
+        )

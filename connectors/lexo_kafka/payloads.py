@@ -1,0 +1,107 @@
+"""From a record's bytes to a document: a number, a piece of text, or parsed JSON."""
+
+import codecs
+import json
+import re
+import struct
+from itertools import accumulate
+from typing import Any, Literal
+
+import msgspec
+
+MAX_VALUE_BYTES = 1 << 20
+MAX_DEPTH = 64
+
+Cause = Literal[
+    "unparsable",
+    "binary",
+    "too-large",
+    "too-deep",
+    "field-absent",
+    "not-a-number",
+    "key",
+    "time",
+    "ruled-out",
+    "max-keys",
+]
+
+_FRAME_BYTES = 5  # A schema registry's serializer writes a zero byte and a four-byte schema id.
+_DOUBLE = struct.Struct(">d")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_UNDECODED = re.compile(r"[\udc80-\udcff]")
+# The closing quote is optional, or a run of unclosed strings would take quadratic time.
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_BRACKET = re.compile(r"[\[\]{}]")
+_strict_json = msgspec.json.Decoder().decode
+
+
+class BadRecord(Exception):
+    """A record that no detector may see."""
+
+    def __init__(self, cause: Cause, detail: str) -> None:
+        super().__init__(detail)
+        self.cause = cause
+
+
+class PlainText(str):
+    """A value that is text and not JSON, such as `+1.5` or `timeout`."""
+
+
+def parse_json(data: bytes) -> Any:
+    """JSON as producers write it, or a bare number or word."""
+    if len(data) <= MAX_DEPTH or (
+        len(data) <= MAX_VALUE_BYTES and data.count(b"{") + data.count(b"[") <= MAX_DEPTH
+    ):
+        try:
+            return _strict_json(data)
+        except ValueError:
+            pass
+    return _parse_leniently(data)
+
+
+def parse_double(data: bytes) -> float:
+    """What Java's DoubleSerializer writes."""
+    if len(data) != _DOUBLE.size:
+        raise BadRecord("unparsable", f"--format double needs 8 bytes, and the value has {len(data)}")
+    return float(_DOUBLE.unpack(data)[0])
+
+
+def _parse_leniently(data: bytes) -> Any:
+    if len(data) > MAX_VALUE_BYTES:
+        raise BadRecord("too-large", f"the value has {len(data):,} bytes; the limit is {MAX_VALUE_BYTES:,}")
+    framed = len(data) > _FRAME_BYTES and data[0] == 0
+    text = _to_text(data[_FRAME_BYTES:] if framed else data).strip(" \t\r\n")
+    # A few bytes of Avro can spell a number, so only an object counts as framed JSON.
+    if _CONTROL.search(text) or (framed and not text.startswith("{")):
+        raise _binary(data, framed)
+    if _is_too_deep(text):
+        raise BadRecord("too-deep", f"the value is nested more than {MAX_DEPTH} levels deep")
+    try:
+        return json.loads(text)  # This parser takes NaN and Infinity.
+    except ValueError as error:
+        if framed or _UNDECODED.search(text):
+            raise _binary(data, framed) from None
+        if not text or text[0] in '{["':
+            raise BadRecord("unparsable", f"the value is not valid JSON: {error}") from None
+    return PlainText(text)
+
+
+def _to_text(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    # A Latin-1 byte in some other field is no reason to lose the reading.
+    return data.removeprefix(codecs.BOM_UTF8).decode(errors="surrogateescape")
+
+
+def _is_too_deep(text: str) -> bool:
+    if text.count("{") + text.count("[") <= MAX_DEPTH:
+        return False
+    brackets = _BRACKET.findall(_STRING.sub("", text))
+    return max(accumulate(1 if bracket in "[{" else -1 for bracket in brackets), default=0) > MAX_DEPTH
+
+
+def _binary(data: bytes, framed: bool) -> BadRecord:
+    kind = "schema-registry Avro or Protobuf" if framed else "Avro or Protobuf"
+    if len(data) == _DOUBLE.size:
+        kind = f"a Java double (see --format double), or {kind}"
+    return BadRecord("binary", f"the value is binary and not JSON: perhaps {kind}")

@@ -1,0 +1,70 @@
+"""Records on their way in and out, apart from any Kafka client."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+Key = bytes | None
+
+
+class Record(Protocol):
+    """What is read from a topic. The timestamp is in milliseconds, and negative if there is none."""
+
+    @property
+    def offset(self) -> int: ...
+    @property
+    def timestamp(self) -> int: ...
+    @property
+    def key(self) -> Key: ...
+    @property
+    def value(self) -> bytes | None: ...
+    @property
+    def headers(self) -> Sequence[tuple[str, bytes | None]]: ...
+
+
+class Message(NamedTuple):
+    """What is written to a topic. Without a partition, the key's hash picks one."""
+
+    topic: str
+    partition: int | None
+    key: Key
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes]] = ()
+
+
+class Committed(NamedTuple):
+    """A group's offset in a partition."""
+
+    offset: int
+    stamp: str | None
+    """That of the changelog's head, or None if something other than a worker set the offset."""
+
+
+class Topic(NamedTuple):
+    """A topic as the broker describes it."""
+
+    name: str
+    id: str
+    """Differs when a topic is deleted and made again. Empty from brokers before Kafka 2.8."""
+    partitions: int
+    room: int
+    """The bytes of key, value and headers that fit in one message."""
+
+    def message(
+        self, origin: int, key: Key, value: bytes, headers: Sequence[tuple[str, bytes]] = ()
+    ) -> Message:
+        """A message placed by its key. Those without one follow their input partition, to stay in order."""
+        return Message(self.name, origin % self.partitions if key is None else None, key, value, headers)
+
+
+class Topics(NamedTuple):
+    """The four topics of a worker."""
+
+    input: Topic
+    output: Topic
+    dead_letters: Topic
+    changelog: Topic
+
+
+def split(data: bytes, size: int) -> list[bytes]:
+    """Pieces of at most `size` bytes, at least one."""
+    return [data[start : start + size] for start in range(0, len(data) or 1, size)]

@@ -1,0 +1,290 @@
+"""The worker: reads, detects and commits, until it is stopped."""
+
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import TypeVar, get_args
+
+from lexo_kafka.changelog_reader import ChangelogReader
+from lexo_kafka.claims import Claims
+from lexo_kafka.cluster import Cluster
+from lexo_kafka.dead_letters import DeadLetterLog
+from lexo_kafka.errors import Setback, Stopped, WorkerError
+from lexo_kafka.group import Assignment, Group, OutOfRange
+from lexo_kafka.partition import Tally
+from lexo_kafka.payloads import Cause
+from lexo_kafka.records import Committed, Message
+from lexo_kafka.restore import Restorer
+from lexo_kafka.rulebook import Rulebook
+from lexo_kafka.settings import WorkerSettings
+from lexo_kafka.telemetry import Telemetry
+from lexo_kafka.transactions import Transactions, id_prefix
+from lexo_kafka.waiting import Waiter
+from lexo_kafka.watch import Watch
+
+log = logging.getLogger(__name__)
+
+_TURN_SECONDS = 0.2
+_BATCH_RECORDS = 2000
+# A commit comes early rather than hold more than this in memory.
+_COMMIT_RECORDS = 100_000
+_COMMIT_BYTES = 32 << 20
+_LAST_COMMIT_SECONDS = 10.0
+_T = TypeVar("_T")
+
+
+def run_worker(settings: WorkerSettings, telemetry: Telemetry, stop: threading.Event | None = None) -> None:
+    """Run until `stop` is set, or without one until SIGTERM or SIGINT; then commit and leave the group."""
+    for cause in get_args(Cause):
+        telemetry.count_dead_letters(cause, 0)
+    with ExitStack() as cleanup, suppress(Stopped):
+        cleanup.callback(telemetry.set_ready, False)
+        _Worker(settings, telemetry, stop or cleanup.enter_context(_stop_on_signals()), cleanup).run()
+
+
+@contextmanager
+def _stop_on_signals() -> Iterator[threading.Event]:
+    stop, once = threading.Event(), threading.Lock()
+
+    def handle(*_: object) -> None:
+        if once.acquire(blocking=False):  # A second signal, arriving inside set(), would deadlock.
+            stop.set()
+
+    signals = (signal.SIGTERM, signal.SIGINT)
+    before = [signal.signal(number, handle) for number in signals]
+    try:
+        yield stop
+    finally:
+        for number, handler in zip(signals, before, strict=True):
+            signal.signal(number, handler)
+
+
+class _Worker:
+    """Output is held back until its commit, so that no transaction is open across a rebalance."""
+
+    def __init__(
+        self, settings: WorkerSettings, telemetry: Telemetry, stop: threading.Event, cleanup: ExitStack
+    ) -> None:
+        self._settings, self._telemetry, self._stop = settings, telemetry, stop
+        self._waiter = waiter = Waiter(stop)
+        waiter.tick = telemetry.beat
+        rulebook = Rulebook.from_settings(settings)
+
+        self._cluster = cluster = self._at_start(lambda: Cluster(settings))
+        cleanup.callback(cluster.close)
+        self._topics = topics = self._at_start(cluster.prepare_topics)
+        self._goal = self._at_start(lambda: cluster.readable_ends(topics.input))
+        self._transactions = Transactions(settings, topics)
+        cleanup.callback(self._transactions.discard)
+        self._at_start(self._transactions.open)
+        for template in rulebook.templates:
+            template.prepare(lambda: log.info("Compiling the detector, which is needed only once."))
+            telemetry.beat()
+
+        self._watch = Watch(cluster, topics, settings)
+        cleanup.callback(self._watch.close)
+        waiter.tick = self._tick
+        self._reader = ChangelogReader(settings, waiter)
+        cleanup.callback(self._reader.close)
+        self._group = self._at_start(lambda: Group(settings))
+        cleanup.callback(self._group.close)
+        restorer = Restorer(settings, topics, rulebook, self._span, self._reader.read)
+        self._claims = Claims(self._group, restorer, telemetry, self._end_transactions)
+        self._dead_letter_log = DeadLetterLog(topics.dead_letters.name)
+        cleanup.callback(self._dead_letter_log.report)
+        self._commit_at = self._process_at = time.monotonic()
+
+    def run(self) -> None:
+        log.info("Reading %s as the group %s.", self._topics.input.name, self._settings.group)
+        setbacks = 0
+        while not self._stop.is_set():
+            try:
+                if self._turn():
+                    log.info("Caught up and committed.")
+                    return
+                setbacks = 0
+            except Setback as setback:
+                setbacks += 1
+                self._telemetry.set_ready(False)
+                if self._watch.answering:
+                    log.warning("Trying again: %s", setback)
+                time.sleep(min(0.1 * 2**setbacks, 2.0) if setbacks < 8 else 2.0)
+        self._finish()
+
+    def _turn(self) -> bool:
+        """Returns whether the work is done."""
+        self._tick()
+        if not self._transactions.is_open:
+            self._waiter.call(self._transactions.open)
+        out_of_range = self._poll()
+        assignment = self._group.assignment()
+        if assignment is None:
+            self._telemetry.set_ready(False)
+            return False
+        claims = self._claims
+        claims.follow(assignment)
+        if claims.pending:
+            claims.advance(_TURN_SECONDS)
+            self._publish_gauges()
+        self._telemetry.set_ready(not claims.pending and self._watch.answering)
+
+        self._process(everything=time.monotonic() >= self._process_at)
+        caught_up = self._settings.exit_at_end and self._has_read_all()
+        if caught_up or out_of_range or self._commit_is_due():
+            self._commit(assignment)
+        claims.drop(out_of_range)  # The restore explains, or skips ahead.
+        return caught_up and self._group_is_done()
+
+    def _poll(self) -> list[int]:
+        """Returns the partitions that cannot be read."""
+        if self._group.assignment() is None:
+            # A join that completes between two polls is made again, so nothing else is done meanwhile.
+            seconds = _TURN_SECONDS
+        elif self._claims.pending:
+            seconds = 0.0
+        else:
+            seconds = min(_TURN_SECONDS, self._commit_at - time.monotonic())
+        try:
+            fetched = self._group.poll(seconds)
+        except OutOfRange as error:
+            return error.partitions
+        for number, records in fetched.items():
+            claim = self._claims.held[number]
+            claim.unprocessed += records
+            claim.next_offset = records[-1].offset + 1
+        return []
+
+    def _process(self, everything: bool) -> None:
+        """A trickle is gathered for a moment, since large batches are far cheaper."""
+        for claim, partition in self._claims.ready():
+            if len(claim.unprocessed) >= (1 if everything else _BATCH_RECORDS):
+                records, claim.unprocessed = claim.unprocessed, []
+                partition.consume(records)
+        if everything:
+            self._process_at = time.monotonic() + _TURN_SECONDS
+
+    def _commit_is_due(self) -> bool:
+        tallies = [partition.tally for _, partition in self._claims.ready()]
+        return (
+            time.monotonic() >= self._commit_at
+            or sum(tally.records for tally in tallies) >= _COMMIT_RECORDS
+            or sum(tally.output_bytes for tally in tallies) >= _COMMIT_BYTES
+        )
+
+    def _commit(self, assignment: Assignment) -> None:
+        self._commit_at = time.monotonic() + self._settings.commit_interval
+        self._process(everything=True)
+        started = time.monotonic()
+        positions = {p.number: self._group.position(p.number) for _, p in self._claims.ready()}
+        stored: list[Message] = []
+        output: list[Message] = []
+        commits: dict[int, Committed] = {}
+        tallies = []
+        for claim, partition in self._claims.ready():
+            position = claim.next_offset = positions[partition.number]
+            if partition.journal.has_work or claim.committed != (position, partition.journal.head.stamp):
+                entries, messages, tally = partition.commit(position)
+                claim.committed = commits[partition.number] = Committed(
+                    position, partition.journal.head.stamp
+                )
+                stored += entries
+                output += messages
+                tallies.append(tally)
+        if commits:
+            # The changelog goes first: it is by that topic that a successor finds an abandoned transaction.
+            self._transact(stored + output, commits, assignment)
+            self._telemetry.observe_commit(time.monotonic() - started)
+            self._count(tallies)
+        self._publish_gauges()
+
+    def _transact(
+        self, messages: list[Message], commits: dict[int, Committed], assignment: Assignment
+    ) -> None:
+        transactions, offsets = self._transactions, self._group.offsets(commits)
+        try:
+            written = self._waiter.call(
+                lambda: transactions.commit(messages, offsets, assignment.membership),
+                transactions.timeout,
+                grace=_LAST_COMMIT_SECONDS,
+            )
+        except Setback as setback:
+            # It may or may not have committed. Only the broker knows, so all is read back from there.
+            transactions.discard()
+            self._claims.drop(self._claims.held)
+            self._telemetry.count_recoveries()
+            raise Setback(f"{setback}. Going back to the last commit; nothing is lost or doubled.") from None
+        for number in commits:
+            if partition := self._claims.held[number].partition:
+                partition.journal.log_end = written[self._topics.changelog.name, number]
+
+    def _finish(self) -> None:
+        assignment = self._group.assignment()
+        try:
+            if assignment is not None and self._transactions.is_open:
+                self._claims.follow(assignment)
+                self._commit(assignment)
+        except (Setback, Stopped):
+            log.warning("The last records could not be committed. The next worker reads them again.")
+        log.info("Stopping.")
+
+    def _has_read_all(self) -> bool:
+        return not self._claims.pending and all(
+            self._group.position(number) >= self._goal[number] for number in self._claims.held
+        )
+
+    def _group_is_done(self) -> bool:
+        """A worker that left sooner could strand the partitions of one that then fails."""
+        with suppress(TimeoutError):
+            found = ((self._group.committed(number), end) for number, end in self._goal.items())
+            return all(committed is not None and committed.offset >= end for committed, end in found)
+        return False
+
+    def _count(self, tallies: list[Tally]) -> None:
+        total = sum(tallies, Tally())
+        self._telemetry.count_records(total.records)
+        self._telemetry.count_events(total.events)
+        self._telemetry.count_late(total.late)
+        for cause, count in total.dead_letters.items():
+            self._telemetry.count_dead_letters(cause, count)
+        self._dead_letter_log.add(total.records, total.dead_letters, total.examples)
+
+    def _publish_gauges(self) -> None:
+        ends, held = self._watch.ends or self._goal, self._claims.held
+        self._telemetry.set_keys(sum(len(c.partition.roster.sightings) for c in held.values() if c.partition))
+        self._telemetry.set_lag(
+            {number: max(0, ends[number] - c.committed.offset) for number, c in held.items() if c.committed}
+        )
+
+    def _tick(self) -> None:
+        self._telemetry.beat()
+        self._watch.check()
+        if not self._watch.answering:
+            self._telemetry.set_ready(False)
+
+    def _span(self, topic: str, partition: int) -> range:
+        return self._waiter.call(lambda: self._cluster.span(topic, partition))
+
+    def _end_transactions(self, partitions: Collection[int]) -> None:
+        prefix, changelog = id_prefix(self._settings), self._topics.changelog.name
+        abandoned = self._waiter.call(lambda: self._cluster.open_transactions(prefix, changelog, partitions))
+        if abandoned:
+            log.info("Aborting a transaction that an earlier worker left open.")
+            self._waiter.call(lambda: self._transactions.abort(abandoned))
+
+    def _at_start(self, function: Callable[[], _T]) -> _T:
+        """Before any work is done, a broker that does not answer is more likely a mistake than an outage."""
+        patience = self._settings.broker_timeout
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                return self._waiter.call(function, deadline - time.monotonic() + 3)
+            except Setback as setback:
+                if time.monotonic() > deadline:
+                    servers = ", ".join(self._settings.bootstrap_servers)
+                    raise WorkerError(
+                        f"Kafka at {servers} was not ready in {patience:g} s: {setback}"
+                    ) from None
+                time.sleep(0.2)
