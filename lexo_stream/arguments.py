@@ -19,9 +19,9 @@ FIXED = ("model", "lag", "max_hypotheses")
 class Defaults(NamedTuple):
     lag: int = 15
     hazard: float = 1e-3
-    threshold: float = 0.95
+    threshold: float = 0.99
     warning_threshold: float = 0.5
-    min_size: int = 5
+    min_size: int = 6
     min_effect: float = 0.25
     max_hypotheses: int = 48
 

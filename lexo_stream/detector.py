@@ -114,7 +114,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         max_hypotheses: int | None = DEFAULT.max_hypotheses,
         prune: float = 0.0,
     ) -> None:
-        model = models.Normal() if model is None else model
+        model = models.Auto() if model is None else model
         rule = threshold, warning_threshold, direction, min_size, min_effect
         self._start(Setup(Arguments(model, lag, hazard, *rule, max_hypotheses, prune).checked()))
 

@@ -1,5 +1,6 @@
 """How values are distributed within a regime."""
 
+from .auto import Auto
 from .base import Model
 from .bernoulli import Bernoulli
 from .normal import Normal
@@ -7,4 +8,4 @@ from .normal_mean import NormalMean
 from .normal_precision import NormalPrecision
 from .rates import Exponential, Poisson
 
-__all__ = ["Bernoulli", "Exponential", "Model", "Normal", "NormalMean", "NormalPrecision", "Poisson"]
+__all__ = ["Auto", "Bernoulli", "Exponential", "Model", "Normal", "NormalMean", "NormalPrecision", "Poisson"]
