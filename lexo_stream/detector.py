@@ -16,7 +16,7 @@ from .engine import posteriors
 from .engine.batch import batch_entry
 from .engine.jit import announcing, entry_point
 from .engine.layout import DRIFT, FULL, QUIET, WARNING
-from .engine.memory import Array, address_of
+from .engine.memory import Array
 from .engine.plan import plan_for
 from .engine.series import Series
 from .engine.stepping import feed_one
@@ -142,7 +142,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     def update(self, x: Any, time: Any = None) -> None:
         """Take one value; None and NaN are missing ones. A `time` comes back in the events."""
         if time is None and type(x) is float and self._low <= x <= self._high:
-            signal = self._feed_one(self._state_address, self._scratch_address, x)
+            signal = self._feed_one(self._address, x)
             if signal <= WARNING:
                 self._signal = signal
             else:
@@ -150,7 +150,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         elif self._series is not None:
             value = number(x, self._support)
             check_time(time)
-            self._conclude(self._feed_one(self._state_address, self._scratch_address, value), value, time)
+            self._conclude(self._feed_one(self._address, value), value, time)
         else:
             self._take([x], None if time is None else [time])
 
@@ -183,11 +183,8 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         """Let `update` call compiled code directly: the general path costs twenty times a step."""
         model, series = self.model, self._tracker.series
         if series is not None and not (model.takes_columns or model.takes_labels or model.needs_clock):
-            self._feed_one = entry_point(feed_one, "int64(int64, int64, float64)")
-            self._state_address, self._scratch_address = (
-                series.address,
-                address_of(series.plan.locked_scratch),
-            )
+            self._feed_one = entry_point(feed_one, "int64(int64, float64)")
+            self._address = series.address
             self._series, self._support = series, model.support
             if not model.support.whole:
                 self._low, self._high = float(model.support.low), float(model.support.high)

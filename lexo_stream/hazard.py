@@ -63,9 +63,10 @@ def pack_hazard(hazard: Any) -> Any:
         return float(hazard)
     from scipy import stats
 
-    if hasattr(hazard, "dist") and type(getattr(stats, hazard.dist.name, None)) is type(hazard.dist):
+    family = getattr(hazard, "dist", hazard)
+    if family is not hazard and type(getattr(stats, family.name, None)) is type(family):
         named = {name: np.asarray(value).tolist() for name, value in hazard.kwds.items()}
-        return [hazard.dist.name, [np.asarray(value).tolist() for value in hazard.args], named]
+        return [family.name, [np.asarray(value).tolist() for value in hazard.args], named]
     return log_hazards(hazard).astype("<f8").tobytes()
 
 

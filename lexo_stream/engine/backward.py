@@ -8,11 +8,13 @@ f_e(s) for e < t is first weighted by the hazard of the length e - s + 1, and no
 import math
 from typing import NamedTuple
 
+from numba import types
+
 from .forward import advance, hazard_at
-from .jit import compiled, inlined
+from .jit import compiled, inlined, separate
 from .kernels import call_describe, regime_of
-from .layout import frame_of, seen
-from .memory import Floats, Record, shift
+from .layout import PLAN_TYPE, frame_of, seen
+from .memory import FLOATS, Floats, Record, shift
 
 
 class Window(NamedTuple):
@@ -24,6 +26,9 @@ class Window(NamedTuple):
     rows: int
     earlier: int
     """The number of starts before `first`; each later point is a start too."""
+
+
+WINDOW_TYPE = types.NamedTuple([FLOATS] * 2 + [types.int64] * 3, Window)
 
 
 @inlined
@@ -42,7 +47,7 @@ def last_of(window: Window) -> int:
     return window.first + window.rows - 1
 
 
-@compiled
+@separate(WINDOW_TYPE(PLAN_TYPE, FLOATS, FLOATS, types.int64, FLOATS, FLOATS, types.boolean))
 def trace(
     plan: Record, filter_: Floats, points: Floats, rows: int, memory: Floats, moments: Floats, described: bool
 ) -> Window:
@@ -75,7 +80,7 @@ def trace(
     return window
 
 
-@compiled
+@separate(types.none(PLAN_TYPE, WINDOW_TYPE, WINDOW_TYPE, types.int64, types.int64))
 def weigh_regimes(plan: Record, forward: Window, regimes: Window, first: int, last: int) -> None:
     """Set regimes[e, s] to P(a regime is exactly s..e | the points to `last`), for e from `first` on.
 

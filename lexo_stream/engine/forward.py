@@ -2,11 +2,13 @@
 
 import math
 
-from .jit import compiled, inlined
+from numba import types
+
+from .jit import compiled, inlined, separate
 from .kernels import Frame, Point, call_observe
 from .lanes import WIDTH, largest, load, maximum, positions, spread, store, total, where
-from .layout import FILTER, POINT, POINT_SIZE, frame_of
-from .memory import Floats, Record, floats_at, shift, view
+from .layout import FILTER, PLAN_TYPE, POINT, POINT_SIZE, frame_of
+from .memory import FLOATS, Floats, Record, floats_at, shift, view
 from .thinning import merge_neighbours, prune
 from .vectormath import exp
 
@@ -14,7 +16,7 @@ IMPOSSIBLE = -1e300
 """The log weight of a hypothesis that is ruled out. It is finite so that differences are never NaN."""
 
 
-@compiled
+@separate(types.float64(PLAN_TYPE, FLOATS, FLOATS, FLOATS, types.int64))
 def advance(plan: Record, filter_: Floats, point: Floats, room: Floats, anchor: int) -> float:
     """Take in a point, and return the posterior mass on starts after `anchor`. `room` is one table row."""
     header = view(FILTER, filter_)

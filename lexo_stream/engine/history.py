@@ -1,10 +1,12 @@
 """A stream's recent past: its two checkpoints, and replays from the older one."""
 
-from .backward import Window, sum_over_ends, trace, weigh_regimes
+from numba import types
+
+from .backward import WINDOW_TYPE, Window, sum_over_ends, trace, weigh_regimes
 from .forward import advance_through
-from .jit import compiled, inlined
-from .kernels import Frame
-from .layout import POINT, Stream, frame_of, newer, now, older, point_at, seen
+from .jit import compiled, inlined, separate
+from .kernels import FRAME_TYPE, Frame
+from .layout import POINT, STREAM_TYPE, Stream, frame_of, newer, now, older, point_at, seen
 from .memory import Floats, copy, shift, view
 
 
@@ -18,7 +20,7 @@ def spare_row(stream: Stream) -> Floats:
     return shift(stream.scratch, stream.plan.filter_size)
 
 
-@compiled
+@separate(FRAME_TYPE(STREAM_TYPE, types.int64))
 def rewind(stream: Stream, position: int) -> Frame:
     """The filter as it was just after a point, or the older checkpoint if that is later. It is the spare
     filter, so it lasts until the next rewind."""
@@ -31,7 +33,7 @@ def rewind(stream: Stream, position: int) -> Frame:
     return frame_of(plan, spare_filter(stream))
 
 
-@compiled
+@separate(WINDOW_TYPE(STREAM_TYPE, types.int64))
 def look_back(stream: Stream, first: int) -> Window:
     """window[u, s] = P(the regime of point u starts at s | every point so far), for u from `first` on."""
     rewind(stream, first - 1)
@@ -42,7 +44,7 @@ def look_back(stream: Stream, first: int) -> Window:
     return window
 
 
-@compiled
+@separate(types.none(STREAM_TYPE, types.int64))
 def rebuild(stream: Stream, count: int) -> None:
     """Work out the newer checkpoint and the present from the older checkpoint, up to `count` points."""
     plan, base = stream.plan, seen(older(stream))
@@ -56,7 +58,7 @@ def rebuild(stream: Stream, count: int) -> None:
         )
 
 
-@compiled
+@separate(types.none(STREAM_TYPE))
 def checkpoint(stream: Stream) -> None:
     """Make the present the newer checkpoint, and the newer one, if there is one, the older."""
     plan = stream.plan

@@ -4,30 +4,57 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 from numba.core import event
-from numba.extending import register_jitable
+
+from .calls import by_symbol
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
+_HELPER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_unlinked: list[tuple[str, Callable[..., Any], Any]] = []
+_linking = threading.Lock()
 
 
 def compiled(function: F) -> F:
-    """Make a function callable from compiled code. Fast-math stays off, so a replay repeats every bit."""
-    register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
-    return function
+    """For calls from compiled code only. Fast-math stays off, so that a replay repeats every bit."""
+    return cast(F, numba.njit(forceinline=False, **_HELPER)(function))
 
 
 def inlined(function: F) -> F:
     """As `compiled`, for functions too small or too hot to be worth a call."""
-    register_jitable(error_model="numpy", no_cfunc_wrapper=True, forceinline=True)(function)
-    return function
+    return cast(F, numba.njit(forceinline=True, **_HELPER)(function))
+
+
+def separate(signature: Any) -> Callable[[F], F]:
+    """As `compiled`, for the engine's large functions, which callers then reach by a symbol.
+
+    Numba otherwise optimises a callee again inside each caller, and the first run takes twice as long.
+    """
+
+    def decorate(function: F) -> F:
+        symbol = f"lexo_stream.{function.__name__}"
+        _unlinked.append((symbol, function, signature))
+        return cast(F, by_symbol(symbol, signature))
+
+    return decorate
+
+
+def _link_separate() -> None:
+    """Compile or load the `separate` functions, callees first. Due before any code that calls them."""
+    with _linking:
+        while _unlinked:
+            symbol, function, signature = _unlinked[0]
+            llvm.add_symbol(symbol, pointer_to(function, signature).address)
+            del _unlinked[0]
 
 
 @functools.cache
@@ -41,6 +68,7 @@ def pointer_to(function: Callable[..., Any], signature: Any, salt: str = "") -> 
 @functools.cache
 def entry_point(function: Callable[..., Any], signature: str, *, nogil: bool = False) -> Callable[..., Any]:
     """Compile a function for Python to call. The result skips numba's dispatch on argument types."""
+    _link_separate()
     dispatcher = _cached_if_possible(
         lambda cache: numba.njit(cache=cache, nogil=nogil, error_model="numpy")(_versioned(function, ""))
     )

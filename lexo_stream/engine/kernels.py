@@ -12,9 +12,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .calls import by_address
 from .jit import inlined, pointer_to
 from .lanes import LANES, Lanes, load, store, vector_at, widen
-from .memory import FLOATS, Array, Floats, caller, shift
+from .memory import FLOATS, Array, Floats, shift
 
 
 class Frame(NamedTuple):
@@ -94,17 +95,17 @@ def learn_nothing(frame: Frame, values: Floats, count: int, step: int) -> None:
     pass
 
 
-_FRAME = types.NamedTuple([FLOATS] * 5 + [types.int64] * 2, Frame)
-_POINT = types.NamedTuple([FLOATS, types.int64, types.float64], Point)
-_REGIME = types.NamedTuple([FLOATS] + [types.int64] * 3, Regime)
+FRAME_TYPE = types.NamedTuple([FLOATS] * 5 + [types.int64] * 2, Frame)
+POINT_TYPE = types.NamedTuple([FLOATS, types.int64, types.float64], Point)
+REGIME_TYPE = types.NamedTuple([FLOATS] + [types.int64] * 3, Regime)
 
 SIGNATURES = Kernels(
-    observe=types.none(_FRAME, _POINT),
-    describe=types.none(_FRAME, _REGIME, FLOATS),
-    compare=types.none(_FRAME, _REGIME, _REGIME, FLOATS),
-    learn=types.none(_FRAME, FLOATS, types.int64, types.int64),
+    observe=types.none(FRAME_TYPE, POINT_TYPE),
+    describe=types.none(FRAME_TYPE, REGIME_TYPE, FLOATS),
+    compare=types.none(FRAME_TYPE, REGIME_TYPE, REGIME_TYPE, FLOATS),
+    learn=types.none(FRAME_TYPE, FLOATS, types.int64, types.int64),
 )
-call_observe, call_describe, call_compare, call_learn = map(caller, SIGNATURES)
+call_observe, call_describe, call_compare, call_learn = map(by_address, SIGNATURES)
 
 
 def _field_loader(element: Any, read: Callable[..., Any]) -> Any:

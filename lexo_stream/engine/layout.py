@@ -16,12 +16,12 @@ from the older checkpoint, so a quiet stream keeps no history of posteriors and 
 
 from typing import Any, NamedTuple
 
-from numba import types
+from numba import from_dtype, types
 from numba.extending import overload_attribute
 
 from .jit import inlined
 from .kernels import Frame
-from .memory import Floats, Record, cells, floats_at, record, shift, view
+from .memory import FLOATS, Floats, Record, cells, floats_at, record, shift, view
 
 PLAN = record(
     # The detector's arguments.
@@ -61,7 +61,7 @@ PLAN = record(
     stamps_at=int,
     event_at=int,
     event_size=int,
-    step=int,  # the address of `stepping.step`
+    locked_scratch=int,
 )
 STREAM = record(plan=int, origin=int)  # origin: leading missing points that the filters never saw
 FILTER = record(size=int, seen=int)
@@ -92,6 +92,9 @@ class Stream(NamedTuple):
     @property
     def plan(self) -> Record:
         return view(PLAN, floats_at(view(STREAM, self.state).plan))
+
+
+PLAN_TYPE, STREAM_TYPE = from_dtype(PLAN), types.NamedUniTuple(FLOATS, 2, Stream)
 
 
 @overload_attribute(types.NamedUniTuple, "plan", strict=False, jit_options={"forceinline": True})

@@ -112,23 +112,3 @@ def prefetch(_: Any, pointer: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(FLOATS), emit
-
-
-def caller(signature: Any) -> Any:
-    """A compiled `call(address, arguments)` for what `jit.pointer_to` built with this signature."""
-
-    @intrinsic
-    def call(_: Any, address: Any, arguments: Any) -> Any:
-        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-            values = [
-                context.cast(builder, value, given, wanted)
-                for value, given, wanted in zip(
-                    cgutils.unpack_tuple(builder, args[1]), arguments, signature.args, strict=True
-                )
-            ]
-            kind = ir.FunctionType(context.get_value_type(signature.return_type), [v.type for v in values])
-            return builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
-
-        return signature.return_type(types.int64, arguments), emit
-
-    return call

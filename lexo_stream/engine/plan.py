@@ -8,15 +8,14 @@ import numpy as np
 
 from ..arguments import DIRECTIONS, Setup
 from ..hazard import log_hazards
-from .jit import pointer_to
 from .kernels import MAX_WARMUP, Kernels
 from .lanes import WIDTH
 from .layout import EVENT_SIZE, FILTER_SIZE, LEADING_ROWS, PLAN, POINT_SIZE, STREAM, STREAM_SIZE
 from .memory import Array, address_of, filled
 from .rule import KEPT_BELIEFS, RULE_SIZE
-from .stepping import STEP, step
 
 _FIRST_EXACT_CAPACITY = 64
+_FIELDS = set(PLAN.names or ())
 
 
 def _whole_blocks(count: int) -> int:
@@ -47,9 +46,13 @@ class Plan:
         self.state_size = self.event_at + self.event_size
         self.scratch_size = self.filter_size + self.trace_size(self.lag + 1, capacity + self.lag + 1)
 
+        self.locked_scratch = np.empty(self.scratch_size)
+        """For calls that hold the GIL throughout, which therefore never overlap."""
         constant = isinstance(arguments.hazard, numbers.Real)
         self._hazards = np.zeros((0, 2)) if constant else log_hazards(arguments.hazard)
-        laid_out = {name: value for name, value in vars(self).items() if name in (PLAN.names or ())}
+        laid_out = {
+            name: value for name, value in vars(self).items() if name in _FIELDS and type(value) is int
+        }
         self._record = filled(
             PLAN,
             **laid_out,
@@ -69,7 +72,7 @@ class Plan:
             context_size=len(blueprint.context),
             belief_size=blueprint.belief_size,
             warmup=blueprint.warmup,
-            step=pointer_to(step, STEP).address,
+            locked_scratch=address_of(self.locked_scratch),
         )
         self.address = address_of(self._record)
 
@@ -84,11 +87,6 @@ class Plan:
         for start in (self.now_at + FILTER_SIZE, self.older_at + FILTER_SIZE):
             state[start : start + len(self.blueprint.context)] = self.blueprint.context
         return state
-
-    @functools.cached_property
-    def locked_scratch(self) -> Array:
-        """Scratch for calls that hold the GIL throughout, which therefore never overlap."""
-        return np.empty(self.scratch_size)
 
 
 def plan_for(setup: Setup, columns: int = 1, hypotheses: int = 0) -> Plan:

@@ -14,7 +14,7 @@ from .layout import FILTER, FILTER_SIZE, PLAN, POINT, POINT_SIZE, Stream
 from .memory import Array, Floats, Record, address_of, copy, fields_of, floats_at, shift, view
 from .plan import Plan
 from .series import Series
-from .stepping import prime, relearns_at
+from .stepping import RELEARN_AT, prime
 
 
 class Posteriors(NamedTuple):
@@ -43,7 +43,7 @@ def every_point(plan: Plan, values: Array, times: Array) -> Iterator[Posteriors]
     points[:, :POINT_SIZE].view(POINT)["time"] = times[:, None]
     filter_ = np.zeros(plan.filter_size + plan.stride)
     filter_[FILTER_SIZE : FILTER_SIZE + len(plan.blueprint.context)] = plan.blueprint.context
-    learnt_from = max(filter(relearns_at, range(1, min(len(values), plan.blueprint.warmup) + 1)), default=0)
+    learnt_from = max((n for n in RELEARN_AT if n <= min(len(values), plan.blueprint.warmup)), default=0)
     skip = entry_point(_skip, "none(int64, int64, int64, int64, int64)")
     skip(plan.address, address_of(filter_), address_of(points), learnt_from, 0)
 

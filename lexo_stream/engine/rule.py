@@ -8,9 +8,11 @@ small steps which add up are one in the end.
 
 import math
 
+from numba import types
+
 from .backward import Window, column_of, last_of, row_of
 from .history import look_back, rewind, stamp_of
-from .jit import compiled, inlined
+from .jit import compiled, inlined, separate
 from .kernels import Frame, Regime, call_compare, call_describe, regime_of
 from .layout import (
     DRIFT,
@@ -20,6 +22,7 @@ from .layout import (
     QUIET,
     STREAM,
     STREAM_SIZE,
+    STREAM_TYPE,
     WARNING,
     Stream,
     frame_of,
@@ -88,7 +91,7 @@ def lagged_bound(stream: Stream, lagged: int) -> float:
     return bound
 
 
-@compiled
+@separate(types.boolean(STREAM_TYPE, types.int64, types.int64))
 def _examine(stream: Stream, first: int, last: int) -> bool:
     """Look for a change by each point from `first` to `last`, and stop at one that is reported."""
     plan, rule = stream.plan, rule_of(stream)

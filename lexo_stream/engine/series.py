@@ -118,8 +118,8 @@ class Series:
         fields_of(self.state, STREAM)["origin"] = saved.origin
         header = self._header(plan.older_at)
         header["size"], header["seen"] = saved.hypotheses, saved.checkpointed
-        rebuild = entry_point(resume, "none(int64, int64, int64)")
-        rebuild(self.address, address_of(plan.locked_scratch), saved.checkpointed + saved.recent)
+        rebuild = entry_point(resume, "none(int64, int64)")
+        rebuild(self.address, saved.checkpointed + saved.recent)
 
     @property
     def event(self) -> Array:
@@ -127,7 +127,7 @@ class Series:
         return self.state[self.plan.event_at :]
 
     def flush(self) -> list[Array]:
-        decide, events = entry_point(flush_one, "boolean(int64, int64)"), []
-        while decide(self.address, address_of(self.plan.locked_scratch)):
+        decide, events = entry_point(flush_one, "boolean(int64)"), []
+        while decide(self.address):
             events.append(self.event.copy())
         return events

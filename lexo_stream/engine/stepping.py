@@ -6,8 +6,8 @@ from numba import types
 
 from .forward import advance
 from .history import checkpoint, rebuild, spare_row
-from .jit import inlined
-from .kernels import call_learn
+from .jit import inlined, separate
+from .kernels import MAX_WARMUP, call_learn
 from .layout import (
     DRIFT,
     FILTER,
@@ -17,6 +17,7 @@ from .layout import (
     POINT_SIZE,
     QUIET,
     STREAM,
+    STREAM_TYPE,
     Stream,
     frame_of,
     now,
@@ -24,11 +25,8 @@ from .layout import (
     point_at,
     seen,
 )
-from .memory import FLOATS, Floats, Record, caller, copy, floats_at, prefetch, record, shift, stack, view
+from .memory import FLOATS, Floats, Record, copy, floats_at, prefetch, record, shift, stack, view
 from .rule import decide, decide_remaining, rule_of
-
-STEP = types.int64(FLOATS, FLOATS, FLOATS, types.float64, types.float64)
-_call_step = caller(STEP)
 
 BATCH = record(
     count=int,
@@ -49,23 +47,25 @@ BATCH = record(
     signal=int,
 )
 TURN = record(state=int, row=int)
+RELEARN_AT = (1, 2, 3, 4, 6, 8, 12, 16, 24, MAX_WARMUP)
+"""Counts of points: often enough for the prior, and seldom enough for 100,000 new keys."""
 _CELLS_A_LINE = 8
 
 
-def step(state: Floats, scratch: Floats, values: Floats, time: float, offset: float) -> int:
-    stream = Stream(state, scratch)
+@separate(types.int64(STREAM_TYPE, FLOATS, types.float64, types.float64))
+def step(stream: Stream, values: Floats, time: float, offset: float) -> int:
     plan, position = stream.plan, seen(now(stream))
     if plan.exact and view(FILTER, now(stream)).size == plan.capacity:
         return FULL
     if position == 0 and plan.warmup > 0 and _all_missing(values, plan.columns):
-        view(STREAM, state).origin += 1
+        view(STREAM, stream.state).origin += 1
         return QUIET
 
     point = point_at(stream, position)
     view(POINT, point).time, view(POINT, point).offset = time, offset
     for column in range(plan.columns):
         point[POINT_SIZE + column] = values[column]
-    if position < plan.warmup and relearns_at(position + 1):
+    if position < plan.warmup and position + 1 in RELEARN_AT:
         prime(plan, older(stream), point_at(stream, 0), position + 1)
         rebuild(stream, position)
         _forget_masses(stream, position)
@@ -75,14 +75,6 @@ def step(state: Floats, scratch: Floats, values: Floats, time: float, offset: fl
     if since_older == 2 * plan.period or position + 1 == plan.period:
         checkpoint(stream)
     return signal
-
-
-@inlined
-def relearns_at(count: int) -> bool:
-    """1, 2, 3, 4, 6, 8, 12, 16, 24, 32: often enough for the prior, and few enough for 100,000 new keys."""
-    while count % 2 == 0:
-        count //= 2
-    return count <= 3
 
 
 @inlined
@@ -106,11 +98,16 @@ def _all_missing(values: Floats, count: int) -> bool:
     return missing == count
 
 
-def feed_one(state_address: int, scratch_address: int, value: float) -> int:
-    state, scratch, values = floats_at(state_address), floats_at(scratch_address), stack(1)
+@inlined
+def _locked(state_address: int) -> Stream:
+    state = floats_at(state_address)
+    return Stream(state, floats_at(Stream(state, state).plan.locked_scratch))
+
+
+def feed_one(state_address: int, value: float) -> int:
+    stream, values = _locked(state_address), stack(1)
     values[0] = value
-    signal: int = _call_step(Stream(state, scratch).plan.step, (state, scratch, values, math.nan, math.nan))
-    return signal
+    return step(stream, values, math.nan, math.nan)
 
 
 def feed_batch(batch_address: int) -> None:
@@ -128,7 +125,7 @@ def feed_batch(batch_address: int) -> None:
 
         values = shift(floats_at(batch.values), turn.row * batch.values_stride)
         time, offset = floats_at(batch.times)[turn.row], floats_at(batch.offsets)[turn.row]
-        batch.signal = _call_step(plan.step, (state, scratch, values, time, offset))
+        batch.signal = step(Stream(state, scratch), values, time, offset)
         if batch.signal == FULL:
             return
         if batch.signal == DRIFT:
@@ -139,9 +136,9 @@ def feed_batch(batch_address: int) -> None:
         batch.done += 1
 
 
-def flush_one(state_address: int, scratch_address: int) -> bool:
-    return decide_remaining(Stream(floats_at(state_address), floats_at(scratch_address)))
+def flush_one(state_address: int) -> bool:
+    return decide_remaining(_locked(state_address))
 
 
-def resume(state_address: int, scratch_address: int, count: int) -> None:
-    rebuild(Stream(floats_at(state_address), floats_at(scratch_address)), count)
+def resume(state_address: int, count: int) -> None:
+    rebuild(_locked(state_address), count)

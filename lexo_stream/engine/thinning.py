@@ -2,11 +2,13 @@
 
 import math
 
-from .jit import compiled, inlined
-from .kernels import Frame
+from numba import types
+
+from .jit import compiled, inlined, separate
+from .kernels import FRAME_TYPE, Frame
 from .lanes import WIDTH, first_true, load, minimum, positions, smallest, spread, store, where
-from .layout import LEADING_ROWS
-from .memory import Floats, Record, shift
+from .layout import LEADING_ROWS, PLAN_TYPE
+from .memory import FLOATS, Floats, Record, shift
 from .vectormath import log
 
 # A low power, since today's unlikely start is how a weak change gets found tomorrow.
@@ -14,7 +16,7 @@ _WEIGHT_POWER = 0.25
 _REMOVED = math.inf
 
 
-@compiled
+@separate(types.int64(PLAN_TYPE, FRAME_TYPE, FLOATS))
 def merge_neighbours(plan: Record, frame: Frame, room: Floats) -> int:
     """Fold hypotheses into a heavier neighbour, a block's worth at once, and return how many are left.
 
@@ -39,7 +41,7 @@ def merge_neighbours(plan: Record, frame: Frame, room: Floats) -> int:
     return _close_ranks(plan, frame, room)
 
 
-@compiled
+@separate(types.int64(PLAN_TYPE, FRAME_TYPE, FLOATS))
 def prune(plan: Record, frame: Frame, room: Floats) -> int:
     """The paper's rule: drop hypotheses below a probability, and return how many are left."""
     heaviest = 0
