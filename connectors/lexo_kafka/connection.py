@@ -6,7 +6,7 @@ import time
 from concurrent.futures import Future, wait
 
 from kafka import KafkaAdminClient
-from kafka.errors import KafkaError, KafkaTimeoutError
+from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
 
 from lexo_kafka.errors import WorkerError
 from lexo_kafka.settings_client import ConnectionSettings
@@ -22,14 +22,17 @@ _REFUSALS = {
     "CERTIFICATE_REQUIRED": "the broker wants a client certificate; check --ssl-certfile",
     "BAD_CERTIFICATE": "the broker wants a client certificate that it trusts; check --ssl-certfile",
 }
+# The broker hangs up after a refusal, and the client discards an answer that arrives along with that.
+_LOGIN_DROPPED = "the broker hangs up during the login; check the user name, password and --sasl-mechanism"
+_DROPS_TO_BELIEVE = 5
+_HANGS_UP = "it closes the connection; does it expect TLS, a client certificate or SASL? This is {protocol}"
 # A broker that is starting also does these.
 _SYMPTOMS = {
     "ECONNREFUSED": "the connection was refused; is Kafka running there?",
     "DNS Resolution": "the host name is not known",
     "Handshake failed": "the TLS handshake failed; does this listener use TLS?",
     "InvalidReceive": "the answer is not plain Kafka; does this listener use TLS, or is the port wrong?",
-    "disconnected": "it closes the connection; does it expect TLS or SASL rather than {protocol}?",
-    "reset by peer": "it closes the connection; does it expect TLS or SASL rather than {protocol}?",
+    **dict.fromkeys(("disconnected", "reset by peer", "Broken pipe", "EOF occurred"), _HANGS_UP),
 }
 
 
@@ -39,11 +42,19 @@ class _Complaints(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self._errors: set[str] = set()
+        self._drops_after_greeting = 0
         self._other_clients = set(threading.enumerate())  # each client logs from a thread of its own
 
     def emit(self, record: logging.LogRecord) -> None:
         if isinstance(record.args, tuple) and threading.current_thread() not in self._other_clients:
             self._errors.update(repr(argument) for argument in record.args if isinstance(argument, Exception))
+            match record.args:
+                case connection, KafkaConnectionError() if getattr(connection, "broker_version_data", None):
+                    self._drops_after_greeting += 1
+
+    def refusal(self, logging_in: bool) -> str | None:
+        dropped = logging_in and self._drops_after_greeting >= _DROPS_TO_BELIEVE
+        return self.meaning(_REFUSALS) or (_LOGIN_DROPPED if dropped else None)
 
     def meaning(self, meanings: dict[str, str]) -> str | None:
         text = " ".join(self._errors.copy())
@@ -78,16 +89,19 @@ def _connect(
         except Exception as error:
             answered.set_exception(error)
 
+    def refusal() -> str | None:
+        return complaints.refusal(logging_in="sasl_mechanism" in options and not bootstrapped.is_set())
+
     # In a thread, since the client cannot be interrupted and can overrun its own time-outs.
     threading.Thread(target=attempt, name="connect", daemon=True).start()
-    while not (answered.done() or complaints.meaning(_REFUSALS) or time.monotonic() > deadline):
+    while not (answered.done() or refusal() or time.monotonic() > deadline):
         wait([answered], timeout=0.05)
     error = answered.exception() if answered.done() else KafkaTimeoutError()
     if error is None:
         return answered.result()
     answered.add_done_callback(lambda late: late.exception() or late.result().close())
 
-    cause = complaints.meaning(_REFUSALS)
+    cause = refusal()
     if cause is None and not isinstance(error, KafkaTimeoutError):
         cause = "{error}"
     elif cause is None and bootstrapped.is_set():
