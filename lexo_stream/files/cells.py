@@ -1,5 +1,6 @@
 """Cells before they are understood: text from a table, or any JSON value."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -11,6 +12,7 @@ T = TypeVar("T")
 _MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "\\n"]
 ) | {"-", "--", "\u2013", "\u2014", "?", ".", ".."}
+_MISSING_LINE = re.compile(rf"\n(?:{'|'.join(map(re.escape, _MISSING - {''}))})(?=\n)", re.IGNORECASE)
 
 
 class Cells(NamedTuple):
@@ -34,6 +36,11 @@ def is_missing(cell: Any) -> bool:
     if isinstance(cell, str):
         return cell.strip().lower() in _MISSING
     return cell is None or cell != cell
+
+
+def blank_missing(lines: str) -> str:
+    """Empty those lines of a text that stand for a missing value."""
+    return _MISSING_LINE.sub("\n", "\n" + lines)[1:]
 
 
 def parse_each(parse: Callable[[Any], T], cells: Sequence[Any], filler: T) -> tuple[list[T], dict[int, str]]:
@@ -62,5 +69,5 @@ def read_names(cells: Sequence[Any], column: str) -> tuple[list[str | None], dic
 
     if set(map(type, cells)) <= {str, type(None)}:
         names = {cell: parse(cell) for cell in set(cells)}
-        return [names[cell] for cell in cells], {}
+        return list(map(names.__getitem__, cells)), {}
     return parse_each(parse, cells, None)

@@ -1,6 +1,7 @@
 """CSV, TSV and one value a line."""
 
 import csv
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -51,9 +52,13 @@ class DelimitedTable:
 
     def _cells(self, block: Block, columns: Sequence[int], report: Report) -> tuple[Cells, Block]:
         """Split a block. The lines of a quoted cell that is still open at its end are handed back."""
+        if (plain := self._split_plainly(block.lines)) is not None:
+            end = block.first_line + len(block.lines)
+            picked = [plain[column :: self._layout.width] for column in columns]
+            return Cells(range(block.first_line, end), [*picked], []), Block(end, [])
         lines, rows, unclosed = self._split(block, report)
         bad_rows: list[BadRow] = []
-        if not self._all_regular(rows):
+        if set(map(len, rows)) != {self._layout.width} or not self._all_data([row[0] for row in rows]):
             kept = []
             for line, row in zip(lines, rows, strict=True):
                 try:
@@ -63,6 +68,17 @@ class DelimitedTable:
                     bad_rows.append(BadRow(line, str(error)))
             lines, rows = [line for line, _ in kept], [row for _, row in kept]
         return Cells(lines, [[row[column] for row in rows] for column in columns], bad_rows), unclosed
+
+    def _split_plainly(self, lines: list[str]) -> list[str] | None:
+        """All the cells in one list, if the lines are full rows with no quotes or padding. Twice as fast."""
+        delimiter, width = self.delimiter or "\n", self._layout.width
+        text = delimiter.join(lines)
+        if delimiter == " " or '"' in text or f"{delimiter} " in delimiter + text:
+            return None
+        if set(map(str.count, lines, itertools.repeat(delimiter))) != {width - 1}:
+            return None
+        cells = text.split(delimiter)
+        return cells if self._all_data(cells[::width]) else None
 
     def _split(self, block: Block, report: Report) -> tuple[Sequence[int], list[list[str]], Block]:
         end = block.first_line + len(block.lines)
@@ -96,13 +112,17 @@ class DelimitedTable:
             raise _unclosed_quote(block.first_line + start) from error
         return lines, rows, Block(block.first_line + start, block.lines[start:])
 
-    def _all_regular(self, rows: list[list[str]]) -> bool:
-        if set(map(len, rows)) != {self._layout.width}:
-            return False
-        firsts = {row[0] for row in rows}
-        if "" in firsts or "\n#" in "\n" + "\n".join(firsts):
-            return False
-        return self._layout.header is None or self._layout.header[0] not in firsts
+    def _all_data(self, first_cells: list[str]) -> bool:
+        """Whether no row can be blank, a comment or the header again."""
+        text = "\n" + "\n".join(first_cells) + "\n"
+        suspects = [
+            "\n\n",
+            "\n#",
+            "\n\t",
+            "\n\u00a0",
+            *(f"\n{name}" for name in (self._layout.header or ())[:1]),
+        ]
+        return not any(suspect in text for suspect in suspects if suspect != "\n")
 
     def _tidy(self, row: list[str], line: int, report: Report) -> bool:
         """Bring a row to the table's width, or return False if it holds no data."""

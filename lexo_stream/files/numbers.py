@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lexo_stream.files.cells import is_missing, parse_each
+from lexo_stream.files.cells import blank_missing, is_missing, parse_each
 from lexo_stream.files.options import DecimalMark
 from lexo_stream.files.report import quoted
 
@@ -27,11 +27,9 @@ _SPELLING = re.compile(
 
 
 def _digits_pattern(mark: str, grouping: str) -> re.Pattern[str]:
-    # Groups of two are Indian: 12,34,567.
-    grouped = (
-        rf"[1-9]\d{{0,2}}([{grouping}' ])(?:\d{{3}}\1)*\d{{3}}|[1-9]\d?(?:{grouping}\d\d)+{grouping}\d{{3}}"
-    )
-    return re.compile(rf"(?:\d*|{grouped})(?:{mark}\d*)?")
+    threes = rf"[1-9]\d{{0,2}}(?:(?:{grouping}\d{{3}})+|(?:'\d{{3}})+|(?: \d{{3}})+)"
+    indian = rf"[1-9]\d?(?:{grouping}\d\d)+{grouping}\d{{3}}"  # 12,34,567
+    return re.compile(rf"(?:\d*|{threes}|{indian})(?:{mark}\d*)?")
 
 
 _DIGITS: dict[DecimalMark, re.Pattern[str]] = {
@@ -40,6 +38,12 @@ _DIGITS: dict[DecimalMark, re.Pattern[str]] = {
 }
 _TO_PYTHON = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", ".", ".' ")}
 _PLAIN = {"point": re.compile(r"[-+\d.eE\n]*", re.ASCII), "comma": re.compile(r"[-+\d,eE\n]*", re.ASCII)}
+
+
+def _lines_pattern(mark: DecimalMark, unit: str) -> re.Pattern[str]:
+    number = rf"-?(?=\d){_DIGITS[mark].pattern}(?:[eE][+-]?\d+)?"
+    cell = re.escape(unit) + number if re.match(_CURRENCY, unit) else f"{number} ?{re.escape(unit)}"
+    return re.compile(rf"(?: *+(?:{cell} *)?\n)*+", re.ASCII)
 
 
 class _Spelling(NamedTuple):
@@ -107,7 +111,7 @@ class NumberColumn:
 
     def convert(self, cells: Sequence[Any]) -> tuple[NDArray[np.float64], dict[int, str]]:
         """The values, NaN where missing, and the reason for each row that is no number."""
-        values = self._convert_plain(cells)
+        values = self._convert_alike(cells)
         if values is not None:
             return values, {}
         parsed, failures = parse_each(self._parse, cells, math.nan)
@@ -127,21 +131,25 @@ class NumberColumn:
                 "Give the decimal mark: --decimal point or --decimal comma"
             )
 
-    def _convert_plain(self, cells: Sequence[Any]) -> NDArray[np.float64] | None:
-        """The common case at C speed, or None if any cell needs a closer look."""
+    def _convert_alike(self, cells: Sequence[Any]) -> NDArray[np.float64] | None:
+        """All the cells at once, if they are spelt like those before. None if any needs a closer look."""
+        mark = self._mark or "point"
         try:
             if set(map(type, cells)) <= {float, int, bool, type(None)}:
                 return np.array(cells, dtype=np.float64)
-            text = "\n".join(cells)
-            if self._unit or not _PLAIN[self._mark or "point"].fullmatch(text):
-                return None
-            plain = text.replace(",", ".").split("\n")
+            text = "\n".join(cells) + "\n"
+            if self._unit or not _PLAIN[mark].fullmatch(text):
+                text = blank_missing(text)
+                if self._unit is None or not _lines_pattern(mark, self._unit).fullmatch(text):
+                    return None
+                text = text.replace(self._unit, "")
+            plain = text.translate(_TO_PYTHON[mark]).split("\n")[:-1]
             values = np.array([float(cell) if cell else math.nan for cell in plain])
         except (TypeError, ValueError, OverflowError):
             return None
-        if len(values) != len(cells):
+        if len(values) != len(cells):  # A cell held a line break.
             return None
-        if text.strip():
+        if self._unit is None and text.strip():
             self._unit = ""
         return values
 

@@ -54,11 +54,19 @@ def _steps(batch: Batch, latest: dict[object, float]) -> tuple[Batch, NDArray[np
     assert batch.times is not None
     timed = batch.select(~np.isnan(batch.times))
     assert timed.times is not None
-    previous = []
-    for key, time in zip(timed.keys.tolist(), timed.times.tolist(), strict=True):
-        previous.append(latest.get(key, math.nan))
-        latest[key] = time
-    return timed, timed.times - np.array(previous)
+    keys = timed.keys.tolist()
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    codes = np.fromiter(map(numbers.__getitem__, keys), np.min_scalar_type(len(numbers)), len(keys))
+    by_key = np.argsort(codes, kind="stable")
+    times = timed.times[by_key]
+    counts = np.bincount(codes)
+    ends = counts.cumsum()
+    previous = np.roll(times, 1)
+    previous[ends - counts] = [latest.get(key, math.nan) for key in numbers]
+    latest.update(zip(numbers, times[ends - 1].tolist(), strict=True))
+    steps = np.empty(len(times))
+    steps[by_key] = times - previous
+    return timed, steps
 
 
 class _Watch:

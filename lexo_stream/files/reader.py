@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from lexo_stream.files.batch import Batch
 from lexo_stream.files.cells import Cells, Table, is_missing, read_names
 from lexo_stream.files.columns import choose_columns
-from lexo_stream.files.dates import TimeColumn
 from lexo_stream.files.delimited import DelimitedTable
 from lexo_stream.files.json_lines import JsonTable, looks_like_json
 from lexo_stream.files.lines import Lines
@@ -18,6 +17,7 @@ from lexo_stream.files.options import ReadOptions
 from lexo_stream.files.order import in_time_order
 from lexo_stream.files.report import BadRow, InputError, Report
 from lexo_stream.files.source import Source
+from lexo_stream.files.times import TimeColumn
 
 # How far to read on for a cell that settles a doubt such as 01/02/2024.
 _MOST_ROWS_HELD = 200_000
