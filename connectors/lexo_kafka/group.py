@@ -1,5 +1,6 @@
 """Membership of the consumer group, and the input's records."""
 
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -52,8 +53,12 @@ class Group:
             self._consumer = KafkaConsumer(
                 **options, group_id=settings.group, partition_assignment_strategy=[ASSIGNOR]
             )
-        self._listener = _Listener(self._consumer)
-        self._consumer.subscribe([self._topic], listener=self._listener)
+            self._listener = _Listener(self._consumer)
+            self._consumer.subscribe([self._topic], listener=self._listener)
+            # Without the partitions, the first assignment would be empty and a second rebalance would follow.
+            self._consumer.partitions_for_topic(self._topic)
+        self._session_seconds = session / 1000
+        self._half_joined: tuple[int, float] | None = None
 
     def close(self) -> None:
         """Leave the group, so that the others take over at once."""
@@ -62,6 +67,7 @@ class Group:
 
     def poll(self, seconds: float) -> dict[int, list[Record]]:
         with kafka_errors(f"read {self._topic}"):
+            self._repair_join()
             try:
                 fetched = self._consumer.poll(timeout_ms=max(1, int(seconds * 1000)))
             except errors.OffsetOutOfRangeError as error:
@@ -110,6 +116,20 @@ class Group:
             for partition, (offset, stamp) in commits.items()
         }
 
+    def _repair_join(self) -> None:
+        """The client never finishes a rebalance that new metadata began, if it outlasts one poll.
+
+        It is then left with a new generation and no assignment, and stops its heartbeats for good.
+        """
+        now = self._consumer.group_metadata()
+        if now.state != MemberState.REBALANCING or now.generation_id in (-1, self._listener.generation):
+            self._half_joined = None
+        elif self._half_joined is None or self._half_joined[0] != now.generation_id:
+            self._half_joined = (now.generation_id, time.monotonic())
+        elif time.monotonic() - self._half_joined[1] > self._session_seconds:
+            self._consumer.unsubscribe()
+            self._consumer.subscribe([self._topic], listener=self._listener)
+
     def _at(self, partition: int) -> Any:
         return TopicPartition(self._topic, partition)
 
@@ -119,6 +139,8 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def __init__(self, consumer: Any) -> None:
         self.assignment: Assignment | None = None
+        self.generation = -1
+        """That of the last assignment, even once it is revoked."""
         self._consumer = consumer
 
     def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
@@ -130,3 +152,4 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.seek(where, 0)  # Any position will do to keep the client from looking for one.
         partitions = frozenset(where.partition for where in assigned)
         self.assignment = Assignment(partitions, self._consumer.group_metadata())
+        self.generation = self.assignment.membership.generation_id

@@ -9,10 +9,13 @@ from typing import Any
 from kafka import KafkaProducer, errors
 
 from lexo_kafka.clients import client_defaults, kafka_errors
+from lexo_kafka.errors import Setback, WorkerError
 from lexo_kafka.records import Message, Topics
 from lexo_kafka.settings import WorkerSettings
+from lexo_kafka.waiting import Waiter
 
 _ID_BYTES = 8
+_CLOSE_SECONDS = 3.0
 
 
 def id_prefix(settings: WorkerSettings) -> str:
@@ -36,6 +39,7 @@ class Transactions:
         self._options["batch_size"] = min(self._options["batch_size"], *rooms)
         self._id = id_prefix(settings) + secrets.token_hex(_ID_BYTES)
         self._producer: Any = None
+        self._unfinished = False
         self.timeout: float = self._options["transaction_timeout_ms"] / 1000
 
     @property
@@ -45,6 +49,14 @@ class Transactions:
     def open(self) -> None:
         """Start a new producer. It ends whatever the one before it left open, and fences it."""
         self._producer = self._start(self._id)
+        self._unfinished = False
+
+    def close(self) -> None:
+        """Try to abort what a failed commit left open, since it holds up the output's readers."""
+        self.discard()
+        if self._unfinished:
+            with suppress(Setback, WorkerError):
+                Waiter(threading.Event()).call(lambda: self.abort([self._id]), _CLOSE_SECONDS)
 
     def discard(self) -> None:
         """Required after any error: the client would send aborted offsets again with its next commit."""
@@ -61,7 +73,7 @@ class Transactions:
         self, messages: Sequence[Message], offsets: dict[Any, Any], membership: Any
     ) -> dict[tuple[str, int], int]:
         """Returns the offset after the last message in each topic and partition."""
-        producer = self._producer
+        producer, self._unfinished = self._producer, True
         with kafka_errors("commit"):
             producer.begin_transaction()
             sends = [
@@ -72,6 +84,7 @@ class Transactions:
             confirm_delivery(sends)
             producer.send_offsets_to_transaction(offsets, membership)
             producer.commit_transaction()
+        self._unfinished = False
         return {(sent.topic, sent.partition): sent.offset + 1 for send in sends if (sent := send.value)}
 
     def _start(self, transactional_id: str) -> Any:

@@ -78,7 +78,7 @@ class _Worker:
         self._topics = topics = self._at_start(cluster.prepare_topics)
         self._goal = self._at_start(lambda: cluster.readable_ends(topics.input))
         self._transactions = Transactions(settings, topics)
-        cleanup.callback(self._transactions.discard)
+        cleanup.callback(self._transactions.close)
         self._at_start(self._transactions.open)
         for template in rulebook.templates:
             template.prepare(lambda: log.info("Compiling the detector, which is needed only once."))

@@ -1,0 +1,52 @@
+"""A worker that kills or freezes itself at a chosen moment.
+
+Usage: faulty_worker.py SETTINGS_JSON [SIGNAL:MOMENT:COUNT], such as KILL:offsets-sent:3 for the third time.
+"""
+
+import itertools
+import json
+import logging
+import os
+import signal
+import sys
+
+from kafka import KafkaProducer
+
+from lexo_kafka import journal
+from lexo_kafka.partition import Partition
+from lexo_kafka.settings import WorkerSettings
+from lexo_kafka.telemetry import Telemetry
+from lexo_kafka.worker import run_worker
+
+# Each moment is the start of a call.
+MOMENTS = {
+    "commit-begins": (KafkaProducer, "begin_transaction"),
+    "sending": (KafkaProducer, "send"),
+    "records-sent": (KafkaProducer, "send_offsets_to_transaction"),
+    "offsets-sent": (KafkaProducer, "commit_transaction"),
+    "consuming": (Partition, "consume"),
+    "restoring": (Partition, "replay"),
+}
+
+
+def arm(signal_name, moment, count):
+    owner, name = MOMENTS[moment]
+    original, calls = getattr(owner, name), itertools.count(1)
+
+    def call(*arguments):
+        if next(calls) == int(count):
+            os.kill(os.getpid(), signal.Signals[f"SIG{signal_name}"])
+        return original(*arguments)
+
+    setattr(owner, name, call)
+
+
+if __name__ == "__main__":
+    logging.basicConfig(format=f"%(asctime)s {os.getpid()} %(name)s %(message)s", level="ERROR")
+    logging.getLogger("lexo_kafka").setLevel("INFO")
+    # Frequent, slow sweeps, so that faults also land in the middle of one.
+    journal.MIN_BACKLOG, journal.SNAPSHOT_BYTES_A_ROW = 1500, 1000
+    journal.SWEEP_BYTES_A_COMMIT, journal.SWEEP_BYTES_A_ROW = 20_000, 0
+    if sys.argv[2]:
+        arm(*sys.argv[2].split(":"))
+    run_worker(WorkerSettings(**json.loads(sys.argv[1])), Telemetry())

@@ -1,0 +1,244 @@
+"""Topics, load and workers on a real broker, and the events that the library gives for the same values."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from datetime import timedelta
+from pathlib import Path
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetSpec, TopicPartition
+from kafka.errors import KafkaError
+
+from lexo_kafka.settings import WorkerSettings
+from lexo_kafka.telemetry import Telemetry
+from lexo_kafka.worker import run_worker
+from lexo_stream import LEXO
+from lexo_stream.changepoint import Detection
+from lexo_stream.events import Source, encode_event
+from lexo_stream.timestamps import EPOCH
+
+QUICK = {"session_timeout_ms": 2000, "heartbeat_interval_ms": 200}
+RECONNECT = {"reconnect_backoff_max_ms": 500}
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still waiting after {seconds} s"
+        time.sleep(0.05)
+    return result
+
+
+def stepping_series(keys, seed=0):
+    """Endless (key, value) pairs. Each key's level jumps every 60 to 100 points."""
+    rng = random.Random(seed)
+    lengths = [rng.randrange(60, 100) for _ in range(keys)]
+    point = 0
+    while True:
+        for key, length in enumerate(lengths):
+            level = 10 * (point // length % 2)
+            yield b"key-%d" % key, b'{"value": %r}' % rng.gauss(level, 1)
+        point += 1
+
+
+def moment(milliseconds):
+    return EPOCH + timedelta(milliseconds=milliseconds)
+
+
+def library_events(records, detector=LEXO, value_of=lambda record: json.loads(record.value)["value"]):
+    """By key, from one uninterrupted detector each."""
+    series = defaultdict(list)
+    for record in records:
+        series[record.key].append(record)
+    events = {}
+    for key, points in series.items():
+        times = [moment(point.timestamp) for point in points]
+        source = Source(points[0].topic, points[0].partition)
+        for change in detector().update_many([value_of(point) for point in points], times):
+            detection = Detection(key, "value", change, points[change.index].offset, None)
+            events.setdefault(key, []).append(json.loads(encode_event(detection, source)))
+    return events
+
+
+def lost_and_doubled(events, expected):
+    got, wanted = (
+        Counter(json.dumps(e) for each in side.values() for e in each) for side in (events, expected)
+    )
+    return (wanted - got).total(), (got - wanted).total()
+
+
+class Stream(ExitStack):
+    """An input topic with a group of its own. Leaving it ends all that it started, and deletes its topics."""
+
+    def __init__(self, bootstrap, partitions=3, **topic_config):
+        super().__init__()
+        LEXO().prepare()  # No test's patience should be spent on compiling.
+        self.bootstrap, self.group = bootstrap, f"test-{uuid.uuid4().hex[:12]}"
+        self.input, self.output = f"{self.group}-in", f"{self.group}-out"
+        self.dead_letters, self.changelog = self.settings().dead_letter_topic, self.settings().changelog_topic
+        self.admin = self.enter_context(KafkaAdminClient(bootstrap_servers=bootstrap, **RECONNECT))
+        self.callback(self._delete_topics)
+        self.create(self.input, partitions, **topic_config)
+        self._threads = self.enter_context(ThreadPoolExecutor(8))
+
+    def settings(self, **changes):
+        given = {"input_topic": self.input, "output_topic": self.output, "group": self.group}
+        given |= {
+            "commit_interval": 0.2,
+            **changes,
+            "client_options": QUICK | changes.get("client_options", {}),
+        }
+        return WorkerSettings(bootstrap_servers=self.bootstrap, **given)
+
+    def create(self, topic, partitions, **config):
+        configs = {name.replace("_", "."): str(value) for name, value in config.items()}
+        self.admin.create_topics({topic: {"num_partitions": partitions, "configs": configs}})
+        self.admin.wait_for_topics([topic])
+
+    def delete(self, topic):
+        self.admin.delete_topics([topic])
+        wait_until(lambda: topic not in self.admin.list_topics())
+
+    def producer(self, **options):
+        defaults = {"linger_ms": 5, "batch_size": 1 << 17, "max_request_size": 8 << 20, **RECONNECT}
+        return KafkaProducer(bootstrap_servers=self.bootstrap, **(defaults | options))
+
+    def send(self, pairs, **options):
+        """Each is a key, a value and perhaps a timestamp."""
+        with self.producer(**options) as producer:
+            sends = [producer.send(self.input, v, k, timestamp_ms=(*t, None)[0]) for k, v, *t in pairs]
+            for send in sends:
+                send.get(30)
+
+    def load(self, keys=40, rate=2000, seconds=240):
+        """Produce in the background. Returns a function that ends the load."""
+        done = threading.Event()
+
+        def produce():
+            series, deadline = stepping_series(keys), time.monotonic() + seconds
+            with self.producer() as producer:
+                while not done.wait(0.05) and time.monotonic() < deadline:
+                    for _, (key, value) in zip(range(rate // 20), series, strict=False):
+                        producer.send(self.input, value, key)
+
+        running = self._threads.submit(produce)
+        self.callback(done.set)
+        return lambda: (done.set(), running.result(120))
+
+    def start(self, **changes):
+        """A worker in this process."""
+        worker = ThreadWorker(self._threads, self.settings(**changes))
+        self.callback(worker.stopping.set)
+        return worker
+
+    def run(self, **changes):
+        """A worker in this process, until it has caught up."""
+        worker = self.start(exit_at_end=True, **changes)
+        worker.outcome.result(90)
+        return worker
+
+    def spawn(self, fault="", log=None, **changes):
+        """A worker in a process of its own; see faulty_worker.py for `fault`."""
+        settings = self.settings(**changes)
+        described = settings.model_dump(mode="json", exclude_unset=True)
+        described["client_options"] = settings.client_options
+        script = Path(__file__).with_name("faulty_worker.py")
+        process = subprocess.Popen([sys.executable, "-P", script, json.dumps(described), fault], stderr=log)
+        self.callback(process.wait)
+        self.callback(process.kill)
+        return process
+
+    def partitions(self, topic):
+        (described,) = self.admin.describe_topics([topic])
+        return [TopicPartition(topic, number) for number in range(len(described["partitions"]))]
+
+    def ends(self, topic):
+        found = self.admin.list_partition_offsets(dict.fromkeys(self.partitions(topic), OffsetSpec.LATEST))
+        return {where: answer.offset for where, answer in found.items()}
+
+    def committed(self):
+        """The sum of the group's offsets, or 0 while the broker cannot tell."""
+        with suppress(KafkaError):
+            return sum(at.offset for at in self.admin.list_group_offsets(self.group)[self.group].values())
+        return 0
+
+    def wait_for_progress(self, records=1000, seconds=60):
+        target = wait_until(self.committed, seconds) + records
+        wait_until(lambda: self.committed() >= target, seconds)
+
+    def wait_until_caught_up(self, seconds=60):
+        end = sum(self.ends(self.input).values())
+        wait_until(lambda: self.committed() == end, seconds)
+
+    def members(self):
+        described = self.admin.describe_groups([self.group])[self.group]
+        return len(described["members"]) if described["group_state"] in ("Stable", "Empty") else None
+
+    def read(self, topic, isolation="read_committed"):
+        ends, records = self.ends(topic), []
+        options = {"isolation_level": isolation, "auto_offset_reset": "earliest", "fetch_max_wait_ms": 10}
+        options["enable_auto_commit"] = False
+        with KafkaConsumer(bootstrap_servers=self.bootstrap, max_poll_records=50_000, **options) as consumer:
+            consumer.assign(list(ends))
+            deadline = time.monotonic() + 120
+            while any(consumer.position(where) < end for where, end in ends.items()):
+                assert time.monotonic() < deadline, f"a transaction stays open on {topic}"
+                records += [record for batch in consumer.poll(20).values() for record in batch]
+        return records
+
+    def events(self):
+        events = {}
+        for record in self.read(self.output):
+            events.setdefault(record.key, []).append(json.loads(record.value))
+        return events
+
+    def assert_exactly_once(self, records=None, **options):
+        events, expected = self.events(), library_events(records or self.read(self.input), **options)
+        assert expected, "the input has no change to find"
+        assert lost_and_doubled(events, expected) == (0, 0)
+        assert events == expected
+
+    def _delete_topics(self):
+        with suppress(KafkaError):
+            self.admin.delete_topics(
+                [name for name in self.admin.list_topics() if name.startswith(self.group)]
+            )
+
+
+class ThreadWorker:
+    def __init__(self, threads, settings):
+        self.telemetry, self.stopping = Telemetry(), threading.Event()
+        self.outcome = threads.submit(run_worker, settings, self.telemetry, self.stopping)
+
+    def stop(self):
+        self.stopping.set()
+        self.outcome.result(30)
+
+    def is_ready(self):
+        if self.outcome.done():
+            self.outcome.result()
+        return self.telemetry.report().ready
+
+    def metric(self, name):
+        """Summed over its labels."""
+        samples = [sample for metric in self.telemetry.report().metrics for sample in metric.samples]
+        return sum(sample.value for sample in samples if sample.name == f"lexo_{name}")
+
+
+def is_frozen(process):
+    return os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WNOHANG) is not None
+
+
+def terminate(*processes):
+    for process in processes:
+        process.send_signal(signal.SIGTERM)
+    assert [process.wait(30) for process in processes] == [0] * len(processes)

@@ -1,0 +1,87 @@
+"""One partition with lists for topics: the state logic alone. It shows nothing about Kafka."""
+
+import json
+from typing import NamedTuple
+
+from lexo_kafka.records import Committed, Topic, Topics
+from lexo_kafka.restore import Restorer
+from lexo_kafka.rulebook import Rulebook
+from lexo_kafka.settings import WorkerSettings
+
+
+class Record(NamedTuple):
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+    headers: tuple = ()
+    topic: str = "in"
+    partition: int = 0
+
+
+def settings_with(**changes):
+    required = {
+        "bootstrap_servers": "127.0.0.1:9092",
+        "input_topic": "in",
+        "output_topic": "out",
+        "group": "g",
+    }
+    return WorkerSettings(**(required | changes))
+
+
+def topics_with(room=1_000_000):
+    return Topics(*(Topic(name, f"{name}-id", 1, room) for name in ("in", "out", "out.dlq", "changelog")))
+
+
+def numbered(triples, start=0):
+    """Records from keys, values and timestamps."""
+    return [Record(offset, time, key, value) for offset, (key, value, time) in enumerate(triples, start)]
+
+
+class Offline:
+    def __init__(self, room=1_000_000, changelog=(), **settings):
+        self.topics = topics_with(room)
+        self.changelog = list(changelog)
+        self.committed = None
+        self.events, self.dead_letters, self.late = [], [], 0
+        self.restart(**settings)
+
+    def restart(self, **changes):
+        """Lose all that is not committed."""
+        settings = settings_with(**changes)
+        restorer = Restorer(settings, self.topics, Rulebook.from_settings(settings), self._span, self._read)
+        restoring = restorer.restore(0, self.committed)
+        try:
+            while True:
+                next(restoring)
+        except StopIteration as finished:
+            self.partition, self.position = finished.value
+
+    def consume(self, records):
+        self.partition.consume(records)
+        self.position = records[-1].offset + 1
+
+    def commit(self, records=()):
+        if records:
+            self.consume(records)
+        stored, output, tally = self.partition.commit(self.position)
+        for message in stored:
+            self.changelog.append(Record(self._span("changelog", 0).stop, 0, message.key, message.value))
+        self.partition.journal.log_end = self._span("changelog", 0).stop
+        self.committed = Committed(self.position, self.partition.journal.head.stamp)
+        self.events += [json.loads(message.value) for message in output if message.topic == "out"]
+        self.dead_letters += [message for message in output if message.topic == "out.dlq"]
+        self.late += tally.late
+        return stored
+
+    def compact(self):
+        latest = {record.key: record for record in self.changelog}
+        self.changelog = sorted(record for record in latest.values() if record.value is not None)
+
+    def _span(self, topic, _):
+        if topic == "in":
+            return range(1 << 60)
+        return range(self.changelog[-1].offset + 1 if self.changelog else 0)
+
+    def _read(self, _, offsets):
+        yield [record for record in self.changelog if record.offset in offsets]
