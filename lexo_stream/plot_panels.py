@@ -132,7 +132,8 @@ def _draw_values(axes: Axes, x: Floats, values: Floats) -> None:
         axes.fill_between(x[starts], lows, highs, color=_DATA, lw=0.5, alpha=0.6)
     known = values[np.isfinite(values)]
     if len(known):
-        low, high = np.percentile(known, [0.5, 99.5], method="nearest")
+        trimmed = min(len(known) // 200 + 1, len(known) // 10)
+        low, high = np.sort(known)[[trimmed, -1 - trimmed]]
         # One wild spike must not flatten the rest: it is marked at the edge.
         reach = 3 * (high - low) or np.inf
         shown = known[(known >= low - reach) & (known <= high + reach)]
@@ -175,9 +176,9 @@ def _draw_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint]) -> None
     spans = [(first, last - first) for first, last in bounds]
     axes.broken_barh(spans, (0, 1), transform=whole_height, color=_CHANGE, alpha=0.2, lw=0)
     # Hundreds of full lines would hide the data.
-    bottom, width = (0.0, 1.0) if len(changes) <= 60 else (0.93, 0.4)
+    bottom, width = (0.0, 1.0 if len(changes) <= 15 else 0.5) if len(changes) <= 60 else (0.93, 0.4)
     positions = x[[change.index for change in changes]]
-    axes.vlines(positions, bottom, 1, transform=whole_height, color=_CHANGE, lw=width, zorder=3)
+    axes.vlines(positions, bottom, 1, transform=whole_height, color=_CHANGE, lw=width, zorder=1.5)
 
 
 def _caption_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint]) -> None:

@@ -90,15 +90,16 @@ def _columns(values: Any, detector: LEXO) -> dict[str, NDArray[Any]]:
         return {"": np.array(values, dtype=object)}
     if not detector.model.takes_columns:
         columns = {"": values}
-    elif names := list(getattr(values, "columns", ())) or getattr(
-        getattr(values, "dtype", None), "names", ()
-    ):
+    elif hasattr(values, "columns") or (isinstance(values, np.ndarray) and values.dtype.names):
+        names = values.columns if hasattr(values, "columns") else values.dtype.names
         columns = {str(name): values[name] for name in names}
     elif isinstance(values[0], Mapping):
         columns = {str(name): [row.get(name) for row in values] for name in values[0]}
     else:
         columns = {str(number): column for number, column in enumerate(np.asarray(values, float).T)}
-    arrays = {name: np.ma.asarray(column, dtype=float).filled(np.nan) for name, column in columns.items()}
+    arrays: dict[str, NDArray[Any]] = {
+        name: np.ma.asarray(column, dtype=float).filled(np.nan) for name, column in columns.items()
+    }
     if any(array.ndim != 1 for array in arrays.values()):
         wanted = "a row of numbers" if detector.model.takes_columns else "one number"
         raise ValueError(

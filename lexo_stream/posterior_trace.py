@@ -39,7 +39,7 @@ def trace(template: LEXO, columns: Mapping[str, NDArray[Any]], times: NDArray[An
     result = Trace([], [], [], [])
     stops = np.unique(np.linspace(0, count, MOST_SAMPLES + 1).round().astype(int)).tolist()
     for start, stop in itertools.pairwise(stops):
-        chunk = xs[start:stop]
+        chunk: Any = xs[start:stop]
         if start == 0 and detector.model.takes_columns:
             chunk = [dict(zip(columns, row, strict=True)) for row in chunk.tolist()]  # Names the columns.
         result.changes.extend(detector.update_many(chunk, None if times is None else times[start:stop]))

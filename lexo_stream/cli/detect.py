@@ -5,7 +5,7 @@ import gc
 import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from lexo_stream.detector import LEXO
 
 _SHORT_SERIES = 10
+_UNUSED_SHOWN = 8
 
 
 class Job(NamedTuple):
@@ -46,6 +47,7 @@ def run_detect(job: Job, console: Console) -> None:
         source = stack.enter_context(Source(job.path))
         picture = stack.enter_context(closing(Picture(job.plot, job.path))) if job.plot else None
         settings, detector = _build_detector(job)
+        stack.enter_context(_announcing_compilation(console))
         reader = Reader(source, dataclasses.replace(job.options, labels=detector.model.takes_labels), report)
         if isinstance(settings.period, timedelta) and not reader.time_names:
             raise InputError("--period as a duration needs times: give --time, or a number of points")
@@ -75,12 +77,21 @@ def _build_detector(job: Job) -> tuple[DetectorSettings, "LEXO"]:
         raise InputError(str(error)) from error
 
 
+def _announcing_compilation(console: Console) -> AbstractContextManager[None]:
+    from lexo_stream.engine.jit import announcing
+
+    return announcing(console.tell_compiling)
+
+
 def _describe(reader: Reader) -> str:
     text = f"watching {', '.join(reader.fields)}"
     if reader.key_names:
         text += f" for each {' and '.join(reader.key_names)}"
     if reader.time_names:
         text += f", timed by {' and '.join(reader.time_names)}"
+    if unused := reader.unused_names:
+        text += f"; not using {', '.join(unused[:_UNUSED_SHOWN])}"
+        text += f" and {len(unused) - _UNUSED_SHOWN} more" if len(unused) > _UNUSED_SHOWN else ""
     return text
 
 
@@ -101,7 +112,7 @@ class _Run:
             self._pipeline = Pipeline(lambda key: detector, fields, joint=job.joint)
         except ValueError as error:
             raise InputError(str(error)) from error
-        detector.prepare(console.tell_compiling)
+        detector.prepare()
         # Every row is a new list. Without this, each collection they set off walks all of numba too.
         gc.freeze()
         self._write = open_writer(job.output_format)

@@ -23,6 +23,8 @@ _FORMULA_START = re.compile(r"(^|;)(?=\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 
 def open_writer(output_format: OutputFormat) -> Writer:
     """A function that prints encoded events at once."""
+    if sys.stdout is None:
+        raise OSError("standard output is closed")
     if output_format == "jsonl":
         return lambda events: _write("".join(_json_line(event.decode()) for event in events))
     if output_format == "csv":

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from lexo_stream.files.cells import Table, is_missing
 from lexo_stream.files.dates import as_number
-from lexo_stream.files.kinds import COUNTER_NAME, KEY_NAME, REMARK_NAME, TIME_NAME, column_kind, plain_name
+from lexo_stream.files.keys import Candidate, find_key
+from lexo_stream.files.kinds import CALENDAR_NAME, KEY_NAME, TIME_NAME, column_kind, plain_name
 from lexo_stream.files.options import ReadOptions
 from lexo_stream.files.report import InputError, Report, quoted
 
 _NAMES_LISTED = 20
-_ROWS_TO_TRUST = 500
 
 
 class Columns(NamedTuple):
@@ -23,7 +23,7 @@ class Columns(NamedTuple):
 
 
 def choose_columns(table: Table, sample_is_whole: bool, options: ReadOptions, report: Report) -> Columns:
-    chooser = _Chooser(table, sample_is_whole)
+    chooser = _Chooser(table)
     values = chooser.named("--value", options.values)
     keys = chooser.named("--key", options.keys)
     times = chooser.named("--time", options.times)
@@ -32,15 +32,14 @@ def choose_columns(table: Table, sample_is_whole: bool, options: ReadOptions, re
     time_format = options.time_format or chooser.infer_time_format(times)
     values = values or chooser.infer_value(options.labels)
     if not options.keys:
-        keys = chooser.infer_key(times)
+        keys = chooser.infer_key(times, sample_is_whole)
     return Columns(values, keys, times, time_format)
 
 
 class _Chooser:
-    def __init__(self, table: Table, sample_is_whole: bool) -> None:
+    def __init__(self, table: Table) -> None:
         self._table = table
         self._sample = table.sample
-        self._sample_is_whole = sample_is_whole
         self._names = [plain_name(name) for name in table.names]
         self._kinds = [column_kind(cells) for cells in table.sample]
         self._free = list(range(len(table.names)))
@@ -53,6 +52,7 @@ class _Chooser:
     def infer_times(self, time_format: str | None, report: Report) -> list[int]:
         dates = [column for column in self._free if self._kinds[column] == "date"]
         called = [column for column in self._free if TIME_NAME.fullmatch(self._names[column])]
+        called = called or list(filter(self._is_epoch_without_header, self._free))
         found = dates or [column for column in called if time_format or self._number_format(column)]
         if len(found) > 1:
             found = [column for column in found if self._names[column] in ("time", "timestamp")] or found
@@ -106,68 +106,34 @@ class _Chooser:
             raise self._doubt("the value", found, "--value NAME, once for each column to watch")
         return [self._take(found[0], "--value")]
 
-    def infer_key(self, times: Sequence[int]) -> list[int]:
-        if called_key := [column for column in self._free if self._names[column] == "key"]:
-            return called_key[:1]
-        cells = {column: [str(cell).strip() for cell in self._sample[column]] for column in self._free}
-        possible = [column for column in self._free if self._may_be_key(column)]
-        varying = [column for column in possible if len(set(cells[column])) > 1]
-        called = [column for column in possible if KEY_NAME.fullmatch(self._names[column])]
+    def infer_key(self, times: Sequence[int], sample_is_whole: bool) -> list[int]:
+        spare = [Candidate(c, self._names[c], self._kinds[c], self._sample[c]) for c in self._free]
         moments = [str(moment) for moment in zip(*(self._sample[column] for column in times), strict=True)]
-        if len(set(moments)) < 0.9 * len(moments):
-            # Rows share their times, and the key is what tells them apart.
-            apart = [
-                c for c in varying if len(set(zip(moments, cells[c], strict=True))) >= 0.99 * len(moments)
-            ]
-            apart = [column for column in apart if column in called] or apart
-            if len(apart) == 1:
-                return apart
-        rows = len(self._sample[0])
-        trusted = self._sample_is_whole or rows >= _ROWS_TO_TRUST
-        suspects = []
-        for column in possible:
-            distinct = len(set(cells[column]))
-            if REMARK_NAME.fullmatch(self._names[column]):
-                continue
-            if distinct > 0.9 * rows and (self._sample_is_whole or (trusted and column not in called)):
-                continue  # Free text, or an identifier of the row.
-            if distinct == 1 and column not in called and (self._sample_is_whole or (times and trusted)):
-                continue  # If a second series follows, its times start again, and that is caught.
-            suspects.append(column)
-        if self._sample_is_whole:
-            suspects = [column for column in suspects if column in varying] or suspects[:1]
-        if len(suspects) == 1 and suspects[0] in called and self._names[suspects[0]] not in ("id", "name"):
-            repeats = len(set(cells[suspects[0]])) <= 0.9 * rows
-            if repeats or not self._names[suspects[0]].endswith("_id"):
-                return suspects
-        if len(suspects) == 1 and self._sample_is_whole and not varying:
-            return []
-        if suspects:
+        suspects, certain = find_key(spare, moments, sample_is_whole)
+        if not certain:
             raise self._doubt("a key", suspects, "--key NAME for a series each, or --key none for one series")
-        return []
+        return suspects
 
-    def _may_be_key(self, column: int) -> bool:
-        cells = self._sample[column]
-        if 2 * sum(cell in ("", None) or isinstance(cell, list | dict) for cell in cells) > len(cells):
-            return False
-        if KEY_NAME.fullmatch(self._names[column]):
-            return not (COUNTER_NAME.fullmatch(self._names[column]) and self._counts_rows(column))
-        return self._kinds[column] == "text"
+    def _is_epoch_without_header(self, column: int) -> bool:
+        numbers = self._numbers(column)
+        recent = all(1e9 < number < 2e9 or 1e12 < number < 2e12 for number in numbers)
+        return (
+            self._names[column].isdecimal() and len(set(numbers)) > 1 and recent and self._is_sorted(column)
+        )
+
+    def _is_sorted(self, column: int) -> bool:
+        steps = self._steps(column)
+        return all(step >= 0 for step in steps) or all(step <= 0 for step in steps)
 
     def _is_bookkeeping(self, column: int) -> bool:
         name = self._names[column]
-        if TIME_NAME.fullmatch(name) and name not in ("t", "time", "time_s", "time_ms"):
+        if name in ("t", "time", "time_s", "time_ms"):  # These may be temperatures or durations.
+            return self._is_sorted(column)
+        if TIME_NAME.fullmatch(name) or CALENDAR_NAME.fullmatch(name):
             return True
-        if name in ("t", "time", "time_s", "time_ms"):
-            steps = self._steps(column)
-            return all(step >= 0 for step in steps) or all(step <= 0 for step in steps)
         if KEY_NAME.fullmatch(name):  # A column called sensor or metric may hold the readings themselves.
             return all((as_number(cell) or 0) % 1 == 0 for cell in self._sample[column])
-        return self._counts_rows(column)
-
-    def _counts_rows(self, column: int) -> bool:
-        steps = self._steps(column)
-        return bool(steps) and set(steps) == {1}
+        return set(self._steps(column)) == {1}
 
     def _numbers(self, column: int) -> list[float]:
         return [number for cell in self._sample[column] if (number := as_number(cell)) is not None]

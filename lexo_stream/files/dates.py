@@ -12,14 +12,26 @@ from numpy.typing import NDArray
 from lexo_stream.files.options import DateOrder
 from lexo_stream.timestamps import parse_time, to_microseconds
 
+LONGEST_DATE = 60
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
     name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)
 }
 _FILLER = re.compile(r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|at|of)\b|(?<=\d)(?:st|nd|rd|th)\b")
+# Not CST, IST or BST, which each name several zones.
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3} | {
+    "jst": 9,
+    "edt": -4,
+    "est": -5,
+    "mdt": -6,
+    "mst": -7,
+    "pdt": -7,
+    "pst": -8,
+}
 _CLOCK = re.compile(
     r"(?:^|[\sT:_])(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?"
-    r"\s*(?:z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?(?: utc)?)?(?!\S)",
+    rf"\s*({'|'.join(_ZONE_HOURS)})?"
+    r"(?:([+-])(\d\d?):?(\d\d)?(?: utc)?)?(?!\S)",
     re.IGNORECASE,
 )
 _DATE_SEPARATORS = re.compile(r"[\s,./\-\u5e74\u6708\u65e5]+")
@@ -29,7 +41,7 @@ ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 def is_date(cell: Any) -> bool:
     """Whether a cell spells a date. A bare number does not, though it may stand for one."""
-    if not isinstance(cell, str) or len(cell) > 60 or _NUMBER.fullmatch(cell.strip()):
+    if not isinstance(cell, str) or len(cell) > LONGEST_DATE or _NUMBER.fullmatch(cell.strip()):
         return False
     return bool(readings_of(cell, None))
 
@@ -69,13 +81,14 @@ def _since_midnight(text: str) -> float | None:
     clock = _CLOCK.fullmatch(text)
     if clock is None:
         return None
-    hour, minute, second, half, sign, zone_hour, zone_minute = clock.groups("")
+    hour, minute, second, half, zone_name, sign, zone_hour, zone_minute = clock.groups("")
     hours, seconds = int(hour), float(second.replace(",", ".") or 0)
     if hours > (12 if half else 24) or int(minute) > 59 or seconds >= 61 or int(zone_hour or 0) > 14:
         return None
     if half:
         hours = hours % 12 + (12 if half in "pP" else 0)
-    zone = int(sign + "1") * (int(zone_hour or 0) * 60 + int(zone_minute or 0))
+    offset = int(sign + "1") * (int(zone_hour or 0) * 60 + int(zone_minute or 0))
+    zone = offset if sign else 60 * _ZONE_HOURS.get(zone_name.lower(), 0)
     return (hours * 60 + int(minute) - zone) * 60e6 + round(seconds * 1e6)
 
 

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lexo_stream.files.kinds import KEY_NAME, TIME_NAME, Kind, cell_kind, plain_name
-from lexo_stream.files.numbers import is_number
+from lexo_stream.files.numbers import has_unit, is_number
 from lexo_stream.files.options import ReadOptions
 
 _LONGEST_PREAMBLE = 200
+_ROWS_JUDGED = 20
 
 
 class _Candidate(NamedTuple):
@@ -28,16 +29,20 @@ def find_header(
     A header stands above the data, is as wide as it, and has words where the data has numbers or dates.
     """
     typed = {column: kind for column, kind in enumerate(kinds) if kind not in ("text", "empty")}
+    later = list(rows.values())[len(rows) // 2 :][-_ROWS_JUDGED:]
+    with_units = {column for row in later for column, cell in enumerate(row) if has_unit(cell)}
     repeats = Counter(map(tuple, rows.values()))
     asked = {plain_name(name) for name in (*options.values, *options.keys, *options.times)} | {"value"}
     candidates: list[_Candidate] = []
     data_lines: list[int] = []
     for line, row in list(rows.items())[:_LONGEST_PREAMBLE]:
         found = {column: cell_kind(row[column]) for column in typed if column < len(row)}
+        # Above plain numbers, 5xx and 15m are names.
+        found |= {column: "text" for column in found if column not in with_units and has_unit(row[column])}
         fits = [kind == typed[column] for column, kind in found.items() if kind != "empty"]
         names = [plain_name(cell) for cell in row]
         known = any(name in asked or TIME_NAME.fullmatch(name) or KEY_NAME.fullmatch(name) for name in names)
-        if is_comment(row[0]) and not known:
+        if is_comment(",".join(row)) and not known:
             continue
         all_missing = bool(typed) and not fits
         is_label = options.labels and not known and repeats[tuple(row)] > 1
@@ -52,9 +57,9 @@ def find_header(
     return (max(candidates).line if candidates else None), min(data_lines, default=1)
 
 
-def is_comment(first_cell: str) -> bool:
-    """Whether a line begins as a comment does, and not as a spreadsheet's #N/A or #DIV/0! does."""
-    return first_cell.startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", first_cell.strip())
+def is_comment(text: str) -> bool:
+    """Whether a line begins as a comment does, and not with a column called # or a spreadsheet's #N/A."""
+    return text.startswith("#") and not re.match(r"#[,;\t|]|#(N/A|[A-Z/0]+[!?]|###+)\s*($|[,;\t|])", text)
 
 
 def is_units_row(row: Sequence[str], kinds: Sequence[Kind]) -> bool:

@@ -21,8 +21,8 @@ KEY_NAME = re.compile(
     r"(.*_)?(key|id|host|hostname|server|instance|node|pod|service|device|sensor|machine|station|series"
     r"|metric|symbol|ticker)(_name)?|name"
 )
-COUNTER_NAME = re.compile(r"|i|n|no|id|idx|index|row|step|seq|unnamed_0")
-REMARK_NAME = re.compile(r"(.*_)?(note|comment|remark|description|message|unit|weekday)s?")
+REMARK_NAME = re.compile(r"(.*_)?(note|comment|remark|description|message|unit)s?")
+CALENDAR_NAME = re.compile(r"quarter|month|week|weekday|day|hour|minute")
 
 
 def plain_name(name: str) -> str:

@@ -14,6 +14,8 @@ from lexo_stream.files.report import InputError, quoted
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "none": None}
 _ROWS_JUDGED = 50
+_CELLS_JUDGED = 200
+_MOST_COLUMNS = 10_000
 _LONGEST_CELL_LINES = 50
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 
@@ -46,6 +48,10 @@ def find_layout(sample: Sequence[str], options: ReadOptions) -> Layout:
     if not body:
         raise InputError("the input has no rows")
     width = _usual_width(body)
+    if width > _MOST_COLUMNS:
+        raise InputError(
+            f"a line has {width:,} cells, over {_MOST_COLUMNS:,}: each point needs a line of its own"
+        )
     if options.header_line == 0:
         return Layout(delimiter, None, width, 1)
     if options.header_line is not None and options.header_line not in rows:
@@ -113,7 +119,9 @@ def _find_delimiter(records: dict[int, str], options: ReadOptions) -> str | None
     for delimiter in "\t;|, ":
         rows = [_split_line(line, delimiter) for line in judged]
         width = _usual_width(rows)
-        understood = sum(len(cell) for row in rows for cell in row if cell_kind(cell) != "text")
+        understood = sum(
+            len(cell) for row in rows for cell in row[:_CELLS_JUDGED] if cell_kind(cell) != "text"
+        )
         if width > 1 and (delimiter != " " or (understood and not scores)):
             in_header = any(len(_split_line(line, delimiter)) >= width for line in lines[:1])
             scores[delimiter] = (understood, in_header)

@@ -17,6 +17,8 @@ _WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0} | {
     sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
 }
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+_SHAPE = str.maketrans("23456789", "1" * 8)
+_LONGEST_NUMBER = 400
 _CURRENCY = r"[$\u00a3\u00a5\u20ac\u20b9]"
 _SPELLING = re.compile(
     rf"(?P<sign>[+-]?)(?P<currency>{_CURRENCY}?) ?(?P<late_sign>-?)"
@@ -56,6 +58,8 @@ class _Spelling(NamedTuple):
 
 
 def _spelling(cell: str) -> _Spelling | None:
+    if len(cell) > _LONGEST_NUMBER:
+        return None
     text = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES).strip().removeprefix("'")
     bracketed = text.startswith("(") and text.endswith(")")  # An accountant's minus.
     match = _SPELLING.fullmatch(text[1:-1] if bracketed else text)
@@ -69,10 +73,23 @@ def _spelling(cell: str) -> _Spelling | None:
     return _Spelling(minuses == 1, match["digits"], match["exponent"] or "", unit, marks)
 
 
+def _mark_shown_by(spelling: _Spelling) -> DecimalMark | None:
+    if len(spelling.marks) == 1:
+        return spelling.marks[0]
+    if spelling.exponent and ("." in spelling.digits or "," in spelling.digits):
+        return "point" if "." in spelling.digits else "comma"
+    return None
+
+
 def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
         return _spelling(cell) is not None or cell.strip().lower() in _WORDS
     return isinstance(cell, int | float)
+
+
+def has_unit(cell: str) -> bool:
+    spelling = _spelling(cell)
+    return spelling is not None and bool(spelling.unit)
 
 
 class NumberColumn:
@@ -81,6 +98,7 @@ class NumberColumn:
     def __init__(self, name: str, mark: DecimalMark | None, delimiter: str | None) -> None:
         self._name = name
         self._mark = mark
+        self._settled = mark is not None
         self._usual_mark = "," if delimiter == ";" else "."
         self._unit: str | None = None
         self._doubtful: tuple[int, str] | None = None
@@ -90,20 +108,22 @@ class NumberColumn:
 
     def learn(self, cells: Sequence[Any], lines: Sequence[int]) -> None:
         """Look for a cell that shows the decimal mark. Until one does, `doubt` may say why it matters."""
-        if self._mark is not None or (self._doubtful is None and _has_no_marks(cells)):
-            self._has_whole_numbers = True
+        if self._settled:
             return
-        for cell, line in zip(cells, lines, strict=True):
-            spelling = _spelling(cell) if isinstance(cell, str) else None
+        texts = [cell if isinstance(cell, str) and "\0" not in cell else "" for cell in cells]
+        # Cells of one shape, such as 1.101 for 7.402, tell the same.
+        shapes = "\0".join(texts).translate(_SHAPE).split("\0")
+        for shape in dict.fromkeys(shapes):
+            spelling = _spelling(shape)
             if spelling is None:
                 continue
-            marked = "." in spelling.digits or "," in spelling.digits
-            if len(spelling.marks) == 1 or (marked and spelling.exponent):
-                only = spelling.marks[0] if len(spelling.marks) == 1 else None
-                self._mark, self.doubt = only or ("point" if "." in spelling.digits else "comma"), None
+            if shown := _mark_shown_by(spelling):
+                # If rows have been read under the other mark, this one is then refused.
+                self._mark, self._settled, self.doubt = self._mark or shown, True, None
                 return
-            if marked:
-                self._doubtful = self._doubtful or (line, cell.strip())
+            if "." in spelling.digits or "," in spelling.digits:
+                row = shapes.index(shape)
+                self._doubtful = self._doubtful or (lines[row], texts[row].strip())
             elif spelling.digits != "0":
                 self._has_whole_numbers = True
         if self._doubtful is not None:
@@ -120,11 +140,11 @@ class NumberColumn:
     def _weigh_doubt(self, line: int, cell: str) -> None:
         # A column that is all like 1.234 has three decimals. With 987 in it too, they may be thousands.
         if self._usual_mark in cell and not self._has_whole_numbers:
-            self._mark = "point" if self._usual_mark == "." else "comma"
-            if self._mark == "comma":
+            if self._mark is None and self._usual_mark == ",":
                 self.assumptions.append(
                     f"{quoted(cell)} is read with a decimal comma. If not: --decimal point"
                 )
+            self._mark = "point" if self._usual_mark == "." else "comma"
         else:
             self.doubt = (
                 f"line {line}: {quoted(cell)} in {self._name} may have decimals or thousands. "
@@ -179,8 +199,3 @@ class NumberColumn:
             )
         value = float(spelling.digits.translate(_TO_PYTHON[mark]) + spelling.exponent)
         return -value if spelling.negative else value
-
-
-def _has_no_marks(cells: Sequence[Any]) -> bool:
-    text = "".join([cell for cell in cells if isinstance(cell, str)])
-    return text.isascii() and "." not in text and "," not in text

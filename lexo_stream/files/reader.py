@@ -48,6 +48,8 @@ class Reader:
             ]
         self.key_names = [names[column] for column in columns.keys]
         self.time_names = [names[column] for column in columns.times]
+        used = {*columns.values, *columns.keys, *columns.times}
+        self.unused_names = [name for column, name in enumerate(names) if column not in used]
         self._numbers = [NumberColumn(name, options.decimal, self._table.delimiter) for name in self.fields]
         self._clock = TimeColumn(" ".join(self.time_names), options.date_order, columns.time_format)
 

@@ -6,7 +6,6 @@ import io
 import lzma
 import os
 import stat
-import sys
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -32,7 +31,7 @@ class Source(io.RawIOBase):
     def __init__(self, path: str) -> None:
         self._file: io.FileIO | None = None
         try:
-            self._file = io.FileIO(sys.stdin.fileno(), closefd=False) if path == "-" else io.FileIO(path)
+            self._file = io.FileIO(0, closefd=False) if path == "-" else io.FileIO(path)
         except OSError as error:
             raise InputError(f"cannot open {path}: {error.strerror}") from error
         status = os.fstat(self._file.fileno())

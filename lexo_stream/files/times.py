@@ -10,7 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.files.cells import is_missing, parse_each
-from lexo_stream.files.dates import ORDERS, as_number, is_date, read_dates_and_clocks, readings_of
+from lexo_stream.files.dates import (
+    LONGEST_DATE,
+    ORDERS,
+    as_number,
+    is_date,
+    read_dates_and_clocks,
+    readings_of,
+)
 from lexo_stream.files.options import DateOrder
 from lexo_stream.files.report import InputError, quoted
 from lexo_stream.timestamps import EPOCH, parse_time, to_microseconds
@@ -71,7 +78,8 @@ class TimeColumn:
             return times, {}
         times = np.full(len(cells), math.nan)
         if self._format is None and set(map(type, cells)) == {str} and " " in cells[0].strip():
-            times = read_dates_and_clocks(cells, self._orders[0], self._stated_order)
+            short = [cell if len(cell) <= LONGEST_DATE else "" for cell in cells]
+            times = read_dates_and_clocks(short, self._orders[0], self._stated_order)
         rest = np.flatnonzero(np.isnan(times)).tolist()
         times[rest], failures = parse_each(self._parse, [cells[row] for row in rest], math.nan)
         return times, {rest[position]: reason for position, reason in failures.items()}

@@ -1,6 +1,7 @@
 """The spellings of numbers and times."""
 
-from datetime import datetime
+import random
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -22,7 +23,7 @@ def column(name, cells, delimiter="\t"):
         (["1.234", "120.500"], [1.234, 120.5]),
         (["1\u00a0234,5", "1 000"], [1234.5, 1000]),
         (["1'234.5", "12,34,567"], [1234.5, 1234567]),
-        (["\u22121.5", "(2.5)", "3.5-", "+.5", "1,5e3".replace(",", ".")], [-1.5, -2.5, -3.5, 0.5, 1500]),
+        (["\u22121.5", "(2.5)", "3.5-", "+.5", "1.5e3"], [-1.5, -2.5, -3.5, 0.5, 1500]),
         (["1,234E+03", "2"], [1234, 2]),
         (["$1.50", "-$2.25"], [1.5, -2.25]),
         (["12 ms", "13ms"], [12, 13]),
@@ -64,6 +65,12 @@ def test_a_doubt_is_settled_by_a_row_far_below(read):
     assert (result.values[0], len(result.values)) == (1.25, 50_001)
 
 
+def test_thousands_that_looked_like_decimals_are_noticed_far_below(read):
+    with pytest.raises(InputError, match="--decimal"):
+        read(column("value", ["1.023"] * 50_000 + ["987"]))
+    assert read(column("value", ["NA"] * 50_000 + ["1.023"])).values[-1] == 1.023
+
+
 def test_a_comma_in_each_line_is_a_number_or_two_columns(read):
     with pytest.raises(InputError, match=r"line 1: .*--delimiter none"):
         read("1,5\n2,25\n")
@@ -81,6 +88,7 @@ def test_a_comma_in_each_line_is_a_number_or_two_columns(read):
         "2024-03-25 16:05:00+02:00",
         "2024-03-25 09:05:00 -0500",
         "2024-03-25 14:05:00,000 UTC",
+        "Mon Mar 25 15:05:00 CET 2024",
         "2024/3/25 14:05",
         "25.03.2024 14:05",
         "25/03/24 14:05",
@@ -137,3 +145,24 @@ def test_a_later_date_shows_the_order(read):
 def test_doubtful_times_are_refused(read, cells, message):
     with pytest.raises(InputError, match=message):
         read(column("date", cells))
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda x: f"{x:,.2f}",
+        lambda x: f"{x:,.2f}".translate({44: ".", 46: ","}),
+        lambda x: f"{x:,.2f} kWh ".replace(",", " "),
+        lambda x: f"${x:.2f}",
+    ],
+)
+def test_a_long_column_is_read_as_its_first_rows_are(read, spell):
+    rng = random.Random(0)
+    values = [None if rng.random() < 0.01 else round(rng.uniform(-2e6, 2e6), 2) for _ in range(40_000)]
+    assert read(column("value", ["NA" if x is None else spell(x) for x in values])).values == values
+
+
+@pytest.mark.parametrize("pattern", ["%m/%d/%Y %I:%M:%S %p", "%d %b %Y %H:%M:%S", "%a %b %d %H:%M:%S %Y"])
+def test_what_strftime_writes_is_read_back(read, pattern):
+    times = [datetime(1999, 12, 1) + timedelta(seconds=98_765 * step) for step in range(500)]
+    assert read(column("time", [time.strftime(pattern) for time in times])).times == times

@@ -30,6 +30,10 @@ def minute(row):
         ("time,shop,load", lambda i: f"{minute(i // 2)},{'ab'[i % 2]},{i % 7}", "load", {"a", "b"}),
         ("time,load,note", lambda i: f"{minute(i)},{i % 7},{'ab'[i % 2]}", "load", {None}),
         ("time,load,site", lambda i: f"{minute(i)},{i % 7},north", "load", {None}),
+        ("#,load", lambda i: f"{i},{i % 7}", "load", {None}),
+        ("time,5xx", lambda i: f"{minute(i)},{i % 7}", "5xx", {None}),
+        ("year,month,load", lambda i: f"{2020 + i // 4},{'abcd'[i % 4]},{i % 7}", "load", {None}),
+        ("", lambda i: f"{1700000000 + 60 * i} {i % 7}", "2", {None}),
         ("key,load", lambda i: f"NA,{i % 7}", "load", {"NA"}),
         ("date  Load", lambda i: f"{minute(i).isoformat()}   {i % 7}", "load", {None}),
     ],
@@ -44,6 +48,7 @@ def test_columns_are_inferred(read, header, make_row, field, keys):
     [
         ("cpu,ram", lambda i: f"{i % 3},{i % 7}", {}, "'cpu', 'ram' may be the value. Give --value"),
         ("load,state", lambda i: f"{i % 7},{'ab'[i // 20]}", {}, "'state' may be a key. Give --key"),
+        ("time,shop,value", lambda i: f"{minute(i // 2)},{i % 2},5", {}, "'shop' may be a key"),
         ("from,to,load", lambda i: f"{minute(i)},{minute(i + 1)},1", {}, "may be the time. Give --time"),
         ("value,value", lambda i: "1.5,2.5", {"values": ["value"]}, "Give its number: 1 or 2"),
         ("cpu,ram", lambda i: "1.5,2.5", {"values": ["disk"]}, "no such column among 'cpu', 'ram'"),

@@ -108,6 +108,7 @@ def test_a_stated_encoding_is_used_and_checked(read):
         (b"PK\x03\x04....", "save the sheet as CSV"),
         (b'[\n{"value": 1}\n]', "jq -c"),
         (b'{"values": [1, 2]}', "jq -c"),
+        (b"1.5," * 20_000, "each point needs a line"),
         (b"1\n2\x00\n", "line 2 holds a zero byte"),
         (gzip.compress(CLEAN.encode())[:-20], "cut short"),
         (gzip.compress(b"1\n2\n" + b"9" * 5_000_000), "line 3 is longer than"),
