@@ -6,11 +6,13 @@ import signal
 import sys
 import threading
 import time
+from contextlib import closing, suppress
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, NamedTuple
 
 from lexo_kafka.cli_output import configure_logging, describe_failure, keep_secret
-from lexo_kafka.connection import connect_admin
+from lexo_kafka.cluster import Cluster
+from lexo_kafka.errors import Setback
 from lexo_kafka.settings import WorkerSettings
 from lexo_kafka.settings_sources import SettingsError
 from lexo_kafka.telemetry import Telemetry
@@ -30,12 +32,14 @@ class Failure(NamedTuple):
 
 
 def prepare(settings: WorkerSettings) -> None:
-    """Check the detectors and the connection, and only then spend time on compiling."""
+    """Check the detectors, the connection and the input topic, and only then spend time on compiling."""
     for number in STOP_SIGNALS:
         # There is nothing to commit yet, and the compiler's callbacks would swallow an exception.
         signal.signal(number, lambda *_: os._exit(0))
     detectors = _build_detectors(settings)
-    connect_admin(settings).close()
+    with closing(Cluster(settings)) as cluster, suppress(Setback):
+        if not cluster.shapes([settings.input_topic]):
+            return  # the worker will say so at once
     for detector in detectors:
         detector.prepare(on_compile=announce_compiling)
 

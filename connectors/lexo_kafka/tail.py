@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing
@@ -25,7 +26,9 @@ log = logging.getLogger(__name__)
 
 def print_events(settings: TailSettings, *, from_end: bool, exit_at_end: bool, as_json: bool) -> None:
     table = EventTable()
-    strangers = 0
+    strangers = shown = 0
+    if sys.stderr.isatty() and not exit_at_end:
+        log.info("Following %s. Ctrl-C stops.", settings.output_topic)
     for records in read_committed(
         settings, settings.output_topic, from_end=from_end, exit_at_end=exit_at_end
     ):
@@ -40,6 +43,9 @@ def print_events(settings: TailSettings, *, from_end: bool, exit_at_end: bool, a
             print("".join(json.dumps(event) + "\n" for event in events), end="", flush=True)
         else:
             table.print(events)
+        shown += len(events)
+    if not shown:
+        log.info("There are no events on %s.", settings.output_topic)
 
 
 def read_committed(

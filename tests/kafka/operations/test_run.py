@@ -135,3 +135,10 @@ def test_processes_exit_at_the_end(bootstrap):
     assert result.returncode == 0, result.stderr
     arguments = ["--bootstrap-servers", bootstrap, "--topic", f"{topic}.events", "--exit-at-end", "--json"]
     assert len(lexo_kafka("tail", *arguments).stdout.splitlines()) == len(KEYS)
+
+
+def test_a_missing_topic_is_said_before_any_compiling(bootstrap, tmp_path):
+    result = lexo_kafka(*run_arguments(bootstrap, "no-such-input"), NUMBA_CACHE_DIR=str(tmp_path))
+    assert result.returncode == 1
+    assert "no-such-input does not exist" in result.stderr
+    assert "Compiling" not in result.stderr
