@@ -23,7 +23,7 @@ class Defaults(NamedTuple):
     warning_threshold: float = 0.5
     min_size: int = 6
     min_effect: float = 0.25
-    max_hypotheses: int = 48
+    max_hypotheses: int = 40
 
 
 DEFAULT = Defaults()

@@ -63,10 +63,10 @@ def pack_hazard(hazard: Any) -> Any:
         return float(hazard)
     from scipy import stats
 
-    family = getattr(hazard, "dist", hazard)
-    if family is not hazard and type(getattr(stats, family.name, None)) is type(family):
-        named = {name: np.asarray(value).tolist() for name, value in hazard.kwds.items()}
-        return [family.name, [np.asarray(value).tolist() for value in hazard.args], named]
+    name = getattr(getattr(hazard, "dist", None), "name", "")
+    if hasattr(stats, name) and type(getattr(stats, name)) is type(hazard.dist):
+        named = {keyword: np.asarray(value).tolist() for keyword, value in hazard.kwds.items()}
+        return [name, [np.asarray(value).tolist() for value in hazard.args], named]
     return log_hazards(hazard).astype("<f8").tobytes()
 
 

@@ -13,7 +13,7 @@ from numba import types
 from .forward import advance, hazard_at
 from .jit import compiled, inlined, separate
 from .kernels import call_describe, regime_of
-from .layout import PLAN_TYPE, frame_of, seen
+from .layout import PLAN_TYPE, frame_of, log_shares, seen
 from .memory import FLOATS, Floats, Record, shift
 
 
@@ -22,13 +22,14 @@ class Window(NamedTuple):
 
     cells: Floats
     starts: Floats
+    log_shares: Floats
     first: int
     rows: int
     earlier: int
     """The number of starts before `first`; each later point is a start too."""
 
 
-WINDOW_TYPE = types.NamedTuple([FLOATS] * 2 + [types.int64] * 3, Window)
+WINDOW_TYPE = types.NamedTuple([FLOATS] * 3 + [types.int64] * 3, Window)
 
 
 @inlined
@@ -47,6 +48,17 @@ def last_of(window: Window) -> int:
     return window.first + window.rows - 1
 
 
+@compiled
+def likeliest_start(window: Window, row: Floats, low: int, high: int) -> int:
+    """The column, from `low` to `high`, of the mode that the row would have if nothing had been merged."""
+    best, peak = low, 0.0
+    for column in range(low, high + 1):
+        own = row[column] * math.exp(window.log_shares[column])
+        if own > peak:
+            best, peak = column, own
+    return best
+
+
 @separate(WINDOW_TYPE(PLAN_TYPE, FLOATS, FLOATS, types.int64, FLOATS, FLOATS, types.boolean))
 def trace(
     plan: Record, filter_: Floats, points: Floats, rows: int, memory: Floats, moments: Floats, described: bool
@@ -59,8 +71,11 @@ def trace(
     columns = frame.size + rows
     room, moment = memory, shift(memory, plan.stride)
     starts = shift(moment, 2 * plan.parameters)
-    window = Window(shift(starts, columns), starts, seen(filter_), rows, frame.size)
+    window = Window(
+        shift(starts, 2 * columns), starts, shift(starts, columns), seen(filter_), rows, frame.size
+    )
     for column in range(columns):
+        window.log_shares[column] = 0.0
         starts[column] = frame.starts[column] if column < frame.size else window.first + column - frame.size
 
     for row in range(rows):
@@ -72,6 +87,7 @@ def trace(
             forward[column] = 0.0
             if frame.starts[hypothesis] == starts[column]:
                 forward[column] = math.exp(frame.log_weights[hypothesis])
+                window.log_shares[column] = log_shares(frame)[hypothesis]
                 if described:
                     call_describe(plan.describe, (frame, regime_of(frame, hypothesis), moment))
                     for plane in range(2 * plan.parameters):

@@ -7,7 +7,7 @@ from numba import types
 from .jit import compiled, inlined, separate
 from .kernels import Frame, Point, call_observe
 from .lanes import WIDTH, largest, load, maximum, positions, spread, store, total, where
-from .layout import FILTER, PLAN_TYPE, POINT, POINT_SIZE, frame_of
+from .layout import FILTER, PLAN_TYPE, POINT, POINT_SIZE, frame_of, log_shares
 from .memory import FLOATS, Floats, Record, floats_at, shift, view
 from .thinning import merge_neighbours, prune
 from .vectormath import exp
@@ -30,7 +30,7 @@ def advance(plan: Record, filter_: Floats, point: Floats, room: Floats, anchor: 
     header.size += 1
     frame = frame_of(plan, filter_)
     newborn = frame.size - 1
-    frame.starts[newborn] = position
+    frame.starts[newborn], log_shares(frame)[newborn] = position, 0.0
     if newborn == 0:
         frame.log_weights[newborn] = 0.0
     elif plan.hazard_ages == 0:

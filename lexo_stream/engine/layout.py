@@ -10,8 +10,10 @@ A stream's state, in order:
     the latest event    EVENT, then the effects, the moments before and the moments after
 
 A filter is a FILTER header, the model's context, and a table with a column a hypothesis, whose rows are the
-log weights, the starts and the belief's fields. Lagged posteriors come from replaying the recent points
-from the older checkpoint, so a quiet stream keeps no history of posteriors and pays for none.
+log weights, the starts, the log shares (see `thinning`) and the belief's fields.
+
+Lagged posteriors come from replaying the recent points from the older checkpoint, so a quiet stream keeps no
+history of posteriors and pays for none.
 """
 
 from typing import Any, NamedTuple
@@ -78,7 +80,7 @@ EVENT = record(
     detected_time=float,
 )
 STREAM_SIZE, FILTER_SIZE, POINT_SIZE, EVENT_SIZE = map(cells, (STREAM, FILTER, POINT, EVENT))
-LEADING_ROWS = 2  # log weights and starts
+LEADING_ROWS = 3  # log weights, starts, log shares
 
 QUIET, WARNING, DRIFT, FULL = range(4)
 """What a step returns. FULL: nothing was done, as an exact detector first needs a larger table."""
@@ -130,6 +132,11 @@ def point_at(stream: Stream, position: int) -> Floats:
     return shift(
         stream.state, stream.plan.points_at + (position - seen(older(stream))) * stream.plan.point_size
     )
+
+
+@inlined
+def log_shares(frame: Frame) -> Floats:
+    return shift(frame.starts, frame.stride)
 
 
 @inlined

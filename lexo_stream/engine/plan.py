@@ -78,7 +78,7 @@ class Plan:
 
     def trace_size(self, rows: int, columns: int) -> int:
         """The memory that `backward.trace` needs."""
-        return self.stride + 2 * self.parameters + (rows + 1) * columns
+        return self.stride + 2 * self.parameters + (rows + 2) * columns
 
     @functools.cached_property
     def fresh_state(self) -> Array:

@@ -96,7 +96,7 @@ def _smooth_block(
     columns = view(FILTER, floats_at(filter_)).size + rows
     moments = shift(floats_at(work), rows * columns)
     forward = trace(plan, floats_at(filter_), floats_at(points), rows, floats_at(memory), moments, described)
-    regimes = Window(floats_at(work), forward.starts, forward.first, rows, forward.earlier)
+    regimes = Window(floats_at(work), *forward[1:])
     copy(floats_at(starts), forward.starts, columns)
 
     for row in range(wanted):

@@ -10,7 +10,7 @@ import math
 
 from numba import types
 
-from .backward import Window, column_of, last_of, row_of
+from .backward import Window, column_of, last_of, likeliest_start, row_of
 from .history import look_back, rewind, stamp_of
 from .jit import compiled, inlined, separate
 from .kernels import Frame, Regime, call_compare, call_describe, regime_of
@@ -107,7 +107,7 @@ def _examine(stream: Stream, first: int, last: int) -> bool:
             probability += row[column]
         if probability < plan.threshold:
             continue
-        mode = _heaviest(row, low, high)
+        mode = likeliest_start(window, row, low, high)
         index = int(window.starts[mode])
         settled = max(index + plan.min_size - 1, position)
         if settled > last_of(window):

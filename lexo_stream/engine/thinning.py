@@ -1,4 +1,9 @@
-"""Keeping the table small. The youngest `lag + 1` hypotheses always stay, as the backward pass needs them."""
+"""Keeping the table small. The youngest `lag + 1` hypotheses always stay, as the backward pass needs them.
+
+A merged hypothesis carries its neighbours' weight, so that the probability of a change stays right. Its
+*share* is the part of that weight which is its own. Locating a change by weight alone would favour whichever
+start had absorbed the most neighbours.
+"""
 
 import math
 
@@ -7,18 +12,19 @@ from numba import types
 from .jit import compiled, inlined, separate
 from .kernels import FRAME_TYPE, Frame
 from .lanes import WIDTH, first_true, load, minimum, positions, smallest, spread, store, where
-from .layout import LEADING_ROWS, PLAN_TYPE
-from .memory import FLOATS, Floats, Record, shift
-from .vectormath import log
+from .layout import LEADING_ROWS, PLAN_TYPE, log_shares
+from .memory import FLOATS, Floats, Record, record, shift, stack, view
+from .vectormath import exp, log
 
-# A low power, since today's unlikely start is how a weak change gets found tomorrow.
-_WEIGHT_POWER = 0.25
+# Below 1, since today's unlikely start is how a weak change gets found tomorrow.
+_WEIGHT_POWER = 0.5
 _REMOVED = math.inf
+_SOURCE = record(column=int)
 
 
 @separate(types.int64(PLAN_TYPE, FRAME_TYPE, FLOATS))
 def merge_neighbours(plan: Record, frame: Frame, room: Floats) -> int:
-    """Fold hypotheses into a heavier neighbour, a block's worth at once, and return how many are left.
+    """Fold hypotheses into a likelier neighbour, a block's worth at once, and return how many are left.
 
     A pair goes first if it is light, and close together for its age.
     """
@@ -31,13 +37,25 @@ def merge_neighbours(plan: Record, frame: Frame, room: Floats) -> int:
         cost = _WEIGHT_POWER * lighter + log((right - left) / (position - left))
         store(costs, first, where(positions() < pairs - first, cost, math.inf))
 
-    for _ in range(max(1, min(WIDTH, pairs // 4))):
+    merges, survivors, ratios, shares = (
+        max(1, min(WIDTH, pairs // 4)),
+        stack(WIDTH),
+        stack(WIDTH),
+        log_shares(frame),
+    )
+    store(ratios, 0, spread(0.0))
+    for merge in range(merges):
         pair = _cheapest(costs, pairs)
-        kept, dropped = (pair, pair + 1) if weights[pair] >= weights[pair + 1] else (pair + 1, pair)
-        weights[kept] += math.log(1.0 + math.exp(weights[dropped] - weights[kept]))
+        later_wins = weights[pair + 1] + shares[pair + 1] > weights[pair] + shares[pair]
+        kept, dropped = pair + later_wins, pair + 1 - later_wins
+        survivors[merge], ratios[merge] = kept, weights[dropped] - weights[kept]
         starts[dropped] = _REMOVED
-        for overlapping in range(max(pair - 1, 0), min(pair + 2, pairs)):
-            costs[overlapping] = math.inf
+        costs[max(pair - 1, 0)] = costs[pair] = costs[pair + 1] = math.inf
+    store(ratios, 0, log(1.0 + exp(load(ratios, 0))))
+    for merge in range(merges):
+        kept = int(survivors[merge])
+        weights[kept] += ratios[merge]
+        shares[kept] -= ratios[merge]
     return _close_ranks(plan, frame, room)
 
 
@@ -79,12 +97,10 @@ def _cheapest(costs: Floats, count: int) -> int:
 def _close_ranks(plan: Record, frame: Frame, sources: Floats) -> int:
     size = 0
     for hypothesis in range(frame.size):
-        sources[size] = hypothesis
+        view(_SOURCE, shift(sources, size)).column = hypothesis
         size += frame.starts[hypothesis] != _REMOVED
-    for target in range(size):
-        source = int(sources[target])
-        if source != target:
-            for field in range(LEADING_ROWS + plan.belief_size):
-                row = shift(frame.log_weights, field * frame.stride)
-                row[target] = row[source]
+    for field in range(LEADING_ROWS + plan.belief_size):
+        row = shift(frame.log_weights, field * frame.stride)
+        for target in range(size):
+            row[target] = row[view(_SOURCE, shift(sources, target)).column]
     return size
