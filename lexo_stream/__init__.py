@@ -7,9 +7,23 @@ if TYPE_CHECKING:
     from . import models
     from .changepoint import Changepoint, Estimate
     from .detector import EXO, LEXO
+    from .features import RegimeFeatures
+    from .plotting import plot
+    from .rewind import RewindClassifier, RewindRegressor
     from .smoothing import smooth
 
-__all__ = ["EXO", "LEXO", "Changepoint", "Estimate", "models", "smooth"]
+__all__ = [
+    "EXO",
+    "LEXO",
+    "Changepoint",
+    "Estimate",
+    "RegimeFeatures",
+    "RewindClassifier",
+    "RewindRegressor",
+    "models",
+    "plot",
+    "smooth",
+]
 
 # Imported on first use, so that the commands answer --help without loading numba and River.
 _HOMES = {
@@ -17,6 +31,10 @@ _HOMES = {
     "Estimate": "changepoint",
     "EXO": "detector",
     "LEXO": "detector",
+    "RegimeFeatures": "features",
+    "RewindClassifier": "rewind",
+    "RewindRegressor": "rewind",
+    "plot": "plotting",
     "smooth": "smoothing",
 }
 

@@ -1,0 +1,47 @@
+"""A retrained model's trial against the one that it would replace."""
+
+import dataclasses
+import math
+from typing import Any
+
+# The lead that picks the model to answer remembers about 100 samples.
+_FADE = 0.99
+# In standard errors: the gain that ends a trial early, and the gain needed when it runs out.
+_DECISIVE = 4.0
+_SUFFICIENT = 1.0
+
+
+@dataclasses.dataclass
+class Trial:
+    """A gain is the old model's error less the fresh one's. The fields are stored in pickles."""
+
+    old: Any
+    fresh: Any
+    samples: int = 0
+    recent_gain: float = 0.0
+    total_gain: float = 0.0
+    squared_gain: float = 0.0
+
+    def record(self, gain: float) -> None:
+        self.samples += 1
+        self.recent_gain = _FADE * self.recent_gain + gain
+        self.total_gain += gain
+        self.squared_gain += gain * gain
+
+    @property
+    def leader(self) -> Any:
+        """The model that has erred less of late."""
+        return self.old if self.recent_gain < 0 else self.fresh
+
+    @property
+    def winner(self) -> Any:
+        """Were the trial to end now. The old model knows more, so a draw is its win."""
+        return self.fresh if self._gain_exceeds(_SUFFICIENT) else self.old
+
+    @property
+    def decided(self) -> bool:
+        """Only the fresh model can win early: it starts with less, and may need time."""
+        return self._gain_exceeds(_DECISIVE)
+
+    def _gain_exceeds(self, standard_errors: float) -> bool:
+        return self.total_gain > standard_errors * math.sqrt(self.squared_gain)
