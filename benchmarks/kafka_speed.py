@@ -7,6 +7,7 @@ Linux only. With 100,000 keys the broker writes about 5 GB.
 """
 
 import argparse
+import gc
 import json
 import re
 import subprocess
@@ -24,6 +25,7 @@ from kafka import KafkaConsumer
 
 from lexo_kafka import changelog, journal
 from lexo_kafka.broker import LocalBroker
+from lexo_kafka.worker import GC_THRESHOLD
 from tests.kafka.harness import Stream, wait_until
 
 PARTITIONS = 4
@@ -61,7 +63,8 @@ class Load:
 
 
 def bare_poll_rate(stream, records=1_000_000):
-    """kafka-python alone, with the worker's consumer settings, doing nothing with the records."""
+    """kafka-python alone, tuned as in the worker, doing nothing with the records."""
+    gc.set_threshold(GC_THRESHOLD)
     options = {"isolation_level": "read_committed", "max_poll_records": 4000, "metrics_enabled": False}
     with KafkaConsumer(bootstrap_servers=stream.bootstrap, enable_auto_commit=False, **options) as consumer:
         consumer.assign(stream.partitions(stream.input))

@@ -14,7 +14,7 @@ from lexo_kafka.records import Key, Message, Topic
 
 # A sweep is due when it would write no more than this for each row journalled since the last.
 SNAPSHOT_BYTES_A_ROW = 192
-MIN_BACKLOG = 20_000
+MIN_BACKLOG = 50_000
 # Reading a commit back costs about as much as replaying this many rows.
 ROWS_A_COMMIT = 64
 # A sweep's pace: a fixed part, so that it ends on a quiet topic too, and a part that follows the load.

@@ -112,7 +112,7 @@ class Partition:
             case Rules():
                 # These rules were committed, so any key that they could not take was allowed to start afresh.
                 yield from self.adopt(present.earlier(step), reset=True)
-            case Rows(keys=keys):
+            case Rows(keys=keys) if keys:
                 columns = [unpack(column) if isinstance(column, bytes) else column for column in step.columns]
                 times = unpack(step.times)
                 self._pipeline.process(keys, columns, times, unpack(step.offsets, "<i8"))

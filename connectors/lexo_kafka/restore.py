@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from lexo_kafka.changelog import HEAD_KEY, EntryReader, Head, Mark, Owner, Snapshots, decode_head
 from lexo_kafka.errors import UnusableState, WorkerError
+from lexo_kafka.history import History
 from lexo_kafka.partition import Partition
 from lexo_kafka.records import Committed, Key, Record, Topics
 from lexo_kafka.rulebook import Rulebook
@@ -122,16 +123,18 @@ class Restorer:
 
     def _replay(self, number: int, head: Head, stored: range) -> Generator[None, None, Partition]:
         partition = Partition(number, self.settings, self.topics, self.rulebook, head, stored.stop)
-        entries = EntryReader(head)
+        entries, history = EntryReader(head), History()
         swept: set[Key] = set()
         for records in self.read(number, range(max(head.first.offset, stored.start), stored.stop)):
             for record in records:
                 for step in entries.read(record.key, record.value):
-                    yield from partition.replay(step, self.rulebook)
+                    history.add(step)
                     if isinstance(step, Snapshots) and head.sweep and entries.next_piece > head.sweep.piece:
                         swept.update(step.keys)
             yield
         entries.check_complete()
+        for step in history.drain():
+            yield from partition.replay(step, self.rulebook)
 
         if partition.rules != self.rulebook.rules:
             stored_keys = len(partition.roster.sightings)

@@ -1,5 +1,6 @@
 """The worker: reads, detects and commits, until it is stopped."""
 
+import gc
 import logging
 import signal
 import threading
@@ -27,6 +28,9 @@ from lexo_kafka.watch import Watch
 
 log = logging.getLogger(__name__)
 
+# More objects than a batch of records has. Were they to survive collections, each would bring on a full one.
+GC_THRESHOLD = 50_000
+
 _TURN_SECONDS = 0.2
 _BATCH_RECORDS = 2000
 # A commit comes early rather than hold more than this in memory.
@@ -41,6 +45,8 @@ def run_worker(settings: WorkerSettings, telemetry: Telemetry, stop: threading.E
     for cause in get_args(Cause):
         telemetry.count_dead_letters(cause, 0)
     with ExitStack() as cleanup, suppress(Stopped):
+        cleanup.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(GC_THRESHOLD)
         cleanup.callback(telemetry.set_ready, False)
         _Worker(settings, telemetry, stop or cleanup.enter_context(_stop_on_signals()), cleanup).run()
 
