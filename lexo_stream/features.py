@@ -156,7 +156,7 @@ class RegimeFeatures(base.Transformer):
 
 def _regime_of(detector: LEXO, taken: int) -> _Regime:
     run_lengths, probabilities = detector.run_length_posterior(0)
-    # The stream's first regime is no change, however young it is.
-    recent = probabilities[run_lengths <= min(detector.lag, taken - 2)].sum()
+    # At first every regime is young, and that is no change.
+    recent = probabilities[run_lengths <= detector.lag].sum() if taken > detector.lag + 1 else 0.0
     mean = mean_of(detector.model, detector.parameters(0))
     return _Regime(int(run_lengths[probabilities.argmax()]), min(float(recent), 1.0), mean)

@@ -33,7 +33,7 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
         checks.whole("trial_size", trial_size, 0)
         self.model: Learner = model
         self.detector = self._default_detector() if detector is None else detector
-        check_detector(self.detector)
+        self._check_detector(self.detector)
         self.buffer_size, self.trial_size = buffer_size, trial_size
         self.n_rewinds = 0
         self._buffer: deque[tuple[Row, Any, dict[str, Any]]] = deque(maxlen=int(buffer_size))
@@ -45,6 +45,9 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
     @abc.abstractmethod
     def _error(self, predicted: Any, y: Any) -> float:
         """NaN when there is no prediction to judge."""
+
+    def _check_detector(self, detector: LEXO) -> None:
+        check_detector(detector)
 
     @property
     def _wrapped_model(self) -> Learner:
@@ -91,7 +94,7 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
     def mutate(self, new_attrs: dict[str, Any]) -> None:
         """Changes to the model's settings reach both models of a trial. Another model ends the trial."""
         if not isinstance(new_attrs.get("detector", {}), dict):
-            check_detector(new_attrs["detector"])
+            self._check_detector(new_attrs["detector"])
         rest = {name: value for name, value in new_attrs.items() if name != "model"}
         if isinstance(settings := new_attrs.get("model", {}), dict):
             for learner in (self._trial.old, self._trial.fresh) if self._trial else (self.model,):
@@ -201,6 +204,11 @@ class RewindRegressor(_Rewind[base.Regressor], base.Regressor):
 
     def _default_detector(self) -> LEXO:
         return LEXO(direction="up")
+
+    def _check_detector(self, detector: LEXO) -> None:
+        check_detector(detector)
+        if (support := detector.model.support).whole:
+            raise ValueError(f"detector is fed absolute errors, and {detector.model} takes only {support}")
 
     def _error(self, predicted: Any, y: Any) -> float:
         if y is None or not math.isfinite(y):
