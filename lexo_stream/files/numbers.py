@@ -99,10 +99,10 @@ class NumberColumn:
         self._name = name
         self._mark = mark
         self._settled = mark is not None
-        self._usual_mark = "," if delimiter == ";" else "."
+        self._between_semicolons = delimiter == ";"
         self._unit: str | None = None
         self._doubtful: tuple[int, str] | None = None
-        self._has_whole_numbers = False
+        self._marks_seen: set[str] = set()  # With "" for a whole number.
         self.doubt: str | None = None
         self.assumptions: list[str] = []
 
@@ -112,7 +112,7 @@ class NumberColumn:
             return
         texts = [cell if isinstance(cell, str) and "\0" not in cell else "" for cell in cells]
         # Cells of one shape, such as 1.101 for 7.402, tell the same.
-        shapes = "\0".join(texts).translate(_SHAPE).split("\0")
+        shapes = unicodedata.normalize("NFKC", "\0".join(texts)).translate(_SHAPE).split("\0")
         for shape in dict.fromkeys(shapes):
             spelling = _spelling(shape)
             if spelling is None:
@@ -121,11 +121,12 @@ class NumberColumn:
                 # If rows have been read under the other mark, this one is then refused.
                 self._mark, self._settled, self.doubt = self._mark or shown, True, None
                 return
-            if "." in spelling.digits or "," in spelling.digits:
+            marks = "".join(filter(spelling.digits.__contains__, ".,"))
+            if marks or spelling.digits != "0":
+                self._marks_seen.add(marks)
+            if marks and self._doubtful is None:
                 row = shapes.index(shape)
-                self._doubtful = self._doubtful or (lines[row], texts[row].strip())
-            elif spelling.digits != "0":
-                self._has_whole_numbers = True
+                self._doubtful = lines[row], texts[row].strip()
         if self._doubtful is not None:
             self._weigh_doubt(*self._doubtful)
 
@@ -139,12 +140,13 @@ class NumberColumn:
 
     def _weigh_doubt(self, line: int, cell: str) -> None:
         # A column that is all like 1.234 has three decimals. With 987 in it too, they may be thousands.
-        if self._usual_mark in cell and not self._has_whole_numbers:
-            if self._mark is None and self._usual_mark == ",":
+        mark: DecimalMark = "point" if "." in self._marks_seen else "comma"
+        if len(self._marks_seen) == 1 and (mark == "point" or self._between_semicolons):
+            if self._mark is None and self._between_semicolons:
                 self.assumptions.append(
-                    f"{quoted(cell)} is read with a decimal comma. If not: --decimal point"
+                    f"{quoted(cell)} is read with a decimal {mark}. If not, give --decimal"
                 )
-            self._mark = "point" if self._usual_mark == "." else "comma"
+            self._mark = mark
         else:
             self.doubt = (
                 f"line {line}: {quoted(cell)} in {self._name} may have decimals or thousands. "

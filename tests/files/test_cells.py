@@ -41,7 +41,8 @@ def test_numbers(read, cells, values):
     [
         (["987", "1,023"], "\t", "line 3: '1,023' .* --decimal"),
         (["987", "1.023"], ",", "line 3: '1.023' .* --decimal"),
-        (["1.023", "1.100"], ";", "line 2: '1.023' .* --decimal"),
+        (["1.023", "1,100"], ";", "line 2: '1.023' .* --decimal"),
+        (["1,023", "1,100"], "\t", "line 2: '1,023' .* --decimal"),
         (["1.5", "2,5"], "\t", "line 3: '2,5' .* decimal point"),
         (["900 ms", "1.2 s"], "\t", "line 3: '1.2 s' .* in ms"),
         (["900", "1.2k"], "\t", "line 3: '1.2k'"),
@@ -52,6 +53,15 @@ def test_numbers(read, cells, values):
 def test_doubtful_numbers_are_refused(read, cells, delimiter, message):
     with pytest.raises(InputError, match=message):
         read(column("value", cells, delimiter))
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_three_decimals_between_semicolons_are_read_with_a_note(read, mark):
+    result = read(
+        column("value", [f"\uff11\uff12{chr(ord(mark) + 0xFEE0)}\uff15\uff10\uff10", f"1{mark}023"], ";")
+    )
+    assert result.values == [12.5, 1.023]
+    assert "--decimal" in result.notes
 
 
 def test_the_decimal_flag_settles_a_doubt(read):
