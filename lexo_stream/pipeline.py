@@ -16,12 +16,11 @@ from .arguments import FIXED, Setup
 from .changepoint import Detection
 from .detector import LEXO, setup_of
 from .engine.batch import Columns, feed, make_turns
-from .engine.layout import EVENT
-from .engine.memory import Array, fields_of
+from .engine.memory import Array
 from .engine.plan import Plan, plan_for
 from .engine.series import Series
 from .errors import IncompatibleState
-from .reporting import changepoint_from
+from .reporting import changepoint_from, header_of
 from .screening import Rejection, Screened, screen
 from .storage import StoredKey, seal, unseal
 
@@ -176,7 +175,7 @@ class Pipeline:
 
     def _report(self, entry: _Entry, detector: int, event: Array, row: int | None) -> Detection:
         changepoint = changepoint_from(event, entry.series[detector], _datetime_of)
-        offset = fields_of(event, EVENT)["offset"]
+        offset = header_of(event)["offset"]
         field = self._detector_names[detector]
         return Detection(entry.key, field, changepoint, None if math.isnan(offset) else int(offset), row)
 

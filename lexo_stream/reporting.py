@@ -1,16 +1,21 @@
 """The engine's events and moments, under their public names."""
 
+import struct
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from .changepoint import Changepoint, Estimate
 from .engine.kernels import Parameter
 from .engine.layout import EVENT, EVENT_SIZE
-from .engine.memory import Array, fields_of
+from .engine.memory import Array
 from .engine.series import Series
 
 # A column has moved if its effect is at least this share of the largest.
 _MOVED_SHARE = 0.5
+# Numpy's records are slow to read a field at a time.
+_EVENT_HEADER = struct.Struct(
+    "".join("q" if EVENT[field].kind == "i" else "d" for field in range(EVENT_SIZE))
+)
 
 
 def parameter_names(parameters: Sequence[Parameter], names: Sequence[str]) -> dict[int, str]:
@@ -28,31 +33,36 @@ def estimates(moments: Sequence[Any], named: dict[int, str]) -> dict[str, Estima
     }
 
 
+def header_of(event: Array) -> dict[str, Any]:
+    return dict(zip(EVENT.names or (), _EVENT_HEADER.unpack_from(event.data), strict=True))
+
+
 def changepoint_from(event: Array, series: Series, time_of: Callable[[int, float], Any]) -> Changepoint:
     """`time_of(index, microseconds)` gives a point's time as the caller wants it."""
-    header, parameters = fields_of(event, EVENT), series.plan.blueprint.parameters
+    header, parameters = header_of(event), series.plan.blueprint.parameters
     count, named = len(parameters), parameter_names(parameters, series.names)
     numbers = event[EVENT_SIZE:].tolist()
     effects, before, after = numbers[:count], numbers[count : 3 * count], numbers[3 * count :]
-    index, detected_index, leading = int(header["index"]), int(header["detected_index"]), header["parameter"]
-    effect = abs(effects[leading])
-    moved = [
-        series.names[column]
-        for position in sorted(named, key=lambda position: -abs(effects[position]))
-        if abs(effects[position]) >= _MOVED_SHARE * effect
-        for column in parameters[position].columns
-    ]
+    effect = effects[header["parameter"]]
     return Changepoint(
-        index=index,
-        time=time_of(index, header["time"]),
-        detected_index=detected_index,
-        detected_time=time_of(detected_index, header["detected_time"]),
-        probability=float(header["probability"]),
-        interval=(int(header["low"]), int(header["high"])),
-        direction="up" if effects[leading] > 0 else "down",
-        parameter=named[leading],
-        effect=effect,
+        index=header["index"],
+        time=time_of(header["index"], header["time"]),
+        detected_index=header["detected_index"],
+        detected_time=time_of(header["detected_index"], header["detected_time"]),
+        probability=header["probability"],
+        interval=(header["low"], header["high"]),
+        direction="up" if effect > 0 else "down",
+        parameter=named[header["parameter"]],
+        effect=abs(effect),
         before=estimates(before, named),
         after=estimates(after, named),
-        moved=tuple(dict.fromkeys(moved)),
+        moved=_moved(series, {position: abs(effects[position] / effect) for position in named}),
     )
+
+
+def _moved(series: Series, shares: dict[int, float]) -> tuple[str, ...]:
+    if not series.names:
+        return ()
+    parameters = series.plan.blueprint.parameters
+    leading = sorted((at for at in shares if shares[at] >= _MOVED_SHARE), key=lambda at: -shares[at])
+    return tuple(dict.fromkeys(series.names[column] for at in leading for column in parameters[at].columns))

@@ -16,7 +16,8 @@ from .inputs import encode
 from .ledger import check_times, clock_of
 from .reporting import changepoint_from
 
-_CHUNK = 2**16
+_CHUNK = 2**15
+_ROWS, _NO_STAMPS = np.arange(_CHUNK), np.full(_CHUNK, np.nan)
 
 
 class Tracker:
@@ -65,10 +66,9 @@ class Tracker:
         events, signal = [], QUIET
         for start in range(0, len(values), _CHUNK):
             chunk = values[start : start + _CHUNK]
-            none = np.full(len(chunk), np.nan)
-            columns = Columns(chunk, none if clock is None else clock[start:], none)
+            columns = Columns(chunk, _NO_STAMPS if clock is None else clock[start:], _NO_STAMPS)
             found, signal = feed(
-                make_turns(series.address, np.arange(len(chunk))), columns, [series.plan], grow
+                make_turns(series.address, _ROWS[: len(chunk)]), columns, [series.plan], grow
             )
             events += [event for _, event in found]
         return events, signal

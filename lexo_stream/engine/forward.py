@@ -6,7 +6,7 @@ from numba import types
 
 from .jit import compiled, inlined, separate
 from .kernels import Frame, Point, call_observe
-from .lanes import WIDTH, largest, load, maximum, positions, spread, store, total, where
+from .lanes import WIDTH, load, maximum, positions, spread, store, total, where
 from .layout import FILTER, PLAN_TYPE, POINT, POINT_SIZE, frame_of, log_shares
 from .memory import FLOATS, Floats, Record, floats_at, shift, view
 from .thinning import merge_neighbours, prune
@@ -71,24 +71,36 @@ def _apply_gap_prior(plan: Record, frame: Frame, position: int) -> None:
 
 @inlined
 def _normalise(frame: Frame, anchor: int) -> float:
-    weights = frame.log_weights
-    peaks = spread(IMPOSSIBLE)
+    weights, last = frame.log_weights, (frame.size - 1) // WIDTH * WIDTH
+    store(weights, last, where(positions() < frame.size - last, load(weights, last), IMPOSSIBLE))
+    mass, new_mass = _masses(frame, anchor)
+    if not 1e-250 < mass < 1e250:
+        _lift_to_peak(frame)
+        mass, new_mass = _masses(frame, anchor)
+    log_mass = math.log(mass)
     for first in range(0, frame.size, WIDTH):
-        block = where(positions() < frame.size - first, maximum(load(weights, first), IMPOSSIBLE), -math.inf)
-        store(weights, first, block)
-        peaks = maximum(peaks, block)
-    peak = largest(peaks)
+        store(weights, first, maximum(load(weights, first) - log_mass, IMPOSSIBLE))
+    return new_mass / mass
 
+
+@inlined
+def _masses(frame: Frame, anchor: int) -> tuple[float, float]:
     everything, after_anchor = spread(0.0), spread(0.0)
     for first in range(0, frame.size, WIDTH):
-        mass = exp(load(weights, first) - peak)
+        mass = exp(load(frame.log_weights, first))
         everything += mass
         after_anchor += where(load(frame.starts, first) > anchor, mass, 0.0)
-    scale: float = total(everything)
+    return total(everything), total(after_anchor)
 
-    # Two subtractions, as the peak may be so far from 0 that it would swallow the scale.
-    log_scale = math.log(scale)
-    for first in range(0, frame.size, WIDTH):
-        store(weights, first, load(weights, first) - peak - log_scale)
-    new_mass: float = total(after_anchor)
-    return new_mass / scale
+
+@compiled
+def _lift_to_peak(frame: Frame) -> None:
+    """For a point that no hypothesis expected."""
+    weights, peak = frame.log_weights, IMPOSSIBLE
+    for hypothesis in range(frame.size):
+        weights[hypothesis] = (
+            min(weights[hypothesis], -IMPOSSIBLE) if weights[hypothesis] > IMPOSSIBLE else IMPOSSIBLE
+        )
+        peak = max(peak, weights[hypothesis])
+    for hypothesis in range(frame.size):
+        weights[hypothesis] -= peak

@@ -38,7 +38,7 @@ def merge_neighbours(plan: Record, frame: Frame, room: Floats) -> int:
         store(costs, first, where(positions() < pairs - first, cost, math.inf))
 
     merges, survivors, ratios, shares = (
-        max(1, min(WIDTH, pairs // 4)),
+        max(1, min(WIDTH, pairs // 3)),
         stack(WIDTH),
         stack(WIDTH),
         log_shares(frame),

@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .jit import inlined
-from .lanes import DOUBLES, LANES, WIDTH, Lanes, fma, minimum, where
+from .lanes import DOUBLES, LANES, WIDTH, Lanes, fma, maximum, minimum, where
 
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
@@ -63,13 +63,12 @@ def _two_to_the(_: Any, rounded: Any) -> Any:
 def log(x: Lanes) -> Lanes:
     """For positive x. Below 2e-308 it stays near -709, and infinity gives 710."""
     mantissa, exponent = _split(x)
-    # log m = 2 atanh s, whose series is short as |s| < 0.18.
+    # log m = 2 atanh s = 2s + 2s³/3 + ..., with the series refitted at the Chebyshev nodes of |s| < 0.172.
     s = (mantissa - 1.0) / (mantissa + 1.0)
     s2 = s * s
-    s4 = s2 * s2
-    even = fma(fma(fma(fma(2 / 19, s4, 2 / 15), s4, 2 / 11), s4, 2 / 7), s4, 2 / 3)
-    odd = fma(fma(fma(2 / 17, s4, 2 / 13), s4, 2 / 9), s4, 2 / 5)
-    return fma(exponent, _LN2, s * fma(fma(odd, s2, even), s2, 2.0))
+    tail = fma(fma(0.1662185019084528, s2, 0.18140191616208498), s2, 0.22222862330128498)
+    series = fma(fma(fma(tail, s2, 0.28571424137864554), s2, 0.40000000011207953), s2, 0.6666666666666208)
+    return fma(exponent, _LN2, s * fma(series, s2, 2.0))
 
 
 @inlined
@@ -82,7 +81,7 @@ def log1p(x: Lanes) -> Lanes:
 @inlined
 def exp(x: Lanes) -> Lanes:
     """0 below -708 and for NaN; above 709 it stays at exp(709)."""
-    bounded = where(x >= -708.0, minimum(x, 709.0), 0.0)
+    bounded = minimum(maximum(x, -708.0), 709.0)
     rounded = fma(bounded, 1 / _LN2, _ROUNDER)
     whole = rounded - _ROUNDER
     r = fma(whole, -_LN2_LOW, fma(whole, -_LN2_HIGH, bounded))
