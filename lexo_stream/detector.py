@@ -237,7 +237,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     def prepare(self, on_compile: Callable[[], None] | None = None) -> None:
         """Load the compiled code for this model now. `on_compile` is called first if that means compiling."""
         with announcing(on_compile):
-            series = Series(plan_for(self._tracker.setup))
+            series = Series(plan_for(self._tracker.setup, self.model.least_columns))
             Series.load(self._tracker.setup, series.save()).flush()
             batch_entry()
 
@@ -291,6 +291,12 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         twin = type(self).__new__(type(self))
         twin._start(self._tracker.setup)
         return twin
+
+    def __str__(self) -> str:
+        """One line, which is how River shows a detector inside another model."""
+        defaults = Arguments(models.Auto(), **DEFAULT._asdict(), direction="both", prune=0.0)._asdict()
+        given = [name for name in self._get_params() if getattr(self, name) != defaults[name]]
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in given)})"
 
     @property
     def _mutable_attributes(self) -> set[str]:

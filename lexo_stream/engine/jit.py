@@ -58,10 +58,12 @@ def _link_separate() -> None:
 
 
 @functools.cache
-def pointer_to(function: Callable[..., Any], signature: Any, salt: str = "") -> Any:
+def pointer_to(function: Callable[..., Any], signature: Any, cacheable: bool = True) -> Any:
     """Compile a function for compiled code to call through the result's `address`."""
     return _cached_if_possible(
-        lambda cache: numba.cfunc(signature, cache=cache, error_model="numpy")(_versioned(function, salt))
+        lambda cache: numba.cfunc(signature, cache=cache and cacheable, error_model="numpy")(
+            _versioned(function)
+        )
     )
 
 
@@ -70,7 +72,7 @@ def entry_point(function: Callable[..., Any], signature: str, *, nogil: bool = F
     """Compile a function for Python to call. The result skips numba's dispatch on argument types."""
     _link_separate()
     dispatcher = _cached_if_possible(
-        lambda cache: numba.njit(cache=cache, nogil=nogil, error_model="numpy")(_versioned(function, ""))
+        lambda cache: numba.njit(cache=cache, nogil=nogil, error_model="numpy")(_versioned(function))
     )
     call: Callable[..., Any] = dispatcher.compile(signature)
     _keep_alive.append(dispatcher)
@@ -88,12 +90,12 @@ def _cached_if_possible(build: Callable[[bool], Any]) -> Any:
         return build(False)
 
 
-def _versioned(function: Any, salt: str) -> Any:
+def _versioned(function: Any) -> Any:
     """A copy named after the source it is built from, as numba's cache misses edits to other files."""
     copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     folders = {_PACKAGE / "engine", Path(inspect.getfile(function)).parent}
     sources = "".join(_digest(folder) for folder in sorted(folders) if folder.is_relative_to(_PACKAGE))
-    version = hashlib.sha256((sources + salt).encode()).hexdigest()[:12]
+    version = hashlib.sha256(sources.encode()).hexdigest()[:12]
     copy.__qualname__ = f"{function.__name__}_{version}"
     return copy
 

@@ -78,13 +78,13 @@ class Blueprint(NamedTuple):
     """As it is in a new stream."""
     warmup: int = 0
     """How many first points `learn` wants to see, up to MAX_WARMUP."""
-    version: str = ""
-    """Tells apart the compiled code of kernels whose source lies outside this package."""
+    cacheable: bool = True
+    """False for code from outside this package, whose edits the disk cache could miss."""
 
     def compile(self) -> tuple[int, ...]:
         """The kernels' addresses."""
         return tuple(
-            pointer_to(*pair, self.version).address for pair in zip(self.kernels, SIGNATURES, strict=True)
+            pointer_to(*pair, self.cacheable).address for pair in zip(self.kernels, SIGNATURES, strict=True)
         )
 
 
@@ -110,7 +110,7 @@ call_observe, call_describe, call_compare, call_learn = map(by_address, SIGNATUR
 
 def _field_loader(element: Any, read: Callable[..., Any]) -> Any:
     def load_fields(_: Any, kind: Any, pointer: Any, stride: Any) -> Any:
-        count = len(kind.instance_class.__annotations__)
+        count = len(kind.instance_class._fields)
         result = types.NamedUniTuple(element, count, kind.instance_class)
 
         def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:

@@ -1,9 +1,11 @@
 """The default model."""
 
 import math
+from datetime import timedelta
 
 import numpy as np
 
+from .. import checks
 from ..engine.jit import compiled
 from ..engine.kernels import MAX_WARMUP, Blueprint, Frame, Kernels, Parameter
 from ..engine.lanes import WIDTH
@@ -12,6 +14,7 @@ from .auto_belief import FIT, Belief, compare, describe, fit_of
 from .auto_noise import NOISE, SMALLEST_SCALE, last_values, track_noise
 from .auto_update import observe
 from .base import Model
+from .cycle import with_cycle
 from .learning import insert_in_order
 
 _FIRST_INFLATION = 1.2
@@ -24,23 +27,38 @@ class Auto(Model):
 
     It needs no prior, and copes with spikes, skew, autocorrelation, counts and 0/1 values. Unlike the
     conjugate models it is approximate within a regime, and its estimates leave outliers out.
+
+    Parameters
+    ----------
+    period
+        The length of a cycle, in points or as a `timedelta`, which needs a time with every value. Its shape
+        is learnt over the first two cycles, and from then on changes are found against it.
     """
 
-    def __init__(self) -> None:
-        pass
+    def __init__(self, period: int | timedelta | None = None) -> None:
+        if isinstance(period, timedelta):
+            checks.real("period, in seconds,", period.total_seconds(), 1e-3, 1e10)
+        elif period is not None:
+            checks.whole("period", period, 2, 10**9)
+        self.period = period
+
+    @property
+    def needs_clock(self) -> bool:
+        return isinstance(self.period, timedelta)
 
     def blueprint(self, columns: int) -> Blueprint:
         noise = filled(
             NOISE, move=SMALLEST_SCALE, recent_move=SMALLEST_SCALE, moving=1, near=1, middle=1, far=1
         )
         fit = filled(FIT, level_scores=_FIRST_INFLATION, spread_scores=_FIRST_INFLATION, outliers=0.01)
-        return Blueprint(
+        plain = Blueprint(
             Kernels(observe, describe, compare, learn),
             len(Belief._fields),
             (Parameter("mean"), Parameter("std"), Parameter("slope")),
             context=np.concatenate([noise, np.zeros(WIDTH), fit]),
             warmup=MAX_WARMUP,
         )
+        return plain if self.period is None else with_cycle(plain, self.period)
 
 
 def learn(frame: Frame, values: Floats, count: int, step: int) -> None:

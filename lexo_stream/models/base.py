@@ -53,6 +53,10 @@ class Model(base.Base, abc.ABC):
         return False
 
     @property
+    def least_columns(self) -> int:
+        return 1
+
+    @property
     def label_limit(self) -> int:
         return 0
 

@@ -10,11 +10,12 @@ import numpy as np
 
 from ..engine.jit import compiled, inlined
 from ..engine.kernels import MAX_WARMUP, Blueprint, Frame, Point
-from ..engine.memory import Floats, Record, cells, filled, record, shift, stack, view
+from ..engine.memory import Array, Floats, Record, cells, filled, record, shift, stack, view
 
 LEARNT = record(centre=float, size=float, previous=float, magnitudes=int, previewed=int)  # then the sample
 _SAMPLE = 64
 _SAMPLE_AT = cells(LEARNT)
+LEARNER_SIZE = _SAMPLE_AT + _SAMPLE
 # Magnitudes beyond this many lower quartiles are spikes or steps, and say nothing of the noise.
 _TRIM = 12.0
 SMALLEST_SIZE = 1e-70
@@ -22,10 +23,13 @@ SMALLEST_SIZE = 1e-70
 
 def learning_if(needed: bool, blueprint: Blueprint, size: float = SMALLEST_SIZE) -> Blueprint:
     """`size` holds until there is a magnitude to learn from."""
-    start = filled(LEARNT, centre=math.nan, size=size, previous=math.nan, magnitudes=0 if needed else _SAMPLE)
     if not needed:
-        return blueprint._replace(context=start)
-    return blueprint._replace(context=np.append(start, np.zeros(_SAMPLE)), warmup=MAX_WARMUP)
+        return blueprint._replace(context=filled(LEARNT, magnitudes=_SAMPLE))
+    return blueprint._replace(context=fresh_learner(size), warmup=MAX_WARMUP)
+
+
+def fresh_learner(size: float = SMALLEST_SIZE) -> Array:
+    return np.append(filled(LEARNT, centre=math.nan, size=size, previous=math.nan), np.zeros(_SAMPLE))
 
 
 def or_nan(prior: float | None) -> float:
@@ -52,16 +56,16 @@ def keep_learning(frame: Frame, point: Point, of_differences: bool) -> Record:
 
 def learn_noise(frame: Frame, values: Floats, count: int, step: int) -> None:
     """The size is the noise's standard deviation, from differences, which a level shift barely touches."""
-    _preview(frame, values, count, step, True)
+    preview(frame, values, count, step, True)
 
 
 def learn_level(frame: Frame, values: Floats, count: int, step: int) -> None:
     """The size is that of a typical value."""
-    _preview(frame, values, count, step, False)
+    preview(frame, values, count, step, False)
 
 
 @compiled
-def _preview(frame: Frame, values: Floats, count: int, step: int, of_differences: bool) -> None:
+def preview(frame: Frame, values: Floats, count: int, step: int, of_differences: bool) -> None:
     ordered, present = stack(MAX_WARMUP), 0
     for position in range(count):
         x = values[position * step]
@@ -81,7 +85,7 @@ def _note(context: Floats, x: float, of_differences: bool) -> None:
     state, sample = view(LEARNT, context), shift(context, _SAMPLE_AT)
     magnitude = abs(x - state.previous) / math.sqrt(2.0) if of_differences else x
     state.previous, state.centre = x, given_or(state.centre, x)
-    if magnitude > 0.0:
+    if magnitude > 0.0 and state.magnitudes < _SAMPLE:
         insert_in_order(sample, state.magnitudes, magnitude)
         state.magnitudes += 1
         limit, kept, squares = _TRIM * sample[state.magnitudes // 4], 0, 0.0

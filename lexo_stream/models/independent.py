@@ -1,0 +1,120 @@
+"""Several columns that share their changepoints and nothing else."""
+
+import numpy as np
+
+from .. import checks
+from ..engine.jit import inlined
+from ..engine.kernels import (
+    Blueprint,
+    Frame,
+    Kernels,
+    Parameter,
+    Point,
+    Regime,
+    add_evidence,
+    call_compare,
+    call_describe,
+    call_learn,
+    call_observe,
+)
+from ..engine.lanes import WIDTH, load
+from ..engine.memory import Floats, copy, filled, record, shift, view
+from .auto import Auto
+from .base import Model
+from .nesting import inner_frame, inner_of, nested_settings, own_settings
+
+MAX_COLUMNS = 1024
+
+SHAPE = record(columns=int)
+_WORKING_ROWS = 2
+
+
+class Independent(Model):
+    """One model for each column, with a regime that ends for all of them at once.
+
+    It takes a sequence or a dict of numbers, any of which may be missing. A weak change that many columns
+    share is found sooner than in any one. Parameters are named as in `mean[cpu]`.
+
+    Parameters
+    ----------
+    model
+        The model of each column. None is `Auto()`.
+    """
+
+    takes_columns = True
+
+    def __init__(self, model: Model | None = None) -> None:
+        self.model = Auto() if model is None else model
+        if not isinstance(self.model, Model) or self.model.takes_columns or self.model.takes_labels:
+            raise TypeError(f"model must be a model of one numeric column, not {model!r}")
+        self.support = self.model.support
+
+    @property
+    def needs_clock(self) -> bool:
+        return self.model.needs_clock
+
+    def blueprint(self, columns: int) -> Blueprint:
+        checks.whole("the number of columns", columns, 1, MAX_COLUMNS)
+        inner = self.model.blueprint(1)
+        return Blueprint(
+            Kernels(observe, describe, compare, learn),
+            columns * inner.belief_size + _WORKING_ROWS,
+            tuple(Parameter(name, (column,)) for column in range(columns) for name, _ in inner.parameters),
+            settings=nested_settings(inner, filled(SHAPE, columns=columns)),
+            context=np.tile(inner.context, columns),
+            warmup=inner.warmup,
+        )
+
+
+@inlined
+def _columns(frame: Frame) -> int:
+    columns: int = view(SHAPE, own_settings(frame)).columns
+    return columns
+
+
+@inlined
+def _column_frame(frame: Frame, column: int) -> Frame:
+    return inner_frame(frame, column, frame.log_weights, frame.size)
+
+
+@inlined
+def _column_regime(frame: Frame, regime: Regime, column: int) -> Regime:
+    return Regime(shift(regime.belief, column * inner_of(frame).belief_size * regime.stride), *regime[1:])
+
+
+def observe(frame: Frame, point: Point) -> None:
+    # A model may read the weights, so each column gets them as they were before any column spoke.
+    before = shift(frame.beliefs, _columns(frame) * inner_of(frame).belief_size * frame.stride)
+    after = shift(before, frame.stride)
+    copy(before, frame.log_weights, frame.stride)
+    for column in range(_columns(frame)):
+        copy(after, before, frame.stride)
+        value = Point(shift(point.values, column), point.position, point.time)
+        call_observe(inner_of(frame).observe, (inner_frame(frame, column, after, frame.size), value))
+        for first in range(0, frame.size, WIDTH):
+            add_evidence(frame, first, load(after, first) - load(before, first))
+
+
+def learn(frame: Frame, first_points: Floats, count: int, step: int) -> None:
+    for column in range(_columns(frame)):
+        call_learn(
+            inner_of(frame).learn, (_column_frame(frame, column), shift(first_points, column), count, step)
+        )
+
+
+def describe(frame: Frame, regime: Regime, moments: Floats) -> None:
+    inner = inner_of(frame)
+    for column in range(_columns(frame)):
+        target = shift(moments, 2 * column * inner.parameters)
+        call_describe(
+            inner.describe, (_column_frame(frame, column), _column_regime(frame, regime, column), target)
+        )
+
+
+def compare(frame: Frame, before: Regime, after: Regime, effects: Floats) -> None:
+    inner = inner_of(frame)
+    for column in range(_columns(frame)):
+        old, new = _column_regime(frame, before, column), _column_regime(frame, after, column)
+        call_compare(
+            inner.compare, (_column_frame(frame, column), old, new, shift(effects, column * inner.parameters))
+        )
