@@ -80,6 +80,8 @@ class DetectorSettings(BaseModel):
             if not joint:
                 raise ValueError("the multivariate-normal model needs --joint and several value fields")
             return model
+        if joint and model.takes_labels:
+            raise ValueError(f"the {self.model} model watches each field on its own: leave out --joint")
         return _model_class("lexo_stream.models:Independent")(model) if joint else model
 
     @field_validator("model")

@@ -29,6 +29,7 @@ _FAINTEST = 1e-3
 _RUN_LENGTH_BINS = 70
 _MOST_POINTS = 4000
 _MOST_CAPTIONS = 8
+_INCHES_PER_LETTER = 0.065
 _MOST_LABELS = 12
 _LONGEST_NAME = 80
 
@@ -57,12 +58,12 @@ def draw_series(
             _draw_labels(axes, x, values)
         else:
             estimates = [level_and_spread(detector.model, sample, column) for sample in run.parameters]
-            _draw_values(axes, x, values)
+            _draw_values(axes, x, values, run.changes)
             _draw_estimates(axes, x[[sample.point for sample in run.lagged]], estimates)
         _draw_changes(axes, x, run.changes)
         axes.set_ylabel(_shown(column, 16), parse_math=False)
     if len(run.changes) <= _MOST_CAPTIONS:
-        _caption_changes(top, x, run.changes)
+        _caption_changes(top, x, run.changes, figure.get_figwidth() / place.get_gridspec().ncols - 1)
     count = f"{len(run.changes):,} change{'' if len(run.changes) == 1 else 's'}"
     top.set_title(f"{_shown(name)}  ({count})" if name else count, loc="left", size=10, parse_math=False)
 
@@ -122,7 +123,7 @@ def _horizontal_axis(axes: Axes, times: NDArray[Any] | None, count: int) -> Floa
     return index
 
 
-def _draw_values(axes: Axes, x: Floats, values: Floats) -> None:
+def _draw_values(axes: Axes, x: Floats, values: Floats, changes: Sequence[Changepoint]) -> None:
     if len(values) <= _MOST_POINTS:
         # A value between two gaps has no line to show it.
         axes.plot(x, values, color=_DATA, lw=0.7, marker="." if np.isnan(values).any() else "", ms=2)
@@ -134,6 +135,8 @@ def _draw_values(axes: Axes, x: Floats, values: Floats) -> None:
     if len(known):
         trimmed = min(len(known) // 200 + 1, len(known) // 10)
         low, high = np.sort(known)[[trimmed, -1 - trimmed]]
+        new_levels = [np.median(values[change.index : change.index + 3]) for change in changes]
+        low, high = np.nanmin([low, *new_levels]), np.nanmax([high, *new_levels])
         # One wild spike must not flatten the rest: it is marked at the edge.
         reach = 3 * (high - low) or np.inf
         shown = known[(known >= low - reach) & (known <= high + reach)]
@@ -181,15 +184,15 @@ def _draw_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint]) -> None
     axes.vlines(positions, bottom, 1, transform=whole_height, color=_CHANGE, lw=width, zorder=1.5)
 
 
-def _caption_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint]) -> None:
+def _caption_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint], inches: float) -> None:
     """Say what moved beside each change that has room before the next."""
     span = (x[-1] - x[0]) or 1.0
     starts = [(x[change.index] - x[0]) / span for change in changes]
     for change, start, end in zip(changes, starts, [*starts[1:], 1.0], strict=False):
         before, after = (side.get(change.parameter) for side in (change.before, change.after))
         moved = movement(before.mean if before else None, after.mean if after else None, "\u2192")
-        caption = f" {_shown(change.parameter, 24)} {moved}"
-        if end - start > 0.009 * len(caption):
+        caption = f" {_shown(change.parameter, 32)} {moved}"
+        if (end - start) * inches > _INCHES_PER_LETTER * len(caption):
             style: dict[str, Any] = {"color": _CHANGE, "size": 8, "va": "top", "parse_math": False}
             axes.text(start, 0.99, caption, transform=axes.transAxes, **style)
 

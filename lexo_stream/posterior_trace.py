@@ -59,10 +59,8 @@ def level_and_spread(model: Any, parameters: Mapping[str, Estimate], column: str
     """A regime's mean and standard deviation in the units of the data, or NaN where the model has none."""
     if model.takes_columns:
         model = getattr(model, "model", model)
-        prefix = f"{column}."
-        parameters = {
-            name.removeprefix(prefix): e for name, e in parameters.items() if name.startswith(prefix)
-        }
+        suffix = f"[{column}]"
+        parameters = {name.removesuffix(suffix): e for name, e in parameters.items() if name.endswith(suffix)}
     means = {name: estimate.mean for name, estimate in parameters.items()}
     if isinstance(model, models.Exponential):
         return (1 / means["rate"] if means["rate"] > 0 else math.nan), math.nan
@@ -71,7 +69,8 @@ def level_and_spread(model: Any, parameters: Mapping[str, Estimate], column: str
     stated = getattr(model, "mu", None)
     level = means.get("mean", means.get("p", math.nan if stated is None else stated))
     precision = means.get("precision", math.nan)
-    return level, means.get("std", precision**-0.5 if precision > 0 else math.nan)
+    variance = means.get("variance", 1 / precision if precision > 0 else math.nan)
+    return level, means.get("std", math.sqrt(variance))
 
 
 def _posterior(detector: LEXO, newest: int, lag: int) -> Posterior | None:

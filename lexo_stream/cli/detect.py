@@ -108,8 +108,10 @@ class _Run:
         self._job = job
         self._console = console
         self._report = report
+        self._pipeline = Pipeline(lambda key: detector, fields, joint=job.joint)
         try:
-            self._pipeline = Pipeline(lambda key: detector, fields, joint=job.joint)
+            # A row of missing values shows whether the model takes these columns at all.
+            self._pipeline.check([None], [[None] for _ in fields])
         except ValueError as error:
             raise InputError(str(error)) from error
         detector.prepare()
