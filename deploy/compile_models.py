@@ -1,0 +1,10 @@
+"""Fills numba's cache with every built-in model, so that a worker starts without compiling."""
+
+from lexo_stream.detector_settings import MODEL_CLASSES, DetectorSettings
+
+for model in MODEL_CLASSES:
+    DetectorSettings(model=model).build(joint=model == "multivariate-normal").prepare()
+
+# These wrap another model, and their code is the same whichever that is.
+DetectorSettings().build(joint=True).prepare()
+DetectorSettings(period=24).build().prepare()
