@@ -20,12 +20,16 @@ from .rewind_trial import Trial
 Learner = TypeVar("Learner", base.Classifier, base.Regressor)
 Row = dict[Hashable, Any]
 
+# A trial makes a false alarm cheap, so the default detectors speak sooner than LEXO() does.
+_EAGER: dict[str, Any] = {"hazard": 1e-3, "threshold": 0.8, "direction": "up", "min_effect": 0.0}
+_PUBLIC_STATE = ("model", "detector", "buffer_size", "trial_size", "n_rewinds")
+
 
 class _Rewind(base.Wrapper[Learner], base.Estimator):
     _kind: ClassVar[type]
 
     def __init__(
-        self, model: Learner, detector: LEXO | None = None, buffer_size: int = 1000, trial_size: int = 2000
+        self, model: Learner, detector: LEXO | None = None, buffer_size: int = 1000, trial_size: int = 5000
     ) -> None:
         if not isinstance(model, self._kind):
             raise TypeError(f"model must be a River {self._kind.__name__.lower()}, not {model!r}")
@@ -124,9 +128,6 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
         self._trial = state["trial"] and Trial(**state["trial"])
 
 
-_PUBLIC_STATE = ("model", "detector", "buffer_size", "trial_size", "n_rewinds")
-
-
 def _is_rise(model: models.Model, change: Changepoint) -> bool:
     """A change's direction is that of the parameter that moved most, which need not be the errors' level."""
     before, after = mean_of(model, change.before), mean_of(model, change.after)
@@ -146,7 +147,7 @@ class RewindClassifier(_Rewind[base.Classifier], base.Classifier):
     model
         A River classifier, or a pipeline that ends in one.
     detector
-        It is fed 1 for a mistake and 0 otherwise. None is a quick `LEXO` with a Bernoulli model.
+        It is fed 1 for a mistake and 0 otherwise. None is an eager `LEXO` with a Bernoulli model.
     buffer_size
         The most samples that are kept to train on.
     trial_size
@@ -168,7 +169,7 @@ class RewindClassifier(_Rewind[base.Classifier], base.Classifier):
     _kind = base.Classifier
 
     def _default_detector(self) -> LEXO:
-        return LEXO(models.Bernoulli(1, 1), 3, 1e-3, 0.8, direction="up", min_size=1, min_effect=0.0)
+        return LEXO(models.Bernoulli(1, 1), lag=3, min_size=1, **_EAGER)
 
     def _error(self, predicted: Any, y: Any) -> float:
         return math.nan if predicted is None else float(predicted != y)
@@ -193,7 +194,7 @@ class RewindRegressor(_Rewind[base.Regressor], base.Regressor):
     model
         A River regressor, or a pipeline that ends in one.
     detector
-        It is fed absolute errors. None is a quick `LEXO` with the default model.
+        It is fed absolute errors. None is an eager `LEXO` with the default model.
     buffer_size
         The most samples that are kept to train on.
     trial_size
@@ -203,7 +204,7 @@ class RewindRegressor(_Rewind[base.Regressor], base.Regressor):
     _kind = base.Regressor
 
     def _default_detector(self) -> LEXO:
-        return LEXO(direction="up")
+        return LEXO(lag=5, **_EAGER)
 
     def _check_detector(self, detector: LEXO) -> None:
         check_detector(detector)

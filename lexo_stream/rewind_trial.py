@@ -4,11 +4,13 @@ import dataclasses
 import math
 from typing import Any
 
-# The lead that picks the model to answer remembers about 100 samples.
-_FADE = 0.99
-# In standard errors: the gain that ends a trial early, and the gain needed when it runs out.
-_DECISIVE = 4.0
-_SUFFICIENT = 1.0
+# About 100 samples pick the model that answers, and about 500 the one that stays.
+_QUICK_FADE = 0.99
+_SLOW_FADE = 0.998
+# In standard errors: the gain that ends a trial early, and the gain needed when it runs out. The first is
+# high because a tree that has just split is truly worse for a while, and better afterwards.
+_DECISIVE = 10.0
+_SUFFICIENT = 2.0
 
 
 @dataclasses.dataclass
@@ -19,14 +21,14 @@ class Trial:
     fresh: Any
     samples: int = 0
     recent_gain: float = 0.0
-    total_gain: float = 0.0
-    squared_gain: float = 0.0
+    lasting_gain: float = 0.0
+    lasting_variance: float = 0.0
 
     def record(self, gain: float) -> None:
         self.samples += 1
-        self.recent_gain = _FADE * self.recent_gain + gain
-        self.total_gain += gain
-        self.squared_gain += gain * gain
+        self.recent_gain = _QUICK_FADE * self.recent_gain + gain
+        self.lasting_gain = _SLOW_FADE * self.lasting_gain + gain
+        self.lasting_variance = _SLOW_FADE**2 * self.lasting_variance + gain * gain
 
     @property
     def leader(self) -> Any:
@@ -44,4 +46,4 @@ class Trial:
         return self._gain_exceeds(_DECISIVE)
 
     def _gain_exceeds(self, standard_errors: float) -> bool:
-        return self.total_gain > standard_errors * math.sqrt(self.squared_gain)
+        return self.lasting_gain > standard_errors * math.sqrt(self.lasting_variance)
