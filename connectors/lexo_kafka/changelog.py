@@ -33,6 +33,8 @@ class Rules(Struct, tag="rules", frozen=True):
 
     fields: tuple[str, ...]
     joint: bool
+    key_field: str | None
+    time_field: str | None
     detectors: tuple[tuple[str, str], ...]
     """Key patterns with their DetectorSettings in JSON. The first match wins, and the last is `*`."""
 

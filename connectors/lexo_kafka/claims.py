@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from lexo_kafka.errors import Setback, WorkerError
 from lexo_kafka.group import Assignment, Group
 from lexo_kafka.partition import Partition
-from lexo_kafka.records import Committed, Record
+from lexo_kafka.records import Committed, Record, shown_key
 from lexo_kafka.restore import Restorer
 from lexo_kafka.telemetry import Telemetry
 
@@ -44,13 +44,35 @@ class Claims:
         self._end_transactions = end_transactions
         self._assignment: Assignment | None = None
         self._unchecked: set[int] = set()
-        self._may_be_blocked = False
+        self._may_be_blocked = self._warned_of_split = False
 
     def ready(self) -> Iterator[tuple[Claim, Partition]]:
         """Those that are being read, and may commit under the present assignment."""
         for number, claim in self.held.items():
             if claim.partition is not None and number not in self.pending:
                 yield claim, claim.partition
+
+    def process(self, at_least: int) -> None:
+        """Give the detectors their records, in each partition that has gathered this many."""
+        for claim, partition in self.ready():
+            if len(claim.unprocessed) >= at_least:
+                records, claim.unprocessed = claim.unprocessed, []
+                partition.consume(records)
+
+    def warn_of_split_keys(self) -> None:
+        """Once. It tries only each partition's newest key, which soon finds a topic that is not keyed."""
+        if self._warned_of_split:
+            return
+        rosters = [partition.roster.sightings for _, partition in self.ready()]
+        for key in (next(reversed(keys)) for keys in rosters if keys):
+            if sum(key in keys for keys in rosters) > 1:
+                self._warned_of_split = True
+                log.warning(
+                    "The key %s is in several partitions, and each has its own detector for it. "
+                    "Produce every series under one message key.",
+                    shown_key(key),
+                )
+                return
 
     def follow(self, assignment: Assignment) -> None:
         """Let go of what has moved. What has stayed is checked first: it may have been away in between."""
@@ -114,11 +136,10 @@ class Claims:
         claim.restoring = None
         seconds = time.monotonic() - started
         self._telemetry.observe_restore(seconds)
-        keys = len(claim.partition.roster.sightings)
         log.info(
-            "Partition %d: restored %d keys in %.1f s, at offset %d.",
+            "Partition %d: restored in %.1f s (keys: %d, offset: %d).",
             number,
-            keys,
             seconds,
+            len(claim.partition.roster.sightings),
             claim.next_offset,
         )

@@ -11,15 +11,20 @@ from lexo_kafka.settings import WorkerSettings
 
 _ADVICE: dict[type[Exception], str] = {
     errors.SaslAuthenticationFailedError: "Check the user name and password.",
-    errors.AuthorizationError: "The worker's principal lacks a permission; docs/kafka.md lists them.",
+    errors.TopicAuthorizationFailedError: "The worker's user lacks a permission on that topic.",
+    errors.GroupAuthorizationFailedError: "The worker's user needs Read on the group.",
+    errors.TransactionalIdAuthorizationFailedError: "Allow Write on the transactional ids GROUP.lexo.*.",
+    errors.ClusterAuthorizationFailedError: "The worker's user lacks a permission on the cluster.",
     errors.MessageSizeTooLargeError: "Raise max.message.bytes on the topics that the worker writes.",
     errors.RecordListTooLargeError: "Raise segment.bytes on the topics that the worker writes.",
     errors.InvalidRecordError: "A compacted output or dead-letter topic cannot take records without a key.",
     errors.InvalidSessionTimeoutError: "Set --client-option session_timeout_ms within the broker's limits.",
+    errors.InvalidTransactionTimeoutError: "Keep transaction_timeout_ms within the broker's limit.",
     errors.InconsistentGroupProtocolError: "Other consumers use this group; give the workers their own.",
     errors.FencedInstanceIdError: "Another worker has the same group_instance_id.",
     errors.GroupMaxSizeReachedError: "Run fewer workers.",
     errors.LogTruncationError: "The broker has lost records that were already read. A restart goes on.",
+    errors.CorruptRecordError: "If a restart does not help, the broker's copy is damaged.",
     errors.KafkaConfigurationError: "Check the client options.",
     errors.UnsupportedVersionError: "The worker needs Kafka 2.5 or later.",
     errors.UnsupportedCodecError: "Install kafka-python with its lz4, snappy and zstd extras.",
@@ -52,9 +57,8 @@ def kafka_errors(doing: str) -> Iterator[None]:
     try:
         yield
     except errors.KafkaError as error:
-        # A producer that has failed wraps the first error in each later one.
-        for cause in (error, *error.args):
-            for kind, advice in _ADVICE.items():
-                if isinstance(cause, kind):
-                    raise WorkerError(f"Cannot {doing}: {cause}. {advice}") from None
+        for kind, advice in _ADVICE.items():
+            # The producer often passes on only the text of the first error.
+            if isinstance(error, kind) or kind.__name__ in str(error):
+                raise WorkerError(f"Cannot {doing}: {str(error).rstrip('.')}. {advice}") from None
         raise Setback(f"cannot {doing}: {error}") from error

@@ -131,7 +131,8 @@ class Cluster:
             wanted = "".join(f", {setting}={value}" for setting, value in config.items())
             raise WorkerError(
                 f"Cannot create the topic {name}: {answer.get('error_message') or error.__name__} "
-                f"You can create it yourself, with {partitions} partitions{wanted}."
+                f"{'Check --replication-factor. ' if error is errors.InvalidReplicationFactorError else ''}"
+                f"You can also create it yourself, with {partitions} partitions{wanted}."
             )
         self._admin.wait_for_topics([name])
 

@@ -101,12 +101,16 @@ class DeadLetterLog:
         bad = self._causes.total()
         commonest = self._causes.most_common(1)[0][0]
         counts = ", ".join(f"{cause}: {count}" for cause, count in self._causes.most_common())
+        example = printable(self._examples[commonest]).rstrip(".")
         summary = (
-            f"{bad} of {self._records} records went to {self._topic} ({counts}). "
-            f"For example, {printable(self._examples[commonest])}."
+            f"{bad} of {self._records} records went to {self._topic} ({counts}). For example, {example}."
         )
         if bad >= _NEARLY_ALL * self._records and (bad >= _ENOUGH_TO_TELL or not self._any_good):
-            log.error("Nearly all records are bad. Most likely %s. %s", _LIKELY_CAUSE[commonest], summary)
+            log.error(
+                "Nearly all records are bad. Most likely %s. %s A new --group reads them again.",
+                _LIKELY_CAUSE[commonest],
+                summary,
+            )
         else:
             log.warning("%s", summary)
         if refused := self._causes["max-keys"]:

@@ -10,6 +10,7 @@ from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAs
 from kafka.structs import MemberState
 
 from lexo_kafka.clients import consumer_options, kafka_errors
+from lexo_kafka.errors import WorkerError
 from lexo_kafka.records import Committed, Record
 from lexo_kafka.settings import WorkerSettings
 
@@ -33,6 +34,10 @@ class OutOfRange(Exception):
 
     def __init__(self, partitions: Iterable[int]) -> None:
         self.partitions = list(partitions)
+
+
+class Unreadable(WorkerError):
+    """The client cannot unpack a batch, and would spin for ever if it were polled again."""
 
 
 class Group:
@@ -72,6 +77,8 @@ class Group:
                 fetched = self._consumer.poll(timeout_ms=max(1, int(seconds * 1000)))
             except errors.OffsetOutOfRangeError as error:
                 raise OutOfRange(where.partition for where in error.args[0]) from None
+            except errors.CorruptRecordError as error:
+                raise Unreadable(self._describe_unreadable(error)) from None
         return {where.partition: records for where, records in fetched.items()}
 
     def assignment(self) -> Assignment | None:
@@ -115,6 +122,17 @@ class Group:
             self._at(partition): OffsetAndMetadata(offset, f"{_STAMP_PREFIX}{stamp}", -1)
             for partition, (offset, stamp) in commits.items()
         }
+
+    def _describe_unreadable(self, error: Exception) -> str:
+        places = [
+            f"offset {position} of partition {where.partition}"
+            for where in sorted(self._consumer.assignment())
+            if (position := self.position(where.partition)) < (self._consumer.highwater(where) or 0)
+        ]
+        return (
+            f"The Kafka client cannot unpack a batch of {self._topic} at {' or '.join(places)}: {error}. "
+            "To give up its records, move the group's offset past that batch and run with --skip-lost-input."
+        )
 
     def _repair_join(self) -> None:
         """The client never finishes a rebalance that new metadata began, if it outlasts one poll.

@@ -14,8 +14,8 @@ from lexo_kafka.decoding import DeadLetter, Decoder, Readings
 from lexo_kafka.errors import UnusableState
 from lexo_kafka.journal import Journal
 from lexo_kafka.payloads import Cause
-from lexo_kafka.records import Key, Message, Record, Topics
-from lexo_kafka.roster import Roster, Segment, Sighting
+from lexo_kafka.records import Key, Message, Record, Topics, shown_key
+from lexo_kafka.roster import Roster, Segment, Sighting, share_of
 from lexo_kafka.rulebook import Rulebook
 from lexo_kafka.settings import WorkerSettings
 from lexo_stream.changepoint import Detection
@@ -63,7 +63,7 @@ class Partition:
         self.journal = Journal(topics.changelog, number, head, log_end)
         self.roster = Roster(
             ttl=None if settings.key_ttl is None else settings.key_ttl / timedelta(microseconds=1),
-            max_keys=-(-settings.max_keys // topics.input.partitions),
+            max_keys=share_of(settings.max_keys, topics.input.partitions),
             drop_late=settings.late_records == "drop",
         )
         self.tally = Tally()
@@ -127,7 +127,7 @@ class Partition:
                     try:
                         self._pipeline.restore(key, state)
                     except (CorruptState, IncompatibleState) as error:
-                        raise UnusableState(f"the key {key!r:.60} cannot be restored: {error}") from None
+                        raise UnusableState(f"for the key {shown_key(key)}, {error}") from None
                     self.roster.sightings[key] = Sighting(newest, clock)
         yield
 
@@ -141,9 +141,7 @@ class Partition:
                 pipeline.restore(key, self._pipeline.snapshot(key))
             except IncompatibleState as error:
                 if not reset:
-                    raise UnusableState(
-                        f"the key {key!r:.60} cannot take the new settings: {error}"
-                    ) from None
+                    raise UnusableState(f"for the key {shown_key(key)}, {error}") from None
                 self.roster.forget([key])
             if count % _KEYS_A_TURN == 0:
                 yield

@@ -68,3 +68,8 @@ class Topics(NamedTuple):
 def split(data: bytes, size: int) -> list[bytes]:
     """Pieces of at most `size` bytes, at least one."""
     return [data[start : start + size] for start in range(0, len(data) or 1, size)]
+
+
+def shown_key(key: Key) -> str:
+    """For a log line: short, and with no control characters."""
+    return "null" if key is None else repr(key.decode(errors="backslashreplace")[:60])

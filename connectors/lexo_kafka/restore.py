@@ -1,6 +1,7 @@
 """Takes up a partition where its last commit left it, or says why that cannot be done."""
 
 import logging
+import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 
@@ -47,8 +48,8 @@ class Restorer:
             what = f"The state of partition {number} in {self.topics.changelog.name} cannot be used"
             if not self.settings.reset_state:
                 raise WorkerError(
-                    f"{what}: {printable(str(problem))}. Undo that change, "
-                    "or run with --reset-state to start the affected keys afresh."
+                    f"{what}: {printable(str(problem))}. "
+                    "To go on with the affected keys started afresh, run with --reset-state."
                 ) from None
             log.warning("%s: %s. Its keys start afresh (--reset-state).", what, printable(str(problem)))
         return self._afresh(number, committed, head, stored.stop)
@@ -137,17 +138,28 @@ class Restorer:
             yield from partition.replay(step, self.rulebook)
 
         if partition.rules != self.rulebook.rules:
-            stored_keys = len(partition.roster.sightings)
-            yield from partition.adopt(self.rulebook, self.settings.reset_state)
-            partition.journal.add(self.rulebook.rules)
-            partition.journal.sweep_soon()
-            log.info("Partition %d: the new detector settings apply from offset %d.", number, head.position)
-            if reset := stored_keys - len(partition.roster.sightings):
-                log.warning("Partition %d: %d keys start afresh (--reset-state).", number, reset)
+            yield from self._change_rules(partition, head)
         partition.roster.resume(head.clock)
         if head.sweep is not None:
             partition.journal.resume_sweep(key for key in partition.roster.sightings if key not in swept)
         return partition
+
+    def _change_rules(self, partition: Partition, head: Head) -> Iterator[None]:
+        stored_keys, rules = len(partition.roster.sightings), self.rulebook.rules
+        for name in ("key_field", "time_field"):
+            then, now = getattr(partition.rules, name), getattr(rules, name)
+            if then != now:
+                if stored_keys:
+                    flag = name.replace("_", "-")
+                    raise UnusableState(f"--{flag} was {then or 'unset'} and is now {now or 'unset'}")
+                head.clock = -math.inf
+        yield from partition.adopt(self.rulebook, self.settings.reset_state)
+        partition.journal.add(rules)
+        partition.journal.sweep_soon()
+        if kept := len(partition.roster.sightings):
+            log.info("Partition %d: the new settings apply from offset %d.", partition.number, head.position)
+        if kept < stored_keys:
+            log.warning("Partition %d: keys that start afresh: %d.", partition.number, stored_keys - kept)
 
     def _afresh(
         self, number: int, committed: Committed | None, old: Head | None, log_end: int

@@ -38,6 +38,15 @@ class Plan:
     late: int
 
 
+def share_of(max_keys: int, partitions: int) -> int:
+    """One partition's limit. A limit for each worker would make the result depend on the assignment.
+
+    Hashing spreads keys unevenly, so it is four standard deviations above an even share.
+    """
+    even = max_keys / partitions
+    return min(max_keys, math.ceil(even + 4 * math.sqrt(even)))
+
+
 class Roster:
     """Decides row by row, so that how records are batched changes nothing.
 

@@ -29,7 +29,8 @@ class Rulebook:
             except ValueError as error:
                 raise WorkerError(f"{error}" + ("" if pattern == "*" else f" (keys {pattern!r})")) from None
             described.append((pattern, _with_defaults(detector, templates[-1]).model_dump_json()))
-        return cls(Rules(tuple(settings.value_fields), settings.joint, tuple(described)), templates)
+        fields = (settings.value_fields, settings.joint, settings.key_field, settings.time_field)
+        return cls(Rules(*fields, tuple(described)), templates)
 
     def earlier(self, rules: Rules) -> "Rulebook":
         """The rulebook that was in force under stored `rules`."""

@@ -58,6 +58,8 @@ class Watch:
         problem = (
             f"Kafka at {', '.join(self._settings.bootstrap_servers)} has not answered for {silence:.0f} s."
         )
+        if self._settings.sasl_username:
+            problem += " A password that has been changed looks the same."
         if self._settings.exit_at_end and silence > _BATCH_JOB_PATIENCE_SECONDS:
             raise WorkerError(f"{problem} The next run goes on from the last commit.")
         if self._complained_at is None or now - self._complained_at > _REMINDER_SECONDS:

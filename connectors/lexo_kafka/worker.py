@@ -12,12 +12,10 @@ from typing import TypeVar, get_args
 from lexo_kafka.changelog_reader import ChangelogReader
 from lexo_kafka.claims import Claims
 from lexo_kafka.cluster import Cluster
-from lexo_kafka.dead_letters import DeadLetterLog
+from lexo_kafka.committer import Committer
 from lexo_kafka.errors import Setback, Stopped, WorkerError
-from lexo_kafka.group import Assignment, Group, OutOfRange
-from lexo_kafka.partition import Tally
+from lexo_kafka.group import Group, OutOfRange, Unreadable
 from lexo_kafka.payloads import Cause
-from lexo_kafka.records import Committed, Message
 from lexo_kafka.restore import Restorer
 from lexo_kafka.rulebook import Rulebook
 from lexo_kafka.settings import WorkerSettings
@@ -33,10 +31,6 @@ GC_THRESHOLD = 50_000
 
 _TURN_SECONDS = 0.2
 _BATCH_RECORDS = 2000
-# A commit comes early rather than hold more than this in memory.
-_COMMIT_RECORDS = 100_000
-_COMMIT_BYTES = 32 << 20
-_LAST_COMMIT_SECONDS = 10.0
 _T = TypeVar("_T")
 
 
@@ -69,8 +63,6 @@ def _stop_on_signals() -> Iterator[threading.Event]:
 
 
 class _Worker:
-    """Output is held back until its commit, so that no transaction is open across a rebalance."""
-
     def __init__(
         self, settings: WorkerSettings, telemetry: Telemetry, stop: threading.Event, cleanup: ExitStack
     ) -> None:
@@ -99,9 +91,11 @@ class _Worker:
         cleanup.callback(self._group.close)
         restorer = Restorer(settings, topics, rulebook, self._span, self._reader.read)
         self._claims = Claims(self._group, restorer, telemetry, self._end_transactions)
-        self._dead_letter_log = DeadLetterLog(topics.dead_letters.name)
-        cleanup.callback(self._dead_letter_log.report)
-        self._commit_at = self._process_at = time.monotonic()
+        self._committer = Committer(
+            settings, self._group, self._claims, self._transactions, waiter, telemetry
+        )
+        cleanup.callback(self._committer.dead_letter_log.report)
+        self._process_at = time.monotonic()
 
     def run(self) -> None:
         log.info("Reading %s as the group %s.", self._topics.input.name, self._settings.group)
@@ -117,7 +111,9 @@ class _Worker:
                 self._telemetry.set_ready(False)
                 if self._watch.answering:
                     log.warning("Trying again: %s", setback)
-                time.sleep(min(0.1 * 2**setbacks, 2.0) if setbacks < 8 else 2.0)
+                time.sleep(min(0.2 * setbacks, 2.0))
+            except Stopped:
+                break
         self._finish()
 
     def _turn(self) -> bool:
@@ -137,10 +133,12 @@ class _Worker:
             self._publish_gauges()
         self._telemetry.set_ready(not claims.pending and self._watch.answering)
 
-        self._process(everything=time.monotonic() >= self._process_at)
+        self._process()
         caught_up = self._settings.exit_at_end and self._has_read_all()
-        if caught_up or out_of_range or self._commit_is_due():
-            self._commit(assignment)
+        if caught_up or out_of_range or self._committer.is_due():
+            self._committer.commit(assignment)
+            self._publish_gauges()
+            claims.warn_of_split_keys()
         claims.drop(out_of_range)  # The restore explains, or skips ahead.
         return caught_up and self._group_is_done()
 
@@ -152,88 +150,34 @@ class _Worker:
         elif self._claims.pending:
             seconds = 0.0
         else:
-            seconds = min(_TURN_SECONDS, self._commit_at - time.monotonic())
+            seconds = min(_TURN_SECONDS, self._committer.due_at - time.monotonic())
         try:
             fetched = self._group.poll(seconds)
         except OutOfRange as error:
             return error.partitions
+        except Unreadable:
+            self._finish()
+            raise
         for number, records in fetched.items():
             claim = self._claims.held[number]
             claim.unprocessed += records
             claim.next_offset = records[-1].offset + 1
         return []
 
-    def _process(self, everything: bool) -> None:
+    def _process(self) -> None:
         """A trickle is gathered for a moment, since large batches are far cheaper."""
-        for claim, partition in self._claims.ready():
-            if len(claim.unprocessed) >= (1 if everything else _BATCH_RECORDS):
-                records, claim.unprocessed = claim.unprocessed, []
-                partition.consume(records)
-        if everything:
+        if time.monotonic() < self._process_at:
+            self._claims.process(at_least=_BATCH_RECORDS)
+        else:
+            self._claims.process(at_least=1)
             self._process_at = time.monotonic() + _TURN_SECONDS
-
-    def _commit_is_due(self) -> bool:
-        tallies = [partition.tally for _, partition in self._claims.ready()]
-        return (
-            time.monotonic() >= self._commit_at
-            or sum(tally.records for tally in tallies) >= _COMMIT_RECORDS
-            or sum(tally.output_bytes for tally in tallies) >= _COMMIT_BYTES
-        )
-
-    def _commit(self, assignment: Assignment) -> None:
-        self._commit_at = time.monotonic() + self._settings.commit_interval
-        self._process(everything=True)
-        started = time.monotonic()
-        positions = {p.number: self._group.position(p.number) for _, p in self._claims.ready()}
-        stored: list[Message] = []
-        output: list[Message] = []
-        commits: dict[int, Committed] = {}
-        tallies = []
-        for claim, partition in self._claims.ready():
-            position = claim.next_offset = positions[partition.number]
-            if partition.journal.has_work or claim.committed != (position, partition.journal.head.stamp):
-                entries, messages, tally = partition.commit(position)
-                claim.committed = commits[partition.number] = Committed(
-                    position, partition.journal.head.stamp
-                )
-                stored += entries
-                output += messages
-                tallies.append(tally)
-        if commits:
-            # The changelog goes first: it is by that topic that a successor finds an abandoned transaction.
-            self._transact(stored + output, commits, assignment)
-            self._telemetry.observe_commit(time.monotonic() - started)
-            self._count(tallies)
-        self._publish_gauges()
-
-    def _transact(
-        self, messages: list[Message], commits: dict[int, Committed], assignment: Assignment
-    ) -> None:
-        transactions, offsets = self._transactions, self._group.offsets(commits)
-        try:
-            written = self._waiter.call(
-                lambda: transactions.commit(messages, offsets, assignment.membership),
-                transactions.timeout,
-                grace=_LAST_COMMIT_SECONDS,
-            )
-        except Setback as setback:
-            # It may or may not have committed. Only the broker knows, so all is read back from there.
-            transactions.discard()
-            self._claims.drop(self._claims.held)
-            self._telemetry.count_recoveries()
-            raise Setback(f"{setback}. Going back to the last commit; nothing is lost or doubled.") from None
-        for number in commits:
-            if partition := self._claims.held[number].partition:
-                partition.journal.log_end = written[self._topics.changelog.name, number]
 
     def _finish(self) -> None:
         assignment = self._group.assignment()
-        try:
-            if assignment is not None and self._transactions.is_open:
-                self._claims.follow(assignment)
-                self._commit(assignment)
-        except (Setback, Stopped):
-            log.warning("The last records could not be committed. The next worker reads them again.")
+        if assignment is not None and self._transactions.is_open:
+            self._claims.follow(assignment)
+            with suppress(Setback, Stopped):
+                self._committer.commit(assignment)
         log.info("Stopping.")
 
     def _has_read_all(self) -> bool:
@@ -247,15 +191,6 @@ class _Worker:
             found = ((self._group.committed(number), end) for number, end in self._goal.items())
             return all(committed is not None and committed.offset >= end for committed, end in found)
         return False
-
-    def _count(self, tallies: list[Tally]) -> None:
-        total = sum(tallies, Tally())
-        self._telemetry.count_records(total.records)
-        self._telemetry.count_events(total.events)
-        self._telemetry.count_late(total.late)
-        for cause, count in total.dead_letters.items():
-            self._telemetry.count_dead_letters(cause, count)
-        self._dead_letter_log.add(total.records, total.dead_letters, total.examples)
 
     def _publish_gauges(self) -> None:
         ends, held = self._watch.ends or self._goal, self._claims.held

@@ -3,11 +3,14 @@
 import json
 import math
 import random
+from collections import Counter
 
 import pytest
+from kafka.partitioner import murmur2
 
 from lexo_kafka import changelog, journal
 from lexo_kafka.errors import WorkerError
+from lexo_kafka.roster import share_of
 from lexo_stream import LEXO, models
 from lexo_stream.changepoint import Detection
 from lexo_stream.events import Source, encode_event
@@ -191,6 +194,8 @@ def test_a_journal_is_replayed_under_the_settings_that_it_was_written_with():
         ({"detector": NORMAL | {"lag": 6}}, "lag"),
         ({"detector": NORMAL | {"model": "auto"}}, "model"),
         ({"detector": NORMAL, "value_fields": ["other"]}, "field"),
+        ({"detector": NORMAL, "key_field": "host"}, "--key-field"),
+        ({"detector": NORMAL, "time_field": "at"}, "--time-field"),
     ],
 )
 def test_a_setting_that_the_state_cannot_take_is_refused_by_name(change, named):
@@ -214,6 +219,23 @@ def test_a_reset_spares_the_keys_whose_settings_are_unchanged(brisk_sweeps):
     afresh = library_events(records[600:], lambda: LEXO(models.Normal(), lag=9, hazard=0.01))
     assert [event for event in run.events if event["key"] == "key-2"] == spared[b"key-2"]
     assert [event for event in run.events[len(before) :] if event["key"] == "key-1"] == afresh[b"key-1"]
+
+
+def test_a_reset_for_another_time_field_also_starts_stream_time_afresh():
+    run = Offline()
+    run.commit(numbered([(b"a", b"1", 10**12)]))
+    run.restart(time_field="at", key_ttl="1h", reset_state=True)
+    run.commit(numbered([(b"b", b'{"value": 1, "at": 0}', 10**12)], start=1))
+    run.restart(time_field="at", key_ttl="1h")
+    assert list(run.partition.roster.sightings) == [b"b"]
+    run.commit(numbered([(b"c", b'{"value": 1, "at": 3601}', 10**12)], start=2))
+    assert list(run.partition.roster.sightings) == [b"c"]
+
+
+@pytest.mark.parametrize(("keys", "partitions"), [(10, 4), (1000, 12), (100_000, 4)])
+def test_as_many_keys_as_max_keys_fit_however_they_hash(keys, partitions):
+    spread = Counter((murmur2(b"host-%d" % n) & 0x7FFFFFFF) % partitions for n in range(keys))
+    assert max(spread.values()) <= share_of(keys, partitions) <= keys
 
 
 @pytest.mark.parametrize(
@@ -251,7 +273,9 @@ def test_a_newer_format_is_refused_even_with_a_reset(monkeypatch):
 
 def test_a_changelog_cannot_make_the_worker_import_a_module():
     run = Offline()
-    run.partition.journal.add(changelog.Rules(("value",), False, (("*", '{"model": "subprocess:Popen"}'),)))
+    run.partition.journal.add(
+        changelog.Rules(("value",), False, None, None, (("*", '{"model": "subprocess:Popen"}'),))
+    )
     run.commit()
     with pytest.raises(WorkerError, match="subprocess:Popen, which is now unset"):
         run.restart()

@@ -132,6 +132,12 @@ def test_fields_for_values_key_and_time(bootstrap):
     assert events[b"web"][0]["time"] == "2023-11-14T23:03:20Z"
 
 
+def test_a_series_spread_over_partitions_is_pointed_out(stream, caplog):
+    stream.send((b"request-%d" % n, b'{"host": "web", "value": 1}') for n in range(30))
+    stream.run(key_field="host")
+    assert "The key 'web' is in several partitions" in caplog.text
+
+
 def test_doubles_odd_keys_and_a_tombstone(bootstrap):
     def double(value):
         return struct.pack(">d", value)

@@ -32,7 +32,7 @@ def move_offsets(stream, by):
 
 def test_a_missing_input_topic(stream):
     assert_fails(stream.start(input_topic=f"{stream.group}-typo"), "typo does not exist")
-    assert not [name for name in stream.admin.list_topics() if "typo" in name and stream.group in name]
+    assert [name for name in stream.admin.list_topics() if stream.group in name] == [stream.input]
 
 
 def test_a_changelog_that_is_not_compacted(stream):
@@ -48,6 +48,18 @@ def test_another_groups_changelog(stream):
 
 def test_a_replication_factor_that_the_cluster_cannot_give(stream):
     assert_fails(stream.start(replication_factor=99), "Cannot create the topic.*99")
+
+
+def test_a_transaction_timeout_over_the_brokers_limit(stream):
+    worker = stream.start(client_options={"transaction_timeout_ms": 99_999_999})
+    assert_fails(worker, "Keep transaction_timeout_ms within")
+
+
+def test_a_compacted_output_topic_and_an_event_without_a_key(bootstrap):
+    with Stream(bootstrap, partitions=1) as stream:
+        stream.create(stream.output, 1, cleanup_policy="compact")
+        stream.send((None, value) for _, value in islice(stepping_series(keys=1), 200))
+        assert_fails(stream.start(), "compacted output")
 
 
 def test_a_changelog_deleted_under_a_worker_and_then_before_one(stream):
@@ -92,7 +104,7 @@ def test_offsets_that_are_no_longer_retained(stream):
 
 
 def test_offsets_that_go_under_a_running_worker(stream):
-    worker = stream.start(client_options={"max_poll_records": 1})
+    worker = stream.start()
     stream.wait_until_caught_up()
     with stream.producer(transactional_id=stream.group) as producer:
         # An open transaction holds the worker back while later records come and are deleted.
@@ -103,6 +115,21 @@ def test_offsets_that_go_under_a_running_worker(stream):
         stream.admin.delete_records(stream.ends(stream.input))
         assert_fails(worker, "no longer retained")
         producer.abort_transaction()
+
+
+def test_a_record_that_the_client_cannot_unpack(stream):
+    class NotUtf8(str):
+        def encode(self, *_):
+            return b"\xff\xfe"
+
+    with stream.producer() as producer:
+        poison = producer.send(stream.input, b"1", b"key-0", headers=[(NotUtf8("ab"), b"")]).get(10)
+    assert_fails(stream.start(), f"cannot unpack.*offset {poison.offset} of partition {poison.partition}")
+    stream.admin.alter_group_offsets(
+        stream.group, {poison.topic_partition: OffsetAndMetadata(poison.offset + 1)}
+    )
+    stream.send(islice(stream.series, 80))
+    assert stream.run(skip_lost_input=True).metric("keys") == 8
 
 
 def test_offsets_moved_by_hand(stream):
