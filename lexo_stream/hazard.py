@@ -10,7 +10,7 @@ from .engine.memory import Array
 
 MAX_AGES = 2**20
 """Older regimes keep the hazard of this age."""
-_NEGLIGIBLE_TAIL = 1e-12
+_AMPLE_AGES = 2**15  # beyond this a heavy tail is not worth its seconds: its hazard hardly moves
 _LOG_ZERO = -1e300
 
 
@@ -44,7 +44,7 @@ def log_hazards(distribution: Any) -> Array:
     if isinstance(distribution, HazardTable):
         return np.frombuffer(distribution.packed, "<f8").reshape(-1, 2).copy()
     ages = 1024
-    while ages < MAX_AGES and distribution.sf(ages // 2) > _NEGLIGIBLE_TAIL:
+    while ages < MAX_AGES and distribution.sf(ages // 2) > (1e-12 if ages < _AMPLE_AGES else 1e-3):
         ages *= 2
     with np.errstate(all="ignore"):
         exactly = distribution.logpmf(np.arange(1, 2 * ages + 1))

@@ -1,21 +1,16 @@
 """The engine's events and moments, under their public names."""
 
-import struct
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from .changepoint import Changepoint, Estimate
 from .engine.kernels import Parameter
-from .engine.layout import EVENT, EVENT_SIZE
+from .engine.layout import EVENT, EVENT_SIZE, read_event
 from .engine.memory import Array
 from .engine.series import Series
 
 # A column has moved if its effect is at least this share of the largest.
 _MOVED_SHARE = 0.5
-# Numpy's records are slow to read a field at a time.
-_EVENT_HEADER = struct.Struct(
-    "".join("q" if EVENT[field].kind == "i" else "d" for field in range(EVENT_SIZE))
-)
 
 
 def parameter_names(parameters: Sequence[Parameter], names: Sequence[str]) -> dict[int, str]:
@@ -34,7 +29,7 @@ def estimates(moments: Sequence[Any], named: dict[int, str]) -> dict[str, Estima
 
 
 def header_of(event: Array) -> dict[str, Any]:
-    return dict(zip(EVENT.names or (), _EVENT_HEADER.unpack_from(event.data), strict=True))
+    return dict(zip(EVENT.names or (), read_event(event), strict=True))
 
 
 def changepoint_from(event: Array, series: Series, time_of: Callable[[int, float], Any]) -> Changepoint:

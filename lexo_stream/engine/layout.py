@@ -23,7 +23,7 @@ from numba.extending import overload_attribute
 
 from .jit import inlined
 from .kernels import Frame
-from .memory import FLOATS, Floats, Record, cells, floats_at, record, shift, view
+from .memory import FLOATS, Floats, Record, cells, floats_at, reader, record, shift, view
 
 PLAN = record(
     # The detector's arguments.
@@ -80,6 +80,7 @@ EVENT = record(
     detected_time=float,
 )
 STREAM_SIZE, FILTER_SIZE, POINT_SIZE, EVENT_SIZE = map(cells, (STREAM, FILTER, POINT, EVENT))
+read_stream, read_filter, read_event = map(reader, (STREAM, FILTER, EVENT))
 LEADING_ROWS = 3  # log weights, starts, log shares
 
 QUIET, WARNING, DRIFT, FULL = range(4)

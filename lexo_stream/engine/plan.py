@@ -49,7 +49,7 @@ class Plan:
         self.locked_scratch = np.empty(self.scratch_size)
         """For calls that hold the GIL throughout, which therefore never overlap."""
         constant = isinstance(arguments.hazard, numbers.Real)
-        self._hazards = np.zeros((0, 2)) if constant else log_hazards(arguments.hazard)
+        self._hazards = np.zeros((0, 2)) if constant else _hazards_of(setup)
         laid_out = {
             name: value for name, value in vars(self).items() if name in _FIELDS and type(value) is int
         }
@@ -87,6 +87,12 @@ class Plan:
         for start in (self.now_at + FILTER_SIZE, self.older_at + FILTER_SIZE):
             state[start : start + len(self.blueprint.context)] = self.blueprint.context
         return state
+
+
+@functools.lru_cache(maxsize=8)
+def _hazards_of(setup: Setup) -> Array:
+    """An exact detector takes a new plan each time that it grows."""
+    return log_hazards(setup.arguments.hazard)
 
 
 def plan_for(setup: Setup, columns: int = 1, hypotheses: int = 0) -> Plan:

@@ -10,8 +10,8 @@ from .forward import advance_through
 from .history import rewind
 from .jit import entry_point, inlined
 from .lanes import WIDTH, Lanes, load, positions, spread, total, where
-from .layout import FILTER, FILTER_SIZE, PLAN, POINT, POINT_SIZE, Stream
-from .memory import Array, Floats, Record, address_of, copy, fields_of, floats_at, shift, view
+from .layout import FILTER_SIZE, PLAN, POINT, POINT_SIZE, Stream, read_filter
+from .memory import Array, Floats, Record, copy, floats_at, floats_of, shift, view
 from .plan import Plan
 from .series import Series
 from .stepping import RELEARN_AT, prime
@@ -32,7 +32,7 @@ def lagged(series: Series, lag: int, *, described: bool) -> Posteriors:
     """For the point `lag` steps back. Moments are worked out only if `described`."""
     plan, position = series.plan, series.filtered - 1 - lag
     scratch = np.empty(plan.filter_size + plan.stride)
-    entry_point(_rewind, "none(int64, int64, int64)")(series.address, address_of(scratch), position - 1)
+    entry_point(_rewind, "none(int64, float64[::1], int64)")(series.address, scratch, position - 1)
     return _survey(plan, scratch, series.recent_points[-(lag + 1) :], 1, described)
 
 
@@ -44,72 +44,67 @@ def every_point(plan: Plan, values: Array, times: Array) -> Iterator[Posteriors]
     filter_ = np.zeros(plan.filter_size + plan.stride)
     filter_[FILTER_SIZE : FILTER_SIZE + len(plan.blueprint.context)] = plan.blueprint.context
     learnt_from = max((n for n in RELEARN_AT if n <= min(len(values), plan.blueprint.warmup)), default=0)
-    skip = entry_point(_skip, "none(int64, int64, int64, int64, int64)")
-    skip(plan.address, address_of(filter_), address_of(points), learnt_from, 0)
+    skip = entry_point(_skip, "none(int64, float64[::1], float64[:, ::1], int64, int64)")
+    skip(plan.address, filter_, points, learnt_from, 0)
 
     block = max(64, plan.lag)
     for first in range(0, len(values), block):
         count = min(block, len(values) - first)
         yield _survey(plan, filter_.copy(), points[first : first + count + plan.lag], count, True)
-        skip(plan.address, address_of(filter_), address_of(points[first:]), 0, count)
+        skip(plan.address, filter_, points[first:], 0, count)
 
 
 def _survey(plan: Plan, filter_: Array, points: Array, wanted: int, described: bool) -> Posteriors:
-    header = fields_of(filter_, FILTER)
-    rows, columns, planes = len(points), header["size"] + len(points), 2 * len(plan.blueprint.parameters)
+    hypotheses, first = read_filter(filter_)
+    rows, columns, planes = len(points), hypotheses + len(points), 2 * plan.parameters
     memory = np.empty(plan.trace_size(rows, columns))
     work = np.empty((1 + planes * described) * rows * columns + WIDTH)
-    result = Posteriors(
-        int(header["seen"]), np.empty(columns), np.zeros((wanted, columns)), np.zeros((wanted, planes))
-    )
-    addresses = map(address_of, (filter_, points, memory, work, *result[1:]))
-    smooth_block = entry_point(_smooth_block, f"none({'int64, ' * 10}boolean)", nogil=True)
-    smooth_block(plan.address, *addresses, rows, wanted, described)
+    result = Posteriors(first, np.empty(columns), np.zeros((wanted, columns)), np.zeros((wanted, planes)))
+    signature = f"none(int64, boolean{', float64[::1]' * 4}{', float64[:, ::1]' * 3})"
+    smooth_block = entry_point(_smooth_block, signature, nogil=True)
+    smooth_block(plan.address, described, filter_, memory, work, *result[1:], points)
     return result
 
 
-def _rewind(state: int, scratch: int, position: int) -> None:
-    rewind(Stream(floats_at(state), floats_at(scratch)), position)
+def _rewind(state: int, scratch: Array, position: int) -> None:
+    rewind(Stream(floats_at(state), floats_of(scratch)), position)
 
 
-def _skip(plan_address: int, filter_address: int, points: int, learnt_from: int, count: int) -> None:
-    plan, filter_ = view(PLAN, floats_at(plan_address)), floats_at(filter_address)
+def _skip(plan_address: int, filter_and_room: Array, points: Array, learnt_from: int, count: int) -> None:
+    plan, filter_ = view(PLAN, floats_at(plan_address)), floats_of(filter_and_room)
     if learnt_from > 0:
-        prime(plan, filter_, floats_at(points), learnt_from)
-    advance_through(plan, filter_, floats_at(points), count, shift(filter_, plan.filter_size))
+        prime(plan, filter_, floats_of(points), learnt_from)
+    advance_through(plan, filter_, floats_of(points), count, shift(filter_, plan.filter_size))
 
 
 def _smooth_block(
     plan_address: int,
-    filter_: int,
-    points: int,
-    memory: int,
-    work: int,
-    starts: int,
-    probabilities: int,
-    mixed: int,
-    rows: int,
-    wanted: int,
     described: bool,
+    filter_: Array,
+    memory: Array,
+    work: Array,
+    starts: Array,
+    probabilities: Array,
+    mixed: Array,
+    points: Array,
 ) -> None:
-    plan = view(PLAN, floats_at(plan_address))
-    columns = view(FILTER, floats_at(filter_)).size + rows
-    moments = shift(floats_at(work), rows * columns)
-    forward = trace(plan, floats_at(filter_), floats_at(points), rows, floats_at(memory), moments, described)
-    regimes = Window(floats_at(work), *forward[1:])
-    copy(floats_at(starts), forward.starts, columns)
+    plan, rows, (wanted, columns) = view(PLAN, floats_at(plan_address)), len(points), probabilities.shape
+    moments = shift(floats_of(work), rows * columns)
+    forward = trace(plan, floats_of(filter_), floats_of(points), rows, floats_of(memory), moments, described)
+    regimes = Window(floats_of(work), *forward[1:])
+    copy(floats_of(starts), forward.starts, columns)
 
     for row in range(wanted):
         position = forward.first + row
         last = min(position + plan.lag, last_of(forward))
         weigh_regimes(plan, forward, regimes, position, last)
-        posterior = shift(floats_at(probabilities), row * columns)
+        posterior = shift(floats_of(probabilities), row * columns)
         for end in range(position, last + 1):
             weights = row_of(regimes, end)
             for column in range(column_of(forward, position) + 1):
                 posterior[column] += weights[column]
         if described:
-            _mix(plan, regimes, moments, position, last, shift(floats_at(mixed), row * 2 * plan.parameters))
+            _mix(plan, regimes, moments, position, last, shift(floats_of(mixed), row * 2 * plan.parameters))
 
 
 @inlined

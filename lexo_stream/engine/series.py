@@ -1,6 +1,6 @@
 """One stream's state, as Python holds it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ..arguments import Setup
 from ..errors import CorruptState
 from .jit import entry_point
 from .lanes import WIDTH
-from .layout import FILTER, FILTER_SIZE, STREAM, STREAM_SIZE
+from .layout import FILTER, FILTER_SIZE, STREAM, STREAM_SIZE, read_filter, read_stream
 from .memory import Array, address_of, fields_of
 from .plan import Plan, plan_for
 from .stepping import flush_one, resume
@@ -43,34 +43,37 @@ class Series:
         self.plan, self.address, self.state = plan, address + 8 * skipped, memory[skipped:][: plan.state_size]
         self.state[:] = plan.fresh_state
 
-    def _header(self, filter_at: int) -> Any:
-        return fields_of(self.state[filter_at:], FILTER)
+    def _checkpoint(self) -> tuple[int, int]:
+        """The older one's hypotheses, and the points that it has seen."""
+        hypotheses, seen = read_filter(self.state, 8 * self.plan.older_at)
+        return hypotheses, seen
 
     @property
     def origin(self) -> int:
-        return int(fields_of(self.state, STREAM)["origin"])
+        _, origin = read_stream(self.state)
+        return int(origin)
 
     @property
     def filtered(self) -> int:
         """The number of points since `origin`."""
-        return int(self._header(self.plan.now_at)["seen"])
+        _, seen = read_filter(self.state, 8 * self.plan.now_at)
+        return int(seen)
 
     @property
     def recent_points(self) -> Array:
-        plan, count = self.plan, self.filtered - self._header(self.plan.older_at)["seen"]
+        plan, count = self.plan, self.filtered - self._checkpoint()[1]
         return self.state[plan.points_at :][: count * plan.point_size].reshape(count, plan.point_size)
 
     def reportable(self) -> set[int]:
         """The indices at which a change may yet be located."""
-        header = self._header(self.plan.older_at)
-        _, starts, *_ = self._table(header["size"])
-        return {self.origin + int(start) for start in (*starts, *range(header["seen"], self.filtered))}
+        (hypotheses, checkpointed), origin = self._checkpoint(), self.origin
+        _, starts, *_ = self._table(hypotheses).tolist()
+        return {origin + int(start) for start in (*starts, *range(checkpointed, self.filtered))}
 
     def _table(self, hypotheses: int) -> Array:
         plan = self.plan
-        return self.state[plan.older_at + plan.table_at : plan.points_at].reshape(-1, plan.stride)[
-            :, :hypotheses
-        ]
+        table = self.state[plan.older_at + plan.table_at : plan.points_at]
+        return table.reshape(-1, plan.stride)[:, :hypotheses]
 
     def _stored_parts(self, hypotheses: int, recent: int) -> tuple[Array, ...]:
         plan, state = self.plan, self.state
@@ -83,7 +86,7 @@ class Series:
         )
 
     def save(self) -> Saved:
-        hypotheses, checkpointed = self._header(self.plan.older_at).item()
+        hypotheses, checkpointed = self._checkpoint()
         recent = self.filtered - checkpointed
         floats = b"".join([part.tobytes() for part in self._stored_parts(hypotheses, recent)])
         return Saved(
@@ -116,7 +119,7 @@ class Series:
         for part in parts:
             part[...], floats = floats[: part.size].reshape(part.shape), floats[part.size :]
         fields_of(self.state, STREAM)["origin"] = saved.origin
-        header = self._header(plan.older_at)
+        header = fields_of(self.state[plan.older_at :], FILTER)
         header["size"], header["seen"] = saved.hypotheses, saved.checkpointed
         rebuild = entry_point(resume, "none(int64, int64)")
         rebuild(self.address, saved.checkpointed + saved.recent)
