@@ -49,7 +49,7 @@ def fields_of(floats: Array, layout: np.dtype[np.void]) -> Any:
 def reader(layout: np.dtype[np.void]) -> Callable[..., tuple[Any, ...]]:
     """`read(floats, byte_offset=0)` gives a record's fields in order, ten times as fast as `fields_of`."""
     return struct.Struct(
-        "".join("q" if layout[n].kind == "i" else "d" for n in range(len(layout)))
+        "".join("q" if layout[n].kind == "i" else "d" for n in range(cells(layout)))
     ).unpack_from
 
 

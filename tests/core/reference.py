@@ -1,4 +1,4 @@
-"""Brute force over all segmentations, from closed-form marginal likelihoods. It shares no code with the engine."""
+"""Brute force over all segmentations, from closed-form evidence. It shares no code with the engine."""
 
 import itertools
 import math

@@ -1,0 +1,55 @@
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(code, **options):
+    result = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=600, **options
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout.strip()
+
+
+@pytest.fixture(scope="module")
+def unpacked_wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True
+    )
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return folder / "site"
+
+
+def test_the_wheel_holds_every_file_of_both_packages(unpacked_wheel):
+    for package in (ROOT / "lexo_stream", ROOT / "connectors" / "lexo_kafka"):
+        files = [path for path in package.rglob("*.*") if "__pycache__" not in path.parts]
+        assert package / "py.typed" in files
+        assert [f for f in files if not (unpacked_wheel / f.relative_to(package.parent)).exists()] == []
+    assert list(unpacked_wheel.glob("*.dist-info/licenses/LICENSE"))
+
+
+def test_an_install_with_nowhere_to_cache_still_works(unpacked_wheel, tmp_path):
+    # Files where the cache folders would go, since permissions do not stop root.
+    blocked = tmp_path / "blocked"
+    for path in (blocked, *(init.parent / "__pycache__" for init in unpacked_wheel.rglob("__init__.py"))):
+        path.touch()
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    code = (
+        "import lexo_stream as s; d = s.LEXO(s.models.Poisson());"
+        "print(s.__file__, d.update_many([1] * 50 + [30] * 50)[0].index)"
+    )
+    printed = python(code, cwd=unpacked_wheel, env=os.environ | places)
+    assert printed == f"{unpacked_wheel / 'lexo_stream' / '__init__.py'} 50"
+
+
+def test_the_library_never_imports_the_connector():
+    code = "import sys; from lexo_stream import *; import lexo_stream.cli, lexo_stream.pipeline;"
+    assert python(code + "print([name for name in sys.modules if 'kafka' in name])") == "[]"
