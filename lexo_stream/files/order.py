@@ -46,7 +46,7 @@ def _runs_backwards(batch: Batch) -> bool:
     _, steps = _steps(batch, {})
     if not (np.abs(steps) > 0).any():
         steps = np.diff(batch.times)  # No key has come twice yet.
-    return bool((steps < 0).sum() > 4 * (steps > 0).sum())
+    return bool((steps < 0).sum() > max(2, 4 * (steps > 0).sum()))
 
 
 def _steps(batch: Batch, latest: dict[object, float]) -> tuple[Batch, NDArray[np.float64]]:
@@ -97,7 +97,7 @@ class _Watch:
             if self._late > max(_LATE_ROWS_TOLERATED, _LATE_SHARE_TOLERATED * (self._rows + len(timed))):
                 raise InputError(
                     f"line {self._first_late_line}: the time goes back, as it does on many rows. Sort the "
-                    "file, tell its series apart with --key, or take it as it is with --order file"
+                    "file, tell its series apart with --key, or give --order file or --order reverse"
                 )
         self._rows += len(timed)
 

@@ -95,6 +95,12 @@ def test_a_late_row_is_kept_in_place_and_counted(read):
     assert "earlier than the row before, taken as they come: 1 (first on line 32)" in result.notes
 
 
+def test_one_late_row_does_not_turn_a_file_round(read):
+    assert read(table("time,key,value", lambda i: f"{minute(int(i == 0))},k{i},{i}")).values == list(
+        range(40)
+    )
+
+
 def test_shuffled_rows_are_refused(read):
     minutes = random.Random(0).sample(range(200), 200)
     with pytest.raises(InputError, match="--order file"):
