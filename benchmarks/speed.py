@@ -171,12 +171,12 @@ def long_stream(rounds: int) -> Iterator[Result]:
     )
 
     code = (
-        "import resource, numpy, lexo_stream; d = lexo_stream.LEXO()\n"
+        "import numpy, lexo_stream; d = lexo_stream.LEXO()\n"
         "xs = numpy.random.default_rng(0).normal(size=100_000) + 2.0 * (numpy.arange(100_000) // 1000 % 2)\n"
-        "for _ in range(100): d.update_many(xs); print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+        "for _ in range(100): d.update_many(xs); print(open('/proc/self/statm').read().split()[1])"
     )
-    peaks = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True).stdout.split()
-    yield Result("memory at 10 million over 100,000", int(peaks[-1]) / int(peaks[0]), 1.1, False)
+    pages = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True).stdout.split()
+    yield Result("memory at 10 million over 100,000", int(pages[-1]) / int(pages[0]), 1.1, False)
 
 
 def starting(rounds: int) -> Iterator[Result]:
