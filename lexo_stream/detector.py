@@ -1,7 +1,6 @@
 """The River detectors."""
 
 import copy
-import math
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, Self
 
@@ -26,6 +25,9 @@ from .ledger import check_time, pack_time, unpack_time
 from .reporting import estimates, parameter_names
 from .storage import StoredDetector, pack_changepoint, seal, unpack_changepoint, unseal
 from .tracker import Tracker
+
+_WHOLE_TYPES = frozenset({int, bool, np.int64})
+_REAL_TYPES = _WHOLE_TYPES | {float, np.float64}
 
 
 class _Argument:
@@ -100,6 +102,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     direction, min_size, min_effect, max_hypotheses, prune = (_Argument() for _ in range(5))
 
     _series: Series | None
+    _plain_types: frozenset[type]
 
     def __init__(
         self,
@@ -141,7 +144,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
 
     def update(self, x: Any, time: Any = None) -> None:
         """Take one value; None and NaN are missing ones. A `time` comes back in the events."""
-        if time is None and type(x) is float and self._low <= x <= self._high:
+        if time is None and type(x) in self._plain_types and self._low <= x <= self._high:
             signal = self._feed_one(self._address, x)
             if signal <= WARNING:
                 self._signal = signal
@@ -186,12 +189,12 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
             self._feed_one = entry_point(feed_one, "int64(int64, float64)")
             self._address = series.address
             self._series, self._support = series, model.support
-            if not model.support.whole:
-                self._low, self._high = float(model.support.low), float(model.support.high)
+            self._plain_types = _WHOLE_TYPES if model.support.whole else _REAL_TYPES
+            self._low, self._high = float(model.support.low), float(model.support.high)
 
     def _close_shortcut(self) -> None:
         self._series = None
-        self._low = self._high = math.nan
+        self._plain_types = frozenset()
 
     def flush(self) -> list[Changepoint]:
         """At the end of a stream, decide the last `lag` points. Going on afterwards repeats no event."""

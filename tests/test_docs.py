@@ -54,3 +54,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_reference_gives_the_real_defaults():
+    stated = dict(
+        re.findall(r"^\| `(\w+)` \| ([\d.e-]+) \|", (ROOT / "docs/reference.md").read_text(), re.MULTILINE)
+    )
+    assert len(stated) == 8
+    assert {name: float(text) for name, text in stated.items()} == {
+        n: getattr(lexo_stream.LEXO(), n) for n in stated
+    }
