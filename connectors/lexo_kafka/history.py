@@ -16,10 +16,14 @@ class History:
 
     def __init__(self) -> None:
         self._steps: deque[Step] = deque()
+        self._keys: dict[Key, Key] = {}
         self._last_snapshot: dict[Key, tuple[int, Snapshots, int]] = {}
 
     def add(self, step: Step) -> None:
-        if isinstance(step, Snapshots):
+        if isinstance(step, Rows):
+            # A copy of the key for each row would take more memory than the rest of the journal.
+            step.keys = list(map(self._keys.setdefault, step.keys, step.keys))
+        elif isinstance(step, Snapshots):
             for place, key in enumerate(step.keys):
                 if earlier := self._last_snapshot.get(key):
                     earlier[1].states[earlier[2]] = b""
@@ -29,7 +33,7 @@ class History:
     def drain(self) -> Iterator[Step]:
         """Lets go of each step as it gives it, so that the detectors can have its memory."""
         awaited = {key: number for key, (number, _, _) in self._last_snapshot.items()}
-        self._last_snapshot = {}
+        self._keys, self._last_snapshot = {}, {}
         for number in range(len(self._steps)):
             step = self._steps.popleft()
             if isinstance(step, Snapshots):

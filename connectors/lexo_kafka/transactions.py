@@ -15,6 +15,7 @@ from lexo_kafka.settings import WorkerSettings
 from lexo_kafka.waiting import Waiter
 
 _ID_BYTES = 8
+_BUFFER_BYTES = 4 << 20  # The client copies what it is given, and sets itself no limit.
 _CLOSE_SECONDS = 3.0
 
 
@@ -76,10 +77,13 @@ class Transactions:
         producer, self._unfinished = self._producer, True
         with kafka_errors("commit"):
             producer.begin_transaction()
-            sends = [
-                producer.send(topic, value, key, list(headers), partition)
-                for topic, partition, key, value, headers in messages
-            ]
+            sends, buffered = [], 0
+            for topic, partition, key, value, headers in messages:
+                sends.append(producer.send(topic, value, key, list(headers), partition))
+                buffered += len(value or b"")
+                if buffered > _BUFFER_BYTES:
+                    producer.flush()
+                    buffered = 0
             producer.flush()
             confirm_delivery(sends)
             producer.send_offsets_to_transaction(offsets, membership)
