@@ -1,9 +1,9 @@
 """From posteriors to events.
 
 Starts up to the *anchor* are explained already. A change is confirmed once the point `lag` steps back most
-probably lies in a regime that starts after the anchor. It is reported if the new regime lasts `min_size`
+probably lies in a regime that starts after the anchor. It is reported if what follows lasts `min_size`
 points and differs enough from the last *reported* regime, so that a burst which returns is no event, and
-small steps which add up are one in the end.
+small steps which add up are one in the end. A regime that was passed over is reviewed as it grows.
 """
 
 import math
@@ -13,44 +13,32 @@ from numba import types
 from .backward import Window, column_of, last_of, likeliest_start, row_of
 from .history import look_back, rewind, stamp_of
 from .jit import compiled, inlined, separate
-from .kernels import Frame, Regime, call_compare, call_describe, regime_of
-from .layout import (
-    DRIFT,
-    EVENT,
-    EVENT_SIZE,
-    POINT,
-    QUIET,
-    STREAM,
-    STREAM_SIZE,
-    STREAM_TYPE,
-    WARNING,
-    Stream,
-    frame_of,
-    now,
-    point_at,
-    seen,
+from .kernels import Regime, regime_of
+from .layout import DRIFT, POINT, QUIET, STREAM, STREAM_TYPE, WARNING, Stream, frame_of, now, point_at, seen
+from .memory import Floats, view
+from .rule_memory import (
+    KEPT_BELIEFS,
+    RULE_SIZE,
+    begin_settling,
+    event_of,
+    heaviest,
+    is_aftermath,
+    largest_move,
+    last_up_to,
+    remember,
+    reported,
+    rule_of,
 )
-from .memory import Floats, Record, cells, record, shift, view
 
-# All zero in a new stream.
-RULE = record(
-    anchor=int,
-    wait_until=int,  # a confirmed regime is too young to judge before this point
-    strayed=int,  # whether unreported changes lie between the reported regime and the present one
-    reported_start=int,
-    reported_end=int,
-)
-RULE_SIZE = cells(RULE)
-KEPT_BELIEFS = 1  # the reported regime's
+__all__ = ["KEPT_BELIEFS", "RULE_SIZE", "decide", "decide_remaining", "rule_of"]
 
 _TAIL = 0.05
-# After unreported changes the model no longer vouches that the present differs from the reported regime.
-_STANDARD_ERRORS = 3.5
-
-
-@inlined
-def rule_of(stream: Stream) -> Record:
-    return view(RULE, shift(stream.state, STREAM_SIZE))
+_REVIEW_EVERY = 4
+# A further change among this many last points may not show yet, so the anchor stays before them.
+_UNSEEN = 5
+_WARNING_SHARE = 0.8  # of min_effect
+# A regime that still looks like the reported one at this age, or at that one's, takes its place.
+_MATURE = 500
 
 
 @inlined
@@ -61,9 +49,16 @@ def decide(stream: Stream, new_mass: float) -> int:
     lagged = newest - plan.lag
     view(POINT, point_at(stream, newest)).new_mass = new_mass
     due = new_mass >= plan.threshold and lagged > rule.anchor and newest >= rule.wait_until
-    if due and lagged_bound(stream, lagged) >= plan.threshold and _examine(stream, lagged, lagged):
-        return DRIFT
-    return WARNING if new_mass >= plan.warning_threshold else QUIET
+    signal, anchor = QUIET, rule.anchor
+    if due and lagged_bound(stream, lagged) >= plan.threshold:
+        signal = _examine(stream, lagged, lagged, rule.warned or plan.lag == 0)
+    if signal == QUIET and rule.anchor == anchor:
+        if new_mass >= plan.warning_threshold:
+            signal = WARNING if _would_be_reported(stream) else QUIET
+        elif rule.strayed and newest % _REVIEW_EVERY == 0:
+            signal = _review(stream)
+    rule.warned = signal == WARNING
+    return signal
 
 
 @compiled
@@ -71,7 +66,18 @@ def decide_remaining(stream: Stream) -> bool:
     """At the end of a stream, find the next event among the last `lag` points."""
     newest = seen(now(stream)) - 1
     first = max(newest - stream.plan.lag, rule_of(stream).anchor + 1)
-    return first <= newest and _examine(stream, first, newest)
+    return first <= newest and _examine(stream, first, newest, True) == DRIFT
+
+
+@compiled
+def _would_be_reported(stream: Stream) -> bool:
+    """Whether the suspected change is about large enough, and goes a way that is wanted."""
+    plan, frame = stream.plan, frame_of(stream.plan, now(stream))
+    split = last_up_to(frame, rule_of(stream).anchor)
+    before = regime_of(frame, heaviest(frame.log_weights, 0, split))
+    after = regime_of(frame, heaviest(frame.log_weights, min(split + 1, frame.size - 1), frame.size - 1))
+    move = largest_move(stream, reported(stream) if rule_of(stream).strayed else before, after)
+    return bool(move * plan.direction >= 0.0 and abs(move) >= _WARNING_SHARE * plan.min_effect)
 
 
 @compiled
@@ -91,9 +97,29 @@ def lagged_bound(stream: Stream, lagged: int) -> float:
     return bound
 
 
-@separate(types.boolean(STREAM_TYPE, types.int64, types.int64))
-def _examine(stream: Stream, first: int, last: int) -> bool:
-    """Look for a change by each point from `first` to `last`, and stop at one that is reported."""
+@compiled
+def _review(stream: Stream) -> int:
+    """Compare the present regime with the reported one, and reopen the case if it now differs enough."""
+    plan, rule, frame = stream.plan, rule_of(stream), frame_of(stream.plan, now(stream))
+    present = regime_of(frame, heaviest(frame.log_weights, 0, last_up_to(frame, rule.anchor)))
+    if present.start <= rule.reported_anchor:
+        rule.strayed = 0
+        return QUIET
+    move, age = largest_move(stream, reported(stream), present), present.end - present.start + 1
+    if move != 0.0 and abs(move) >= plan.min_effect and age >= plan.min_size:
+        rule.anchor = rule.reported_anchor
+        return WARNING if move * plan.direction >= 0.0 else QUIET
+    if move == 0.0 and age > min(rule.reported_end - rule.reported_start, _MATURE):
+        rule.strayed = 0
+    return QUIET
+
+
+@separate(types.int64(STREAM_TYPE, types.int64, types.int64, types.boolean))
+def _examine(stream: Stream, first: int, last: int, warned: bool) -> int:
+    """Look for a change by each point from `first` to `last`, and stop at one that is reported.
+
+    River's learners count on a warning before a drift, so without one the event is put off by a point.
+    """
     plan, rule = stream.plan, rule_of(stream)
     window = look_back(stream, first)
     for position in range(first, last + 1):
@@ -102,71 +128,65 @@ def _examine(stream: Stream, first: int, last: int) -> bool:
             _first_after(window, rule.anchor),
             column_of(window, position),
         )
-        probability = 0.0
-        for column in range(low, high + 1):
-            probability += row[column]
+        probability = _mass(row, low, high)
         if probability < plan.threshold:
             continue
         mode = likeliest_start(window, row, low, high)
         index = int(window.starts[mode])
+        if not rule.strayed:
+            frame = rewind(stream, index - 1)
+            remember(stream, regime_of(frame, heaviest(frame.log_weights, 0, last_up_to(frame, rule.anchor))))
         settled = max(index + plan.min_size - 1, position)
         if settled > last_of(window):
             rule.wait_until = settled
-            return False
+            return QUIET
 
-        if not rule.strayed:
-            _remember(stream, _regime_before(stream, index))
-        rule.anchor = position
-        if _lasts(window, position, settled) and _differs(
-            stream, _regime_from(stream, window, position, mode)
-        ):
+        # A step may take a few points: it is one event at its start, about the regime that it settles in.
+        column = likeliest_start(window, row_of(window, settled), low, column_of(window, settled))
+        start = int(window.starts[column])
+        anchor, rule.anchor, inside = rule.anchor, position, max(start, position)
+        if not _lasts(window, inside, max(start + plan.min_size - 1, inside)):
+            continue
+        rule.anchor = max(start, min(inside, last_of(window) - _UNSEEN), anchor + 1)
+        if index < plan.min_size:  # the stream's first few points were no regime
             rule.strayed = 0
-            if _wanted(stream):
+            continue
+        move = largest_move(stream, reported(stream), _regime_from(stream, window, inside, column))
+        if move == 0.0 or abs(move) < plan.min_effect:
+            continue
+        aftermath, wanted = is_aftermath(stream, index, move), move * plan.direction >= 0.0
+        if wanted and not aftermath and not warned:
+            rule.anchor = anchor
+            return WARNING
+        rule.strayed = 0
+        if not aftermath:
+            begin_settling(stream, index, move)
+            if wanted:
                 _locate(stream, window, row, low, mode, high, probability)
-                return True
-        else:
-            rule.strayed = 1
-    return False
+                return DRIFT
+    return QUIET
 
 
 @inlined
 def _first_after(window: Window, position: int) -> int:
-    column = 0
-    while window.starts[column] <= position:
+    column, columns = 0, window.earlier + window.rows
+    while column < columns and window.starts[column] <= position:
         column += 1
     return column
 
 
 @compiled
-def _heaviest(weights: Floats, low: int, high: int) -> int:
-    best = low
+def _mass(row: Floats, low: int, high: int) -> float:
+    mass = 0.0
     for column in range(low, high + 1):
-        if weights[column] > weights[best]:
-            best = column
-    return best
+        mass += row[column]
+    return mass
 
 
 @inlined
-def _lasts(window: Window, position: int, settled: int) -> bool:
-    """Whether the regime of `position` more likely than not still holds at `settled`."""
-    unbroken = 0.0
-    for column in range(column_of(window, position) + 1):
-        unbroken += row_of(window, settled)[column]
-    return unbroken >= 0.5
-
-
-@inlined
-def _last_up_to(frame: Frame, start: float) -> int:
-    hypothesis = 0
-    while hypothesis + 1 < frame.size and frame.starts[hypothesis + 1] <= start:
-        hypothesis += 1
-    return hypothesis
-
-
-@inlined
-def _regime_before(stream: Stream, index: int) -> Regime:
-    frame = rewind(stream, index - 1)
-    return regime_of(frame, _heaviest(frame.log_weights, 0, _last_up_to(frame, rule_of(stream).anchor)))
+def _lasts(window: Window, position: int, until: int) -> bool:
+    """Whether the regime of `position` is known to hold at `until`, more likely than not."""
+    return until <= last_of(window) and _mass(row_of(window, until), 0, column_of(window, position)) >= 0.5
 
 
 @inlined
@@ -176,55 +196,7 @@ def _regime_from(stream: Stream, window: Window, position: int, column: int) -> 
     while end < last_of(window) and row_of(window, end + 1)[column] >= 0.5 * row_of(window, position)[column]:
         end += 1
     frame = rewind(stream, end)
-    return regime_of(frame, _last_up_to(frame, window.starts[column]))
-
-
-@inlined
-def _reported(stream: Stream) -> Regime:
-    rule = rule_of(stream)
-    return Regime(shift(stream.state, STREAM_SIZE + RULE_SIZE), 1, rule.reported_start, rule.reported_end)
-
-
-@inlined
-def _remember(stream: Stream, regime: Regime) -> None:
-    rule, belief = rule_of(stream), _reported(stream).belief
-    rule.reported_start, rule.reported_end = regime.start, regime.end
-    for field in range(stream.plan.belief_size):
-        belief[field] = regime.belief[field * regime.stride]
-
-
-@inlined
-def _event_of(stream: Stream) -> Record:
-    return view(EVENT, shift(stream.state, stream.plan.event_at))
-
-
-@inlined
-def _effects_of(stream: Stream) -> Floats:
-    return shift(stream.state, stream.plan.event_at + EVENT_SIZE)
-
-
-@compiled
-def _differs(stream: Stream, regime: Regime) -> bool:
-    """Compare a regime with the reported one, into the event, and say whether any move is large enough."""
-    plan, event, effects = stream.plan, _event_of(stream), _effects_of(stream)
-    frame = frame_of(plan, now(stream))
-    before, after = shift(effects, plan.parameters), shift(effects, 3 * plan.parameters)
-    call_compare(plan.compare, (frame, _reported(stream), regime, effects))
-    call_describe(plan.describe, (frame, _reported(stream), before))
-    call_describe(plan.describe, (frame, regime, after))
-    largest = 0.0
-    for parameter in range(plan.parameters):
-        mean, variance = 2 * parameter, 2 * parameter + 1
-        doubt = _STANDARD_ERRORS * math.sqrt(before[variance] + after[variance])
-        credible = not rule_of(stream).strayed or abs(after[mean] - before[mean]) >= doubt
-        if credible and abs(effects[parameter]) > largest:
-            event.parameter, largest = parameter, abs(effects[parameter])
-    return largest > 0.0 and bool(largest >= plan.min_effect)
-
-
-@inlined
-def _wanted(stream: Stream) -> bool:
-    return bool(_effects_of(stream)[_event_of(stream).parameter] * stream.plan.direction >= 0.0)
+    return regime_of(frame, last_up_to(frame, window.starts[column]))
 
 
 @inlined
@@ -243,7 +215,7 @@ def _locate(stream: Stream, window: Window, row: Floats, low: int, mode: int, hi
     earliest = starts[first] - (starts[first] - starts[first - 1] - 1) // 2 if first > low else starts[first]
     latest = starts[last] + (starts[last + 1] - starts[last] - 1) // 2 if last < high else starts[last]
 
-    event, origin, newest = _event_of(stream), view(STREAM, stream.state).origin, last_of(window)
+    event, origin, newest = event_of(stream), view(STREAM, stream.state).origin, last_of(window)
     event.index, event.detected_index = origin + int(starts[mode]), origin + newest
     event.low, event.high = origin + int(earliest), origin + int(latest)
     event.probability = min(mass, 1.0)

@@ -10,16 +10,17 @@ from ..engine.jit import compiled
 from ..engine.kernels import MAX_WARMUP, Blueprint, Frame, Kernels, Parameter
 from ..engine.lanes import WIDTH
 from ..engine.memory import Floats, filled, stack, view
-from .auto_belief import FIT, Belief, compare, describe, fit_of
+from .auto_belief import Belief
+from .auto_effects import compare, describe
+from .auto_fit import FIT, fit_of
 from .auto_noise import NOISE, SMALLEST_SCALE, last_values, track_noise
 from .auto_update import observe
 from .base import Model
 from .cycle import with_cycle
 from .learning import insert_in_order
 
-_FIRST_INFLATION = 1.2
-_CLEAR_DRIFT = 0.25
-_MOVE_OF_MEDIAN = 1.2
+_CLEAR_DRIFT = 0.7  # a drift is clear if taking it out leaves under this share of the differences
+_MOVE_OF_MEDIAN = 1.2  # the mean move over the median
 
 
 class Auto(Model):
@@ -50,7 +51,7 @@ class Auto(Model):
         noise = filled(
             NOISE, move=SMALLEST_SCALE, recent_move=SMALLEST_SCALE, moving=1, near=1, middle=1, far=1
         )
-        fit = filled(FIT, level_scores=_FIRST_INFLATION, spread_scores=_FIRST_INFLATION, outliers=0.01)
+        fit = filled(FIT, level_scores=1, spread_scores=1)
         plain = Blueprint(
             Kernels(observe, describe, compare, learn),
             len(Belief._fields),
@@ -77,13 +78,13 @@ def learn(frame: Frame, values: Floats, count: int, step: int) -> None:
     ordered = stack(MAX_WARMUP)
     for first in range(min(size, 5)):
         insert_in_order(ordered, first, present[first] - drift * (times[first] + 1.0))
-    fit.first_level, fit.first_slope = ordered[(min(size, 5) - 1) // 2], drift
+    fit.first_level, fit.drift = ordered[(min(size, 5) - 1) // 2], drift
 
+    # A second time if the noise turns out to be the jumps, since memory was measured between them.
     for _ in range(2):
         _rewind(frame, move)
         for first in range(size):
             track_noise(frame.context, present[first], drift)
-        # A second time if the noise turns out to be the jumps, since memory was measured between them.
         if not noise.restless:
             noise.jumping = 0.0
             break
@@ -100,8 +101,13 @@ def _typical_steps(values: Floats, times: Floats, count: int) -> tuple[float, fl
                 ordered, first, (values[first + span] - values[first]) / (times[first + span] - times[first])
             )
         drift = 0.5 * (ordered[(count - span - 1) // 2] + ordered[(count - span) // 2])
-    if abs(drift) < _CLEAR_DRIFT * _median_move(values, count, 0.0):
-        drift = 0.0
+        left, raw = stack(MAX_WARMUP), stack(MAX_WARMUP)
+        for first in range(count - span):
+            insert_in_order(left, first, abs(ordered[first] - drift))
+            insert_in_order(raw, first, abs(ordered[first]))
+        upper_third = 2 * (count - span) // 3
+        if left[upper_third] >= _CLEAR_DRIFT * raw[upper_third]:
+            drift = 0.0
     return drift, _MOVE_OF_MEDIAN * max(_median_move(values, count, drift), 0.01 * abs(drift))
 
 

@@ -29,7 +29,7 @@ NOISE = record(
     spans=float,
     unbroken=int,  # values since the last jump
     phi=float,
-    wander=float,
+    wander=float,  # how much more the far differences outgrow the middle ones than phi explains
     # Whether large moves follow large moves.
     earlier_move=float,
     clustering=float,
@@ -37,35 +37,43 @@ NOISE = record(
 NOISE_SIZE = cells(NOISE) + WIDTH  # then the last values, newest first
 
 SMALLEST_SCALE = 1e-50
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # no move counts as less than this share of the value,
+_DRIFT_SHARE = 0.01  # and a value this near a trend, beside its rise, has not moved
+
+# A rate is one over the number of points that an average remembers; a prior is a number of points.
 _FIRST_MOVES = 5
 _MOVE_RATE = 0.03
 _RECENT_RATE = 0.25
 _MOVE_CLIP = 2.5
-_RECENT_RANGE = 3.0
-_DRIFT_SHARE = 0.01
+_RECENT_RANGE = 3.0  # the typical move keeps within this factor of the recent one
 _LEAST_MOVING = 0.002
-_SLOW_RATE = 0.001
+_FLOOR = 0.45
+_SLOW_RATE = 0.0005
 
-_JUMP = 6.0
+_JUMP = 7.0  # typical moves
 _JUMP_RATE = 0.002
 _JUMP_PRIOR = 30.0
-_RESTLESS_FROM = 0.05
-_RESTLESS_UNTIL = 0.02
-_RESTLESS_SCALE = 1.5
-_RESTLESS_SHARE = 1.0
+_RETURNED = 0.7  # of a spike's count is taken back when it returns
+_RESTLESS_FROM = 0.04  # jumps a point
+_RESTLESS_UNTIL = 0.035
+_RESTLESS_SHARE = 0.7
 
-_BREAK = 3.2
-_SQUARE_CLIP = 6.0
-_SPAN_PRIOR = 3.0
-_PHI_CAUTION = 1.0
+_BREAK = 3.2  # typical moves; a difference across a larger one may span a change
+_SQUARE_CLIP = 5.5
+_SPAN_PRIOR = 14.0
+_PHI_CAUTION = 1.3  # over the root of the count: too low a phi raises false alarms
+_PHI_BOOST = 0.2  # makes up for the clipping
+_REVERSION_ALLOWED = 0.15  # noise that reverts sooner than AR(1) gets a lower phi
+_REVERSION_GAIN = 0.5
 _LEAST_PHI = -0.5
-_MOST_PHI = 0.98
+_MOST_PHI = 0.995
+
+# Beyond what chance allows, wander and clustering lower a point's worth.
 _WANDER_ALLOWED = 0.06
-_WANDER_DOUBT = 1.0
+_WANDER_DOUBT = 2.0
 _WANDER_COST = 30.0
-_CLUSTERING_ALLOWED = 0.04
-_CLUSTERING_COST = 20.0
+_CLUSTERING_ALLOWED = 0.03
+_CLUSTERING_COST = 40.0
 _CLUSTERING_PRIOR = 200.0
 
 
@@ -83,8 +91,15 @@ def last_values(context: Floats) -> Floats:
 def ordinary_moves(noise: Record) -> tuple[float, float]:
     """The size of the moves that make up the noise, and the share of points that make one."""
     if noise.restless and noise.jump > _JUMP * noise.move:
-        return _RESTLESS_SCALE * noise.jump, min(noise.moving, _RESTLESS_SHARE * noise.jumping)
+        return noise.jump, min(noise.moving, _RESTLESS_SHARE * noise.jumping)
     return noise.move, noise.moving
+
+
+@inlined
+def least_variance(noise: Record) -> float:
+    """Where values often repeat, a run of equal ones is no proof that the noise has gone."""
+    size, share = ordinary_moves(noise)
+    return max(_FLOOR * share * (1.0 - share) * size * size, SMALLEST_SCALE * SMALLEST_SCALE)
 
 
 @inlined
@@ -99,8 +114,8 @@ def redundancy(noise: Record) -> float:
 def track_noise(context: Floats, x: float, drift: float) -> None:
     """Take in a value, of a stream that rises by `drift` a point."""
     noise, last = view(NOISE, context), last_values(context)
-    moved = x != last[0]
-    move = max(abs(x - last[0] - drift), _DRIFT_SHARE * abs(drift), _ROUNDING * abs(x), SMALLEST_SCALE)
+    moved = x != last[0] and abs(x - last[0] - drift) > _DRIFT_SHARE * abs(drift)
+    move = max(abs(x - last[0] - drift), _ROUNDING * abs(x), SMALLEST_SCALE)
     noise.differences += 1.0
     rate = max(0.01 * max(noise.moving, 0.1), 1.0 / (noise.differences + 1.0))
     noise.moving = max(noise.moving + rate * (moved - noise.moving), _LEAST_MOVING)
@@ -110,7 +125,7 @@ def track_noise(context: Floats, x: float, drift: float) -> None:
         noise.unbroken = 0
     if noise.unbroken >= WIDTH and noise.moves > 0.0:
         _track_memory(noise, (x - load(last, 0) - drift * (positions() + 1.0)) * (1.0 / size))
-    _track_jumps(noise, move, abs(x - last[1]) < 0.3 * move)
+    _track_jumps(noise, move, (last[0] - last[1]) * math.copysign(1.0, x - last[0]))
     if moved:
         _track_size(noise, move)
     noise.unbroken += 1
@@ -145,11 +160,12 @@ def _track_size(noise: Record, move: float) -> None:
 
 
 @inlined
-def _track_jumps(noise: Record, move: float, returns: bool) -> None:
+def _track_jumps(noise: Record, move: float, before: float) -> None:
+    """`before` is the previous move, positive if it went the same way."""
     count = 0.0
     if move > _JUMP * noise.move and noise.moves >= _FIRST_MOVES:
-        # A lone spike, out and back, is an outlier and counts for little.
-        count = -0.5 if returns else 1.0
+        # A jump that takes several points counts once, and a lone spike, out and back, for little.
+        count = -_RETURNED if abs(move + before) < 0.3 * move else 1.0 * (before <= _JUMP * noise.move)
         noise.jumps += 1.0
         if noise.jumps == 1.0 or (noise.jumping < _RESTLESS_UNTIL and not 0.1 < move / noise.jump < 10.0):
             noise.jump, noise.jumps = move, 1.0
@@ -173,10 +189,12 @@ def _track_memory(noise: Record, differences: float) -> None:
     noise.middle += rate * (total(where((lags > 2.0) & (lags < 6.0), squares, 0.0)) / 3.0 - noise.middle)
     noise.far += rate * (total(where(lags > 5.0, squares, 0.0)) / 3.0 - noise.far)
 
-    # Too low a phi raises false alarms, so it errs on the high side while there is little to go on.
     flatness = (
         2.0 * noise.near / ((noise.middle + noise.far) * (1.0 + _PHI_CAUTION / math.sqrt(noise.spans + 10.0)))
     )
+    flatness *= 1.0 - _PHI_BOOST * max(0.0, 1.0 - flatness)
+    flatness *= 1.0 + _REVERSION_GAIN * max(0.0, -noise.wander - _REVERSION_ALLOWED)
+    # Steps towards the phi whose 1 - phi, over the mean of 1 - phi**k for k from 3 to 8, is the flatness.
     phi = noise.phi
     for _ in range(1 if noise.spans > 50.0 else 6):
         cube = phi * phi * phi

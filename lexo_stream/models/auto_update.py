@@ -1,114 +1,81 @@
 """One point into each of `Auto`'s hypotheses."""
 
 import math
-from typing import NamedTuple
 
-from ..engine import vectormath
 from ..engine.jit import inlined
 from ..engine.kernels import Frame, Point, begin_regime, read_belief, read_block, regime_of, write_block
 from ..engine.lanes import WIDTH, first_true, largest, load, maximum, minimum, positions, spread, sqrt, where
-from ..engine.memory import Record, view
-from .auto_belief import Belief, fit_of, is_binary, least_variance, rough_exp_half, slope_chance
-from .auto_noise import NOISE, clamp, last_values, ordinary_moves, redundancy, track_noise
+from ..engine.memory import view
+from ..engine.vectormath import log
+from .auto_belief import Belief, slope_chance, slope_chances
+from .auto_fit import Conditions, conditions_of, fit_of, judge_fit, note_scores
+from .auto_noise import NOISE, clamp, last_values, redundancy, track_noise
 
-_DEGREES = 6.0
-_PRIOR_COUNT = 4.0
+# A new regime's prior. Variances are in units of the noise's.
+_PRIOR_POINTS = 6.0  # that its variance is worth
 _SHIFT_VARIANCE = 1.5
-_WIDE_SHIFTS = 0.2
-_SLOPE_SCALE = 0.1
-_SLOPE_MEMORY = 0.5
-_SLOPE_ODDS = 0.2
-_ODDS_MEMORY = 1.0
-_ODDS_KEPT = 0.0
-LEAST_OUTLIERS = 0.01
-_MOST_OUTLIERS = 0.3
-_OUTLIER_RATE = 0.005
-_ORDINARY = 3.0
-_CARRIED = 2.5
-_YOUNG = 2.5
-_CALM = 9.0
-_CALM_GAIN = 8.0
-_FIT_RATE = 0.002
-_FIT_PRIOR = 15.0
-_SHARE_COUNT = 4.0
-_EARLY = 0.0
-_LEAST_INFLATION = 1.0
+_WIDE_SHIFTS = 0.15  # the share of new levels that may be anywhere
+_WIDE_SLOPES = 0.3  # a variance
 
+_YOUNG = 2  # points after the first, among which a regime cannot yet tell an outlier
+_CARRIED = 2.5  # standard deviations of an error that the noise remembers
+_INHERITED = 5.0  # standard deviations of a shift
+_CALM_HASTE = 8.0  # how much faster a variance falls once the stream has calmed
+_SURE_OF_SLOPE = 0.9
+_STALE_SLOPE = 10.0  # times what the values really do
 
-class Weather(NamedTuple):
-    """What all hypotheses take as given at one point."""
-
-    weight: float
-    """What the point is worth, where 1 is an independent point from the model's own noise."""
-    phi: float
-    tail: float
-    """One over Student's degrees of freedom."""
-    floor: float
-    ordinary: float
-    """An error within this is never an outlier."""
-    variance: float
-    """A new regime's prior."""
-    calm: float
-    """A variance above this is far above what the last few points show."""
+# While all values are 0 or 1.
+_SHARE_POINTS = 4.0  # that a new regime's prior is worth
+_BINARY_WEIGHT = 0.9
+_NO_SLOPE = 1e-20  # a variance
 
 
 def observe(frame: Frame, point: Point) -> None:
-    x, noise, fit = point.values[0], view(NOISE, frame.context), fit_of(frame)
-    weather = _weather(noise, fit)
-    first = frame.size == 1
-    leader = _first_prior(fit, weather) if first else read_belief(Belief, regime_of(frame, _leader(frame)))
-    chance = slope_chance(leader, max(leader.variance, weather.floor))
-    drift = fit.first_slope if first else leader.slope * (chance > 0.9)
-    prior = leader if first else _next_prior(leader, chance, weather)
+    x, noise, fit, last = (
+        point.values[0],
+        view(NOISE, frame.context),
+        fit_of(frame),
+        last_values(frame.context),
+    )
+    given, first = conditions_of(noise, fit), frame.size == 1
+    if first:
+        leader = prior = _prior(fit.first_level, fit.drift, fit.first_level, given)
+        chance, drift = 1.0, fit.drift
+    else:
+        leader = read_belief(Belief, regime_of(frame, _leader(frame)))
+        chance = slope_chance(leader, max(leader.variance, given.floor), given.slopes)
+        # A slope that the values plainly no longer follow must not be handed on.
+        stale = chance * abs(leader.slope) > _STALE_SLOPE * max(abs(x - last[0]), abs(x - last[WIDTH - 1]))
+        slope = 0.0 if stale else chance * leader.slope
+        drift = leader.slope if chance > _SURE_OF_SLOPE and not stale else 0.0
+        prior = _prior(leader.level + leader.lever * slope, slope, leader.last, given)
     begin_regime(frame, prior)
     if math.isnan(x):
-        _pass_time(frame, weather)
-        last = last_values(frame.context)
-        for lag in range(WIDTH):
-            last[lag] += drift
+        _pass_time(frame, given, drift)
         return
 
-    previous = last_values(frame.context)[0]
+    fit.drift, move = drift, x - last[0] - drift
     fit.other_values |= x != 0.0 and x != 1.0
     track_noise(frame.context, x, drift)
-    if is_binary(frame):
-        _observe_binary(frame, leader, x)
+    if not fit.other_values:
+        _observe_binary(frame, clamp(leader.level, 0.0, 1.0), x)
         return
 
-    # An outlier, or a regime that begins far away, is Cauchy about the last value.
-    width = math.sqrt(2.0 * weather.variance)
-    stray = -weather.weight * math.log(
-        math.sqrt(math.pi / 2) * width * (1.0 + ((x - previous - drift) / width) ** 2)
-    )
-    outlier = stray + math.log(fit.outliers)
-    log_hazard = frame.log_weights[frame.size - 1]
+    # An outlier, or a far new level, is Cauchy about the last value. So a burst pays for its height once.
+    width = math.sqrt(2.0 * given.variance)
+    anywhere = -given.weight * math.log(math.sqrt(math.pi / 2) * width * (1.0 + (move / width) ** 2))
+    outlier, log_hazard = anywhere + math.log(given.outliers), frame.log_weights[frame.size - 1]
     for block in range(0, frame.size, WIDTH):
-        starts = load(frame.starts, block)
-        young = (starts > point.position - _YOUNG) & (starts > 0.0)
-        belief, log_density = _updated(read_block(Belief, frame, block), x, weather, outlier, young)
+        # The first regime's prior has seen its first values, and can tell their outliers.
+        young = load(frame.starts, block) >= max(point.position - _YOUNG, 1)
+        belief, log_density = _updated(read_block(Belief, frame, block), x, given, outlier, young)
         write_block(frame, block, belief, log_density)
     if not first:
-        belief, log_density = _begun(prior, leader, x, weather, stray)
+        belief, log_density = _begun(prior, leader, x, given, anywhere)
         begin_regime(frame, belief)
-        frame.log_weights[frame.size - 1] = (
-            max(log_hazard, math.log(_EARLY / (point.position + 30.0) + 1e-300)) + log_density
-        )
+        frame.log_weights[frame.size - 1] = log_hazard + log_density
     if noise.moves > 0.0:
-        _judge_fit(fit, leader, chance, x, weather, outlier)
-
-
-@inlined
-def _weather(noise: Record, fit: Record) -> Weather:
-    size, share = ordinary_moves(noise)
-    half_gap = 0.5 * (fit.level_scores - fit.spread_scores)
-    inflation = (
-        fit.spread_scores + half_gap + math.sqrt(half_gap * half_gap + fit.cross_scores * fit.cross_scores)
-    )
-    floor = least_variance(noise)
-    variance = max(0.39 * (1.0 + noise.phi) * share * size * size, floor)
-    calm = _CALM * variance * (noise.recent_move / noise.move) ** 2 if share > 0.9 else math.inf
-    weight = 1.0 / (max(inflation, _LEAST_INFLATION) * redundancy(noise))
-    return Weather(weight, noise.phi, share * share / _DEGREES, floor, _ORDINARY * size, variance, calm)
+        judge_fit(fit, leader, chance, x, given, outlier)
 
 
 @inlined
@@ -126,168 +93,116 @@ def _leader(frame: Frame) -> int:
 
 
 @inlined
-def _prior(level: float, slope: float, last: float, weather: Weather, odds: float) -> Belief:
-    # Noise with a long memory usually comes with trends.
-    memory = max(weather.phi, 0.0) ** 4
-    inherited = slope * slope / weather.variance
-    slope_variance = _SLOPE_SCALE**2 + _SLOPE_MEMORY * memory + inherited
-    odds += _SLOPE_ODDS + _ODDS_MEMORY * memory
-    odds /= math.sqrt(slope_variance) * rough_exp_half(inherited / slope_variance)
-    shift_variance = _SHIFT_VARIANCE / (1.0 - weather.phi * weather.phi)
-    return Belief(
-        level, shift_variance, 0.0, slope, slope_variance, odds, weather.variance, _PRIOR_COUNT, last
-    )
+def _prior(level: float, slope: float, last: float, given: Conditions) -> Belief:
+    slope_variance = _WIDE_SLOPES + given.slopes.square
+    shift_variance = _SHIFT_VARIANCE / (1.0 - given.phi * given.phi)
+    return Belief(level, shift_variance, 0.0, slope, slope_variance, given.variance, _PRIOR_POINTS, last)
 
 
 @inlined
-def _first_prior(fit: Record, weather: Weather) -> Belief:
-    return _prior(fit.first_level, fit.first_slope, fit.first_level, weather, 0.0)
-
-
-@inlined
-def _next_prior(leader: Belief, chance: float, weather: Weather) -> Belief:
-    slope = chance * leader.slope
-    return _prior(leader.level + leader.lever * slope, slope, leader.last, weather, _ODDS_KEPT * chance)
-
-
-@inlined
-def _slope_chances(old: Belief, precision: float) -> float:
-    score = minimum(old.slope * old.slope * precision / old.slope_variance, 400.0)
-    odds: float = old.slope_odds * sqrt(old.slope_variance) * rough_exp_half(score)
-    return odds / (1.0 + odds)
-
-
-@inlined
-def _pass_time(frame: Frame, weather: Weather) -> None:
+def _pass_time(frame: Frame, given: Conditions, drift: float) -> None:
+    """Trends go on through a missing value. The noise skips it."""
+    for lag in range(WIDTH):
+        last_values(frame.context)[lag] += drift
     for block in range(0, frame.size, WIDTH):
         old = read_block(Belief, frame, block)
-        last = old.last + old.slope * _slope_chances(old, 1.0 / maximum(old.variance, weather.floor))
-        new = Belief(old.level, old.level_variance, old.lever + 1.0, *old[3:8], last)
+        last = old.last + old.slope * slope_chances(old, maximum(old.variance, given.floor), given.slopes)
+        new = Belief(
+            old.level,
+            old.level_variance,
+            old.lever + 1.0,
+            old.slope,
+            old.slope_variance,
+            old.variance,
+            old.points,
+            last,
+        )
         write_block(frame, block, new, spread(0.0))
 
 
 @inlined
-def _updated(old: Belief, x: float, weather: Weather, outlier: float, young: bool) -> tuple[Belief, float]:
+def _updated(old: Belief, x: float, given: Conditions, outlier: float, young: bool) -> tuple[Belief, float]:
     """A Kalman step in two stages, level then slope, with the point weighted by how ordinary it is."""
-    weight, pull = weather.weight, 1.0 - weather.phi
-    variance = maximum(old.variance, weather.floor)
-    precision = 1.0 / variance
-    chance = _slope_chances(old, precision)
-    reach = pull * old.lever + 1.0
-    flat_error = (x - old.level) - weather.phi * (old.last - old.level)
-    error = flat_error - chance * reach * old.slope
+    weight, pull, variance = given.weight, 1.0 - given.phi, maximum(old.variance, given.floor)
+    chance, reach = slope_chances(old, variance, given.slopes), pull * old.lever + 1.0
+    carried_over, rise = given.phi * (old.last - old.level), reach * old.slope
+    flat_error = (x - old.level) - carried_over
+    error = flat_error - chance * rise
 
-    slope_doubt = chance * (old.slope_variance + (1.0 - chance) * old.slope * old.slope * precision)
-    widening = 1.0 + weight * (pull * pull * old.level_variance + reach * reach * slope_doubt)
-    square = error * error / widening
-    score = square * precision
-    tail = weather.tail + weight / old.count
-    student = (1.0 / tail + 1.0) * vectormath.log(1.0 + score * tail) + 0.5 * tail
-    fits = -0.5 * (weight * (vectormath.log(variance) + student) + vectormath.log(widening))
-    strays = where(abs(error) > weather.ordinary, outlier, fits - 2.0)
-    # A regime of two points cannot yet tell which of them is the outlier.
+    level_doubt, slope_doubt = pull * pull * old.level_variance, reach * reach * old.slope_variance
+    doubt = variance * (level_doubt + chance * slope_doubt) + chance * (1.0 - chance) * rise * rise
+    score, tail = error * error / (variance + weight * doubt), given.tail + weight / old.points
+    student = (1.0 / tail + 1.0) * log(1.0 + score * tail) + 0.5 * tail
+    fits = -0.5 * weight * (log(variance + doubt) + student)
+    strays = where(abs(error) > given.ordinary, outlier, -math.inf)
+    fits = where((abs(error) > given.blatant) & (score > given.blatant_score), -math.inf, fits)
+    # A ramp stands in for the logistic function, and below it the larger density for the sum of the two.
     kept = where(young, 1.0, minimum(maximum(0.5 + 0.25 * (fits - strays), 0.0), 1.0))
-    trust = weight * where(young, 1.0, kept * (1.0 + weather.tail) / (1.0 + score * weather.tail))
+    trust = kept * where(young, weight, weight * (1.0 + given.tail) / (1.0 + score * given.tail))
 
-    shrink = 1.0 / (1.0 + trust * pull * pull * old.level_variance)
-    gain = trust * pull * old.level_variance * shrink
-    slope_variance = old.slope_variance / (1.0 + trust * shrink * reach * reach * old.slope_variance)
-    count = old.count + weight * kept
-    haste = where(old.variance > weather.calm, minimum(_CALM_GAIN, 0.5 * count), 1.0)
-    carried = _CARRIED * sqrt(variance * widening)
+    flat, sloped = 1.0 / (1.0 + trust * level_doubt), 1.0 / (1.0 + trust * (level_doubt + slope_doubt))
+    gain, points = trust * pull * old.level_variance * flat, old.points + weight * kept
+    haste = where(old.variance > given.calm, minimum(_CALM_HASTE, 0.5 * points), 1.0)
+    limit, expected = _CARRIED * sqrt(variance + weight * doubt), old.level + carried_over + chance * rise
     new = Belief(
-        old.level + gain * flat_error,
-        old.level_variance * shrink,
-        old.lever + 1.0 - gain * reach,
-        old.slope + slope_variance * trust * shrink * reach * (flat_error - reach * old.slope),
-        slope_variance,
-        old.slope_odds,
-        old.variance + haste * (trust * square - weight * kept * old.variance) / count,
-        count,
-        where(
-            young,
-            x,
-            old.level
-            + weather.phi * (old.last - old.level)
-            + chance * reach * old.slope
-            + kept * minimum(maximum(error, -carried), carried),
-        ),
+        level=old.level + gain * flat_error,
+        level_variance=old.level_variance * flat,
+        lever=old.lever + 1.0 - gain * reach,
+        slope=old.slope + old.slope_variance * trust * sloped * reach * (flat_error - rise),
+        slope_variance=old.slope_variance * (1.0 + trust * level_doubt) * sloped,
+        variance=old.variance + haste * (trust * score * variance - weight * kept * old.variance) / points,
+        points=points,
+        last=where(young, x, expected + kept * minimum(maximum(error, -limit), limit)),
     )
     return new, maximum(fits, strays)
 
 
 @inlined
-def _begun(prior: Belief, leader: Belief, x: float, weather: Weather, stray: float) -> tuple[Belief, float]:
+def _begun(
+    prior: Belief, leader: Belief, x: float, given: Conditions, anywhere: float
+) -> tuple[Belief, float]:
     """A regime's first point. Its level is near the leader's or anywhere, and the noise carries on."""
-    weight = weather.weight
-    error = x - prior.level - prior.slope - weather.phi * (prior.last - prior.level)
+    weight, carried_over = given.weight, given.phi * (prior.last - prior.level)
+    error = x - prior.level - prior.slope - carried_over
     widening, score = 1.0 + weight * prior.level_variance, error * error / prior.variance
-    tail = weather.tail + 0.5 * weight / prior.count
+    tail = given.tail + 0.5 * weight / prior.points
     student = (1.0 / tail + 1.0) * math.log(1.0 + score / widening * tail) + 0.5 * tail
     near = -0.5 * (weight * (math.log(prior.variance) + student) + math.log(widening))
-    odds = math.exp(-abs(near - stray))
-    near_mass, wide_mass = (1.0, odds) if near > stray else (odds, 1.0)
-    mass = (1.0 - _WIDE_SHIFTS) * near_mass + _WIDE_SHIFTS * wide_mass
-    shift_variance = weight * (prior.level_variance + _WIDE_SHIFTS * wide_mass / mass * score)
-    gain = shift_variance / (1.0 + shift_variance)
-    level_variance = gain / weight + weather.phi * weather.phi * min(
-        leader.level_variance, prior.level_variance
+
+    ratio = math.exp(-abs(near - anywhere))
+    wide_mass = _WIDE_SHIFTS * (ratio if near > anywhere else 1.0)
+    mass = wide_mass + (1.0 - _WIDE_SHIFTS) * (1.0 if near > anywhere else ratio)
+    shrink = 1.0 / (1.0 + weight * (prior.level_variance + wide_mass / mass * score))
+    # A leader whose level is far off must not hand that on.
+    limit = _INHERITED * math.sqrt(prior.variance * prior.level_variance)
+    level = x - clamp(carried_over, -limit, limit) - shrink * error
+    level_variance = (1.0 - shrink) / weight + given.phi**2 * min(leader.level_variance, prior.level_variance)
+    belief = Belief(
+        level, level_variance, 0.0, prior.slope, prior.slope_variance, prior.variance, prior.points, x
     )
-    level = x - weather.phi * (prior.last - prior.level) - (1.0 - gain) * error
-    return Belief(level, level_variance, *prior[2:8], x), max(near, stray) + math.log(mass)
+    return belief, max(near, anywhere) + math.log(mass)
 
 
 @inlined
-def _observe_binary(frame: Frame, leader: Belief, x: float) -> None:
-    """Beta-Bernoulli, in the same fields, so that the beliefs still serve if other values turn up."""
+def _binary_belief(share: float, doubt: float, points: float, last: float) -> Belief:
+    return Belief(share, doubt, 0.0, 0.0, _NO_SLOPE, share * (1.0 - share), points, last)
+
+
+@inlined
+def _observe_binary(frame: Frame, leading_share: float, x: float) -> None:
+    """Beta-Bernoulli in the same fields, so that the beliefs still serve if other values turn up."""
     noise = view(NOISE, frame.context)
-    weight = min(1.0, 1.1 * (1.0 - noise.phi) / (1.0 + noise.phi), 1.0 / redundancy(noise))
-    share = clamp(leader.level, 0.0, 1.0)
-    begin_regime(frame, Belief(share, 1.0 / _SHARE_COUNT, 0.0, 0.0, 1.0, 0.0, 0.25, _SHARE_COUNT, x))
+    weight = _BINARY_WEIGHT * min(1.0, 1.1 * (1.0 - noise.phi) / (1.0 + noise.phi)) / redundancy(noise)
+    begin_regime(frame, _binary_belief(leading_share, 1.0 / _SHARE_POINTS, _SHARE_POINTS, x))
     for block in range(0, frame.size, WIDTH):
         old = read_block(Belief, frame, block)
-        level, doubt = minimum(maximum(old.level, 0.0), 1.0), minimum(old.level_variance, 1.0)
-        ones = (level + 0.5 * doubt) / (1.0 + doubt)
+        # `doubt` is one over the count. Half a 0 and half a 1 are added to predict, so neither is ruled out.
+        share, doubt = minimum(maximum(old.level, 0.0), 1.0), minimum(old.level_variance, 1.0)
+        log_density = weight * log((x * share + (1.0 - x) * (1.0 - share) + 0.5 * doubt) / (1.0 + doubt))
         doubt /= 1.0 + weight * doubt
-        level += weight * doubt * (x - level)
-        new = Belief(level, doubt, 0.0, 0.0, 1.0, 0.0, level * (1.0 - level), old.count + weight, x)
-        write_block(frame, block, new, weight * vectormath.log(x * ones + (1.0 - x) * (1.0 - ones)))
-    share = clamp(share, 0.02, 0.98)
-    score = (x - share) / math.sqrt(share * (1.0 - share))
-    _note_scores(fit_of(frame), score, (score * score - 1.0) * math.sqrt(0.5))
-
-
-@inlined
-def _judge_fit(
-    fit: Record, leader: Belief, chance: float, x: float, weather: Weather, outlier: float
-) -> None:
-    pull, tail = 1.0 - weather.phi, weather.tail
-    variance, reach = max(leader.variance, weather.floor), pull * leader.lever + 1.0
-    error = x - leader.level - weather.phi * (leader.last - leader.level) - chance * reach * leader.slope
-    doubt = pull * pull * leader.level_variance + chance * reach * reach * leader.slope_variance
-    z = error / math.sqrt(variance * (1.0 + weather.weight * doubt))
-    kept = 1.0
-    if abs(error) > weather.ordinary:
-        fits = (
-            -0.5 * weather.weight * (math.log(variance) + (1.0 / tail + 1.0) * math.log(1.0 + z * z * tail))
-        )
-        kept = clamp(0.5 + 0.25 * (fits - outlier), 0.0, 1.0)
-    fit.outliers = clamp(
-        fit.outliers + _OUTLIER_RATE * (1.0 - kept - fit.outliers), LEAST_OUTLIERS, _MOST_OUTLIERS
-    )
-    # Two large errors on one side are a change on its way, and say nothing of the noise.
-    if z * fit.last_error < 6.0:
-        pulled = z * (1.0 + tail) / (1.0 + z * z * tail)
-        information = 1.0 + 3.0 * tail
-        level_score = kept * pulled * math.sqrt(information / (1.0 + tail))
-        _note_scores(fit, level_score, kept * (pulled * z - 1.0) * math.sqrt(0.5 * information))
-    fit.last_error = z
-
-
-@inlined
-def _note_scores(fit: Record, level: float, spread: float) -> None:
-    fit.scored += 1.0
-    rate = max(_FIT_RATE, 1.0 / (fit.scored + _FIT_PRIOR))
-    fit.level_scores += rate * (level * level - fit.level_scores)
-    fit.spread_scores += rate * (spread * spread - fit.spread_scores)
-    fit.cross_scores += rate * (level * spread - fit.cross_scores)
+        new = _binary_belief(share + weight * doubt * (x - share), doubt, old.points + weight, x)
+        write_block(frame, block, new, log_density)
+    if noise.moves > 0.0:
+        share = clamp(leading_share, 0.02, 0.98)
+        score = (x - share) / math.sqrt(share * (1.0 - share))
+        note_scores(fit_of(frame), score, (score * score - 1.0) * math.sqrt(0.5))
