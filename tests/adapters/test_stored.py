@@ -1,0 +1,47 @@
+"""Pickles of every format version open, and go on where they stopped."""
+
+import pickle
+
+import pytest
+
+from lexo_stream import RegimeFeatures, RewindClassifier
+from lexo_stream.adapting import PICKLE_VERSION
+from tests.adapters.learning import Majority
+from tests.adapters.make_stored import CUT, FEATURES, FOLDER, LABELS, TARGETS, trained
+
+
+@pytest.fixture(params=range(1, PICKLE_VERSION + 1))
+def stored(request):
+    return pickle.loads((FOLDER / f"v{request.param}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize(("name", "rows"), [("classifier", LABELS), ("regressor", TARGETS)])
+def test_a_wrapper_rewinds_into_its_stored_buffer(stored, name, rows):
+    assert (stored[name].n_rewinds, stored[name].buffer_size) == (0, 50)
+    assert trained(stored[name], rows[CUT:]).model.rows == list(range(200, 260))
+
+
+def test_a_trial_can_still_bring_the_old_model_back(stored):
+    model = stored["classifier in a trial"]
+    assert model.model.rows[0] == 200
+    model.mutate({"detector": {"min_effect": 100.0}})
+    trained(model, [({"row": row}, False) for row in range(CUT + 8, 300)])
+    assert model.model.rows == list(range(300))
+
+
+def test_features_confirm_a_change_that_began_before_they_were_stored(stored):
+    regimes, found = stored["features"], []
+    for x, _ in FEATURES[CUT:]:
+        regimes.learn_one(x)
+        found += [(name, change.index) for name, change in regimes.changed.items()]
+    assert found == [("a", 200)]
+    assert regimes.transform_one({"b": 1.0})["b_run_length"] == 259
+
+
+@pytest.mark.parametrize("model", [RegimeFeatures(), RewindClassifier(Majority())], ids=str)
+def test_a_pickle_from_a_newer_release_is_refused(model, monkeypatch):
+    with monkeypatch.context() as newer:
+        newer.setattr("lexo_stream.adapting.PICKLE_VERSION", PICKLE_VERSION + 1)
+        data = pickle.dumps(model)
+    with pytest.raises(ValueError, match="newer lexo-stream"):
+        pickle.loads(data)
