@@ -184,7 +184,8 @@ def measure(stream, keys):
     memory = peak_memory(worker)
     worker.kill()
 
-    load.send(cycle + 500_000 - (load.sent - stream.committed()) // 500 * 500)
+    # The partitions restored first are read while the others are still being restored.
+    load.send(cycle + 700_000 - (load.sent - stream.committed()))
     bare = bare_poll_rate(stream)
     worker, restore = start_worker(stream)
     rate = committed_rate(stream, stream.group, records=cycle)

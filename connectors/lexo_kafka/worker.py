@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 GC_THRESHOLD = 50_000
 
 _TURN_SECONDS = 0.2
+_RESTORE_SECONDS = 0.5  # Between two polls, which keep the membership and the other partitions going.
 _BATCH_RECORDS = 2000
 _T = TypeVar("_T")
 
@@ -129,7 +130,7 @@ class _Worker:
         claims = self._claims
         claims.follow(assignment)
         if claims.pending:
-            claims.advance(_TURN_SECONDS)
+            claims.advance(_RESTORE_SECONDS)
             self._publish_gauges()
         self._telemetry.set_ready(not claims.pending and self._watch.answering)
 
