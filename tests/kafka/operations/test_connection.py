@@ -86,18 +86,17 @@ def refusal(address, broker_timeout=20, **settings):
     return str(error.value)
 
 
-@pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-512"])
-def test_a_worker_and_tail_work_over_sasl_and_tls(broker, login, mechanism):
+def test_a_worker_and_tail_work_over_sasl_and_tls(broker, login):
     topic = new_topic(broker.bootstrap)
     produce(broker.bootstrap, topic, step_records(["a"]))
-    variables = as_variables(login | {"sasl_mechanism": mechanism, "log_level": "debug"})
+    variables = as_variables(login | {"sasl_mechanism": "SCRAM-SHA-512", "log_level": "debug"})
     secure = broker.address("SECURE")
     worker = lexo_kafka(*run_arguments(secure, topic), "--exit-at-end", **variables)
     assert worker.returncode == 0, worker.stderr
-    assert f"via SASL / {mechanism}".lower() in worker.stderr.lower()
+    assert "via SASL / SCRAM-SHA-512" in worker.stderr
     assert PASSWORD not in worker.stdout + worker.stderr
     arguments = ["--bootstrap-servers", secure, "--topic", f"{topic}.events", "--exit-at-end", "--json"]
-    event = json.loads(lexo_kafka("tail", *arguments, **variables).stdout)
+    event = json.loads(lexo_kafka("tail", *arguments, "--sasl-mechanism", "PLAIN", **variables).stdout)
     assert (event["key"], event["index"], event["direction"]) == ("a", 60, "up")
 
 

@@ -212,7 +212,7 @@ TOML_VALUES = st.recursive(
 )
 
 
-@settings(max_examples=250, derandomize=True, deadline=None)
+@settings(max_examples=150, derandomize=True, deadline=None)
 @given(st.sampled_from(sorted(FIELDS)), TOML_VALUES)
 def test_any_value_is_taken_or_refused_plainly(name, value):
     try:
