@@ -34,7 +34,7 @@ LEAST_MARKED_F1, LEAST_MARKED_COVER, MOST_CLOUDWATCH_EVENTS = 0.72, 0.65, 65
 def lexo(values, **arguments):
     detector = LEXO(**arguments)
     changes = detector.update_many(values) + detector.flush()
-    return [Alarm(c.detected_index, c.index, c.interval, c.probability) for c in changes]
+    return [Alarm(c.detected_index, c.index, c.interval) for c in changes]
 
 
 def river_detector(build, values):
@@ -98,12 +98,15 @@ class Report:
                 self.check(name, counts[0] <= stream.most_alarms)
 
     def changes(self, title, streams, targets):
-        columns = ["target"] * targets + [*self.detectors, "interval holds"]
+        columns = ["target"] * targets + [*self.detectors, "interval holds", "genuine"]
         self.heading(f"{title}: F1 / median delay / median location error", columns)
         for name, stream in streams.items():
             scores = [score(*run) for run in self.run(stream)]
             ours, target = scores[0], (stream.least_f1, stream.most_delay, stream.most_error)
-            self.row(name, [*map(triple, [target] * targets + scores), f"{ours.coverage:.0%}"])
+            self.row(
+                name,
+                [*map(triple, [target] * targets + scores), f"{ours.coverage:.0%}", f"{ours.genuine:.1%}"],
+            )
             if targets:
                 self.check(f"{name}: F1", ours.f1 >= stream.least_f1)
                 self.check(f"{name}: delay", ours.delay <= stream.most_delay)

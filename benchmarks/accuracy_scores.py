@@ -19,7 +19,6 @@ class Alarm(NamedTuple):
     raised: int
     located: int
     interval: tuple[int, int] | None = None
-    probability: float | None = None
 
 
 class Score(NamedTuple):
@@ -28,7 +27,8 @@ class Score(NamedTuple):
     error: float
     coverage: float
     """The share of hits whose interval holds the change."""
-    precision: float
+    genuine: float
+    """The share of alarms that are the first since a change, however late."""
 
 
 def score(alarms, stream):
@@ -46,7 +46,7 @@ def score(alarms, stream):
         delay=np.median([alarm.raised - change for change, alarm in hits]),
         error=np.median([abs(alarm.located - change) for change, alarm in hits]),
         coverage=np.mean(held) if held else np.nan,
-        precision=len(hits) / len(alarms),
+        genuine=len({index // stream.regime for index in raised} - {0}) / len(alarms),
     )
 
 

@@ -70,6 +70,7 @@ _NEAR = 3.0  # in standard deviations
 _SPACINGS = 7
 _SETTLED_AGE = 10
 _SWING_MARGIN = 1.5
+_LEAST_SWING = 0.5  # what is left over also shrinks as the profile is learnt
 
 
 def with_cycle(inner: Blueprint, period: int | timedelta) -> Blueprint:
@@ -261,7 +262,6 @@ def compare(frame: Frame, before: Regime, after: Regime, effects: Floats) -> Non
     call_describe(inner.describe, (_inside(frame), before, old))
     call_describe(inner.describe, (_inside(frame), after, new))
     # Noise has its cycle too: a swing that both of the last two cycles had is no change.
-    if not abs(math.log(new[2 * _STD] / old[2 * _STD])) > _SWING_MARGIN * min(
-        cycle.swing, cycle.earlier_swing
-    ):
+    usual = max(_SWING_MARGIN * min(cycle.swing, cycle.earlier_swing), _LEAST_SWING)
+    if not abs(math.log(new[2 * _STD] / old[2 * _STD])) > usual:
         effects[_STD] = 0.0

@@ -15,7 +15,7 @@ CHANGING = changing_streams(np.random.default_rng(2), 100_000)
 
 
 def alarms(values):
-    return [scores.Alarm(c.detected_index, c.index, c.interval, c.probability) for c in changes(values)]
+    return [scores.Alarm(c.detected_index, c.index, c.interval) for c in changes(values)]
 
 
 def located(values):
@@ -40,6 +40,7 @@ def test_sharp_on_changes(name):
     assert score.delay <= stream.most_delay
     assert score.error <= stream.most_error
     assert score.coverage >= 0.85
+    assert score.genuine >= 0.98
 
     gappy = scores.score(alarms(with_gaps(stream.values)), stream)
     assert gappy.f1 >= stream.least_f1 - 0.05
@@ -78,4 +79,4 @@ def test_reporting_nothing_scores_as_published():
 def test_only_the_first_timely_alarm_is_a_hit():
     raised_and_located = [(100, 90), (510, 502), (520, 500), (1300, 1000)]
     found = [scores.Alarm(raised, index, (index - 1, index + 1)) for raised, index in raised_and_located]
-    assert scores.score(found, Changing(levels((1500, 0)), 500)) == (2 / 6, 10, 2, 0, 1 / 4)
+    assert scores.score(found, Changing(levels((1500, 0)), 500)) == (2 / 6, 10, 2, 0, 2 / 4)
