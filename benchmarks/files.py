@@ -15,7 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -78,8 +78,14 @@ def write(form: Form, rows: int, folder: str) -> str:
     return str(path)
 
 
-def measure(command: list[str]) -> tuple[float, float, int]:
-    """Seconds, peak megabytes and lines printed."""
+class Run(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+    events: float
+
+
+def measure(command: list[str]) -> Run:
     start = time.perf_counter()
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as notes:
         process = subprocess.Popen(command, stdout=output, stderr=notes)
@@ -90,11 +96,12 @@ def measure(command: list[str]) -> tuple[float, float, int]:
         notes.seek(0)
         if process.returncode:
             sys.exit(notes.read().decode())
-        return (
-            seconds,
-            usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
-            sum(1 for _ in output),
-        )
+        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        return Run(seconds, usage.ru_utime + usage.ru_stime, megabytes, sum(1 for _ in output))
+
+
+def median(runs: Iterable[Run]) -> Run:
+    return Run(*map(statistics.median, zip(*runs, strict=True)))
 
 
 def main() -> None:
@@ -103,23 +110,24 @@ def main() -> None:
     arguments, flags = parser.parse_known_args()
     detect = [*DETECT, "--format", "jsonl", *flags]
     missed = False
-    print(f"| {arguments.rows:,} rows | Seconds | Times parsing alone | Peak MB | MB at a tenth | Events |")
-    print("|---|---|---|---|---|---|")
+    headings = "Seconds | CPU seconds | CPU, times parsing alone | Peak MB | MB at a tenth the rows | Events"
+    print(f"| {arguments.rows:,} rows | {headings} |\n{'|---' * 7}|")
     with tempfile.TemporaryDirectory() as folder:
         for name, form in FORMS.items():
             # The short run also fills the cache of compiled code.
             short = [*detect, write(form, arguments.rows // 10, folder)]
             measure(short)
-            short_memory = measure(short)[1]
+            short_run = measure(short)
             path = write(form, arguments.rows, folder)
             parse = [sys.executable, "-c", PARSE_ONLY, path]
-            rounds = [(*measure([*detect, path]), measure(parse)[0]) for _ in range(ROUNDS)]
-            seconds, memory, events, parsing = map(statistics.median, zip(*rounds, strict=True))
-            figures = (
-                f"{seconds:.1f} | {seconds / parsing:.0f} | {memory:.0f} | {short_memory:.0f} | {events}"
+            rounds = [(measure([*detect, path]), measure(parse)) for _ in range(ROUNDS)]
+            ours, parsing = map(median, zip(*rounds, strict=True))
+            speed = (
+                f"{ours.seconds:.1f} | {ours.cpu_seconds:.1f} | {ours.cpu_seconds / parsing.cpu_seconds:.1f}"
             )
-            print(f"| {name} | {figures} |", flush=True)
-            missed |= seconds > SECONDS_PER_MILLION * max(arguments.rows / 1e6, 1)
+            memory = f"{ours.megabytes:.0f} | {short_run.megabytes:.0f}"
+            print(f"| {name} | {speed} | {memory} | {ours.events} |", flush=True)
+            missed |= ours.seconds > SECONDS_PER_MILLION * max(arguments.rows / 1e6, 1)
     sys.exit(int(missed))
 
 
