@@ -1,5 +1,6 @@
 """The engine's events and moments, under their public names."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -35,10 +36,15 @@ def header_of(event: Array) -> dict[str, Any]:
 def changepoint_from(event: Array, series: Series, time_of: Callable[[int, float], Any]) -> Changepoint:
     """`time_of(index, microseconds)` gives a point's time as the caller wants it."""
     header, parameters = header_of(event), series.plan.blueprint.parameters
-    count, named = len(parameters), parameter_names(parameters, series.names)
-    numbers = event[EVENT_SIZE:].tolist()
+    count, numbers = len(parameters), event[EVENT_SIZE:].tolist()
     effects, before, after = numbers[:count], numbers[count : 3 * count], numbers[3 * count :]
     effect = effects[header["parameter"]]
+    # The series may by now know labels that came after the event, later in the same batch.
+    named = {
+        at: name
+        for at, name in parameter_names(parameters, series.names).items()
+        if not math.isnan(effects[at])
+    }
     return Changepoint(
         index=header["index"],
         time=time_of(header["index"], header["time"]),

@@ -55,7 +55,8 @@ class Kernels(NamedTuple):
     describe: Callable[[Frame, Regime, Floats], None]
     """Write each parameter's mean and variance, in turn."""
     compare: Callable[[Frame, Regime, Regime, Floats], None]
-    """Write each parameter's signed move from the first regime to the second, in standard deviations."""
+    """Write each parameter's signed move from the first regime to the second, in standard deviations.
+    NaN leaves the parameter out of the event."""
     learn: Callable[[Frame, Floats, int, int], None]
     """Prime a fresh context from the stream's first points: (frame, values, count, step between points).
     The engine then runs the filter again from the start."""

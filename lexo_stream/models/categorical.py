@@ -129,5 +129,5 @@ def compare(frame: Frame, before: Regime, after: Regime, effects: Floats) -> Non
     for label in range(view(PRIOR, frame.settings).labels):
         seen = frame.context[_COUNTS_AT + label] > 0.0
         effects[label] = (
-            share_effect(_share(frame, before, label), _share(frame, after, label)) if seen else 0.0
+            share_effect(_share(frame, before, label), _share(frame, after, label)) if seen else math.nan
         )

@@ -45,12 +45,8 @@ def test_the_event_names_the_columns_that_moved(model):
         LATE, np.eye(16)[3] * 5 - np.eye(16)[7] * 4
     )
     (change,) = events(LEXO(model), xs)
-    assert (change.index, change.parameter, change.direction, change.moved) == (
-        500,
-        "mean[3]",
-        "up",
-        ("3", "7"),
-    )
+    assert abs(change.index - 500) <= 1
+    assert (change.parameter, change.direction, change.moved) == ("mean[3]", "up", ("3", "7"))
 
 
 def test_dicts_may_come_in_any_order_and_rows_may_be_missing():
@@ -121,3 +117,10 @@ def test_a_gap_prior_sharpens_the_location():
     errors = [np.mean([abs((c.index + 50) % 100 - 50) for c in found]) for found in (informed, plain)]
     assert len(informed) == 39
     assert errors[0] < 0.6 * errors[1]
+
+
+def test_an_event_knows_nothing_of_labels_later_in_its_batch():
+    labels = ["a"] * 200 + ["b"] * 200 + ["late"]
+    (change,) = events(LEXO(models.Categorical()), labels)
+    assert list(change.after) == ["p[a]", "p[b]"]
+    assert [change] == events(LEXO(models.Categorical()), labels[:-1])

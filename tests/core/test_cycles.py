@@ -76,11 +76,14 @@ def test_a_cycle_with_no_noise():
 
 
 def test_missing_points_keep_the_phase():
-    xs = sine(100, 14)
-    xs[np.random.default_rng(1).random(len(xs)) < 0.1] = np.nan
-    xs[430:467] = np.nan
-    xs[900:] += 4
-    assert found(100, xs) == [(pytest.approx(900, abs=3), "up")]
+    right = 0
+    for seed in range(40):
+        xs = sine(100, 14, seed)
+        xs[np.random.default_rng(1).random(len(xs)) < 0.1] = np.nan
+        xs[430:467] = np.nan
+        xs[900:] += 4
+        right += found(100, xs) == [(pytest.approx(900, abs=3), "up")]
+    assert right >= 38
 
 
 def test_gaps_and_jitter_in_the_times_keep_the_phase():
