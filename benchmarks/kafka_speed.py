@@ -65,7 +65,7 @@ class Load:
 def bare_poll_rate(stream, records=1_000_000):
     """kafka-python alone, tuned as in the worker, doing nothing with the records."""
     gc.set_threshold(GC_THRESHOLD)
-    options = {"isolation_level": "read_committed", "max_poll_records": 4000, "metrics_enabled": False}
+    options = {"isolation_level": "read_committed", "max_poll_records": 10_000, "metrics_enabled": False}
     with KafkaConsumer(bootstrap_servers=stream.bootstrap, enable_auto_commit=False, **options) as consumer:
         consumer.assign(stream.partitions(stream.input))
         consumer.seek_to_beginning()

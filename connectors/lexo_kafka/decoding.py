@@ -2,11 +2,11 @@
 
 import math
 import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from lexo_kafka.payloads import BadRecord, Cause, PlainText, parse_double, parse_json
+from lexo_kafka.payloads import BadRecord, Cause, PlainText, parse_all_json, parse_double, parse_json
 from lexo_kafka.records import Key, Record
 from lexo_kafka.settings import WorkerSettings
 from lexo_stream.inputs import MAX_LABEL_LENGTH
@@ -58,7 +58,31 @@ class Decoder:
         # Where times decide what is dropped, one from the far future would drop everything.
         self._times_decide = settings.key_ttl is not None or settings.late_records == "drop"
 
-    def decode(self, records: Iterable[Record]) -> Readings:
+    def decode(self, records: Sequence[Record]) -> Readings:
+        return self._decode_by_column(records) or self._decode_by_row(records)
+
+    def _decode_by_column(self, records: Sequence[Record]) -> Readings | None:
+        """Faster, for a batch with nothing in it but numbers, bare or in top-level fields."""
+        if self._parse is not parse_json or self._key_field or self._time_field or self._takes_labels:
+            return None
+        try:
+            documents = parse_all_json([record.value for record in records])
+            if len(self._value_fields) == 1 and type(documents[0]) is not dict:
+                columns = [documents]
+            else:
+                columns = [[document[name] for document in documents] for name in self._value_fields]
+            if not all({float, int}.issuperset(map(type, column)) for column in columns):
+                return None
+            columns = [list(map(float, column)) for column in columns]
+        except (BadRecord, ValueError, TypeError, KeyError, OverflowError):
+            return None
+        keys, stamps = [record.key for record in records], [record.timestamp for record in records]
+        longest_key = max(map(len, filter(None, keys)), default=0)
+        if longest_key > MAX_KEY_BYTES or min(stamps) < 0 or max(stamps) > _LAST_TIMESTAMP:
+            return None
+        return Readings(list(records), keys, columns, [stamp * 1e3 for stamp in stamps])
+
+    def _decode_by_row(self, records: Sequence[Record]) -> Readings:
         readings = Readings()
         keys, times, kept = readings.keys, readings.times, readings.records
         values: list[Value] = []  # Row after row.

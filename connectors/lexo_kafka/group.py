@@ -50,7 +50,7 @@ class Group:
             settings,
             session_timeout_ms=session,
             heartbeat_interval_ms=min(1000, session // 3),
-            max_poll_records=4000,
+            max_poll_records=10_000,
             # A fetch that waits on idle partitions holds up the next one for a busy partition.
             fetch_max_wait_ms=100,
         )

@@ -25,6 +25,7 @@ Cause = Literal[
     "max-keys",
 ]
 
+_SHALLOW_BYTES = 2 * MAX_DEPTH  # Valid JSON of this length cannot be too deep.
 _FRAME_BYTES = 5  # A schema registry's serializer writes a zero byte and a four-byte schema id.
 _DOUBLE = struct.Struct(">d")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -49,7 +50,7 @@ class PlainText(str):
 
 def parse_json(data: bytes) -> Any:
     """JSON as producers write it, or a bare number or word."""
-    if len(data) <= MAX_DEPTH or (
+    if len(data) <= _SHALLOW_BYTES or (
         len(data) <= MAX_VALUE_BYTES and data.count(b"{") + data.count(b"[") <= MAX_DEPTH
     ):
         try:
@@ -57,6 +58,11 @@ def parse_json(data: bytes) -> Any:
         except ValueError:
             pass
     return _parse_leniently(data)
+
+
+def parse_all_json(values: list[Any]) -> list[Any]:
+    """`parse_json` of each, with less work a value. It may raise ValueError for JSON that is not strict."""
+    return list(map(_strict_json if max(map(len, values)) <= _SHALLOW_BYTES else parse_json, values))
 
 
 def parse_double(data: bytes) -> float:

@@ -31,7 +31,7 @@ GC_THRESHOLD = 50_000
 
 _TURN_SECONDS = 0.2
 _RESTORE_SECONDS = 0.5  # Between two polls, which keep the membership and the other partitions going.
-_BATCH_RECORDS = 2000
+_BATCH_RECORDS = 4000
 _T = TypeVar("_T")
 
 

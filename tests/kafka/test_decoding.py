@@ -163,6 +163,25 @@ def test_any_bytes_give_one_row_or_one_dead_letter(value, prefix, fields, labels
     assert len(readings.keys) == len(readings.times) == len(readings.columns[0])
 
 
+values = st.sampled_from([b"1", b"2.5", b"true", b'"3"', b"null", b"1" + b"0" * 400, b"[1]", b"NaN"])
+objects = st.builds(
+    lambda a, b, pad: b'{"a": %s, "b": %s}' % (a, b) + pad, values, values, st.sampled_from([b"", b" " * 200])
+)
+keys_and_stamps = st.sampled_from(
+    [(b"k", NOW)] * 5 + [(None, 0), (b"k" * 2000, NOW), (b"k", -1), (b"k", 2**62)]
+)
+
+
+@settings(max_examples=500, derandomize=True, deadline=None)
+@given(st.lists(st.tuples(keys_and_stamps, values | objects), max_size=3), st.sampled_from(["a", "a,b"]))
+def test_a_record_is_read_alike_whatever_its_neighbours(rows, fields):
+    decoder = Decoder(settings_with(value_fields=fields))
+    records = [Record(n, stamp, key, value) for n, ((key, stamp), value) in enumerate(rows)]
+    alone, beside_a_bad_one = decoder.decode(records), decoder.decode([*records, Record(9, NOW, b"k", b"{")])
+    beside_a_bad_one.unreadable.pop()
+    assert repr(alone) == repr(beside_a_bad_one)
+
+
 @pytest.mark.parametrize("key", [None, b"k", b"\xff" * 9000])
 def test_a_dead_letter_over_the_message_limit_goes_in_parts(key):
     value, topics = bytes(range(256)) * 100, topics_with(room=8000)
