@@ -6,6 +6,7 @@ The contenders of each comparison take turns, and the figure is the median of th
 
 import argparse
 import importlib.util
+import itertools
 import math
 import os
 import statistics
@@ -22,6 +23,7 @@ from river import drift
 from scipy import stats
 
 from lexo_stream import LEXO, models
+from lexo_stream.changepoint import Detection
 from lexo_stream.pipeline import Pipeline
 
 POINTS, PEER_POINTS, KEYS = 200_000, 8000, 100_000
@@ -45,10 +47,15 @@ class Result(NamedTuple):
 
 
 def race(jobs: dict[str, Job], rounds: int) -> dict[str, float]:
-    """Microseconds a point. The first round, which may compile, does not count."""
+    return race_prepared({name: itertools.repeat(job).__next__ for name, job in jobs.items()}, rounds)
+
+
+def race_prepared(jobs: dict[str, Callable[[], Job]], rounds: int) -> dict[str, float]:
+    """Microseconds a point. Making a job does not count, nor does the first round, which may compile."""
     timings: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds + 1):
-        for name, job in jobs.items():
+        for name, prepare in jobs.items():
+            job = prepare()
             start = time.perf_counter()
             points = job()
             timings[name].append((time.perf_counter() - start) / points * 1e6)
@@ -113,46 +120,61 @@ def against_peers(rounds: int) -> Iterator[Result]:
     )
 
 
+class Fleet:
+    """100,000 keys in a pipeline, each of which changes every 1,000 points at a phase of its own."""
+
+    def __init__(self, threads: int) -> None:
+        template, self.rng = LEXO(), np.random.default_rng(1)
+        self.pipeline, self.events = Pipeline(lambda _: template, threads=threads), list[Detection]()
+        self.phases, self.steps = self.rng.integers(1, 1000, KEYS), 0
+        # Of different ages, so that the keys do not all thin their tables in the same batch.
+        names, ages = (
+            [b"key-%d" % n for n in range(KEYS)],
+            np.repeat(np.arange(KEYS), 34 + np.arange(KEYS) % 16),
+        )
+        self.pipeline.process([names[number] for number in ages], [self.rng.normal(size=len(ages))])
+
+    def batch(self, points_a_key: int) -> Callable[[], Job]:
+        """Every key takes a point, in a new order, and so on. Keys are new objects, as from a topic."""
+
+        def prepare() -> Job:
+            numbers = np.concatenate([self.rng.permutation(KEYS) for _ in range(points_a_key)])
+            steps = self.steps + np.arange(len(numbers)) // KEYS
+            values = self.rng.normal(size=len(numbers)) + 2.0 * ((self.phases[numbers] + steps) // 1000 % 2)
+            self.steps += points_a_key
+            return through(self.pipeline, numbers, values, self.events)
+
+        return prepare
+
+
+def through(pipeline: Pipeline, numbers: Any, values: Any, events: list[Detection]) -> Job:
+    keys = [b"key-%d" % number for number in numbers.tolist()]
+
+    def job() -> int:
+        events.extend(pipeline.process(keys, [values]).detections)
+        return len(keys)
+
+    return job
+
+
 def many_keys(rounds: int) -> Iterator[Result]:
-    """A batch holds each key once, in an order of its own: the worst case for the caches."""
-    template, names = LEXO(), [b"key-%d" % number for number in range(KEYS)]
-    phases, orders = RNG.integers(2000, size=KEYS), [RNG.permutation(KEYS) for _ in range(4)]
-    # Keys arrive as new objects, as they do from a file or a topic.
-    keys = [[b"key-%d" % number for number in order] for order in orders]
-    noise = RNG.normal(size=(997, 1000))
-
-    class Feed:
-        def __init__(self, threads: int) -> None:
-            self.pipeline, self.steps, self.events = Pipeline(lambda _: template, threads=threads), 0, []
-            # Of different ages, so that the keys do not all thin their tables in the same batch.
-            ages = np.repeat(np.arange(KEYS), 48 + np.arange(KEYS) % 16)
-            self.pipeline.process([names[number] for number in ages], [np.resize(noise, len(ages))])
-
-        def __call__(self) -> int:
-            for order, batch in zip(orders, keys, strict=True):
-                self.steps += 1
-                values = noise[(order + self.steps * 37) % 997, order // 100] + 2.0 * (
-                    (phases[order] + self.steps) // 1000 != phases[order] // 1000
-                )
-                self.events += self.pipeline.process(batch, [values]).detections
-            return KEYS * len(orders)
-
-    alone, same_key = Pipeline(lambda _: template), [b"key-%d" % 0 for _ in range(POINTS)]
-
-    def one_key() -> int:
-        alone.process(same_key, [VALUES])
-        return POINTS
-
-    single, double = Feed(1), Feed(2)
-    cost = race(
-        {"pipeline, one key": one_key, "100,000 keys": single, "100,000 keys, two threads": double}, rounds
+    template, single, double = LEXO(), Fleet(1), Fleet(2)
+    alone = Pipeline(lambda _: template)
+    cost = race_prepared(
+        {
+            "one key": lambda: through(alone, np.zeros(POINTS, int), VALUES, []),
+            "1 point a key a batch": single.batch(1),
+            "1 point a key a batch, two threads": double.batch(1),
+            "10 points a key a batch": single.batch(10),
+            "10 points a key a batch, two threads": double.batch(10),
+        },
+        rounds,
     )
     if not single.events or single.events != double.events:
         sys.exit("two threads must find the same events as one, and some")
-    yield Result("100,000 keys over one key", cost["100,000 keys"] / cost["pipeline, one key"], 2.5, False)
-    yield Result(
-        "two threads, times one", cost["100,000 keys"] / cost["100,000 keys, two threads"], 1.6, True
-    )
+    yield Result("100,000 keys over one key", cost["1 point a key a batch"] / cost["one key"], 2.5, False)
+    gain = cost["10 points a key a batch"] / cost["10 points a key a batch, two threads"]
+    yield Result("a million rows on two threads, times one", gain, 1.6, True)
 
 
 def long_stream(rounds: int) -> Iterator[Result]:
@@ -240,7 +262,7 @@ def every_model(rounds: int) -> Iterator[Result]:
         (models.MultivariateNormal(), columns[:, :2]),
         (models.MultivariateNormal(), columns),
     ]
-    jobs = {f"{model}, {np.shape(xs[0]) or ''}": in_batch(LEXO(model).clone, xs) for model, xs in cases}
+    jobs = {f"{model}, {np.size(xs[0])} a point": in_batch(LEXO(model).clone, xs) for model, xs in cases}
     jobs["Normal(), gap prior"] = in_batch(LEXO(models.Normal(), hazard=stats.nbinom(5, 0.005)).clone, values)
     race(jobs, rounds)
     return iter(())

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import threading
@@ -19,9 +20,11 @@ from .calls import by_symbol
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
-_HELPER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_rewrites": True}
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_keep_alive: list[Any] = []
 _unlinked: list[tuple[str, Callable[..., Any], Any]] = []
-_linking = threading.Lock()
+_building = threading.RLock()
 
 
 def compiled(function: F) -> F:
@@ -50,7 +53,7 @@ def separate(signature: Any) -> Callable[[F], F]:
 
 def _link_separate() -> None:
     """Compile or load the `separate` functions, callees first. Due before any code that calls them."""
-    with _linking:
+    with _building:
         while _unlinked:
             symbol, function, signature = _unlinked[0]
             llvm.add_symbol(symbol, pointer_to(function, signature).address)
@@ -60,10 +63,8 @@ def _link_separate() -> None:
 @functools.cache
 def pointer_to(function: Callable[..., Any], signature: Any, cacheable: bool = True) -> Any:
     """Compile a function for compiled code to call through the result's `address`."""
-    return _cached_if_possible(
-        lambda cache: numba.cfunc(signature, cache=cache and cacheable, error_model="numpy")(
-            _versioned(function)
-        )
+    return _build(
+        lambda cache: numba.cfunc(signature, cache=cache and cacheable, **_OPTIONS)(_versioned(function))
     )
 
 
@@ -71,23 +72,30 @@ def pointer_to(function: Callable[..., Any], signature: Any, cacheable: bool = T
 def entry_point(function: Callable[..., Any], signature: str, *, nogil: bool = False) -> Callable[..., Any]:
     """Compile a function for Python to call. The result skips numba's dispatch on argument types."""
     _link_separate()
-    dispatcher = _cached_if_possible(
-        lambda cache: numba.njit(cache=cache, nogil=nogil, error_model="numpy")(_versioned(function))
+    dispatcher = _build(
+        lambda cache: numba.njit(signature, cache=cache, nogil=nogil, **_OPTIONS)(_versioned(function))
     )
-    call: Callable[..., Any] = dispatcher.compile(signature)
     _keep_alive.append(dispatcher)
+    call: Callable[..., Any] = dispatcher.get_overload(signature)
     return call
 
 
-_keep_alive: list[Any] = []
-
-
-def _cached_if_possible(build: Callable[[bool], Any]) -> Any:
-    try:
-        return build(True)
-    except (RuntimeError, OSError):
-        # No folder is writable: work all the same, and compile again in the next process.
-        return build(False)
+def _build(make: Callable[[bool], Any]) -> Any:
+    # A third of the compile time went on collecting garbage, and on vectorising loops that are on lanes
+    # already or run for a few turns.
+    with _building:
+        collecting, vectorising = gc.isenabled(), numba.config.LOOP_VECTORIZE
+        gc.disable()
+        numba.config.LOOP_VECTORIZE = 0
+        try:
+            return make(True)
+        except (RuntimeError, OSError):
+            # No folder is writable: work all the same, and compile again in the next process.
+            return make(False)
+        finally:
+            numba.config.LOOP_VECTORIZE = vectorising
+            if collecting:
+                gc.enable()
 
 
 def _versioned(function: Any) -> Any:

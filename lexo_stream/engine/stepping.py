@@ -110,6 +110,16 @@ def feed_one(state_address: int, value: float) -> int:
     return step(stream, values, math.nan, math.nan)
 
 
+@inlined
+def _fetch_ahead(plan: Record, state: Floats) -> None:
+    """All that a quiet step touches, on the guess that the next stream has this one's plan."""
+    prefetch(shift(state, plan.now_at + 2 * plan.filter_size))
+    for cell in range(plan.points_at, plan.stamps_at, _CELLS_A_LINE):
+        prefetch(shift(state, cell))
+    for cell in range(0, plan.now_at + plan.filter_size, _CELLS_A_LINE):
+        prefetch(shift(state, cell))
+
+
 def feed_batch(batch_address: int) -> None:
     """Take turns until they are done, the room for events is used up, or a table is FULL."""
     batch = view(BATCH, floats_at(batch_address))
@@ -120,8 +130,7 @@ def feed_batch(batch_address: int) -> None:
         plan = Stream(state, scratch).plan
         upcoming = view(TURN, shift(turns, 2 * min(batch.done + 1, batch.count - 1))).state
         if upcoming != turn.state:
-            for cell in range(0, plan.now_at + plan.filter_size, _CELLS_A_LINE):
-                prefetch(shift(floats_at(upcoming), cell))
+            _fetch_ahead(plan, floats_at(upcoming))
 
         values = shift(floats_at(batch.values), turn.row * batch.values_stride)
         time, offset = floats_at(batch.times)[turn.row], floats_at(batch.offsets)[turn.row]
