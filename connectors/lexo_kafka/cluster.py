@@ -146,10 +146,15 @@ class Cluster:
         policy = self._config(name).get("cleanup.policy")
         if policy is None:
             log.warning("Cannot read the settings of %s. It must have cleanup.policy=compact.", name)
+        elif policy != "compact" and self._settings.reset_state:
+            # A broker that creates topics on demand brings a deleted changelog back with its own defaults.
+            self._admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, name, _CHANGELOG_CONFIG)])
+            raise errors.LeaderNotAvailableError(f"{name} does not have cleanup.policy=compact yet")
         elif policy != "compact":
             raise WorkerError(
                 f"The changelog {name} has cleanup.policy={policy}, so Kafka would delete stored state. "
-                "Set cleanup.policy=compact on it."
+                "Set cleanup.policy=compact on it. If the changelog was deleted, and the broker has made it "
+                "again, run with --reset-state."
             )
 
     def _match_partitions(self, changelog: Topic, source: Topic) -> Topic:

@@ -111,6 +111,8 @@ def confirm_delivery(sends: Iterable[Any]) -> None:
 def _close_in_background(producer: Any) -> None:
     def close() -> None:
         with suppress(errors.KafkaError):
+            producer.close(timeout=0)  # Even if it fails, it drops an exit hook that would print a traceback.
+        with suppress(errors.KafkaError):
             producer.flush()  # Until this returns, close() raises and leaves the producer running.
         with suppress(errors.KafkaError):
             producer.close(timeout=1)

@@ -38,6 +38,8 @@ def test_a_missing_input_topic(stream):
 def test_a_changelog_that_is_not_compacted(stream):
     stream.create(stream.changelog, 2)
     assert_fails(stream.start(), "cleanup.policy=delete")
+    stream.run(reset_state=True)
+    stream.run()
 
 
 def test_another_groups_changelog(stream):
