@@ -10,8 +10,8 @@ from ..engine.lanes import minimum, sqrt
 _SLOPE_SCALE = 0.06
 _SLOPE_MEMORY = 0.5  # added to the scale's square
 _SLOPE_ODDS = 0.25
-_ODDS_MEMORY = 0.6
-_TREND_SHARE = 1.0
+_ODDS_MEMORY = 0.3
+_TREND_SHARE = 0.5
 _STEEPEST = 1e24
 _DECISIVE_SCORE = 150
 

@@ -14,16 +14,14 @@ from .effects import share_effect
 _STD_OF_SCALE = 1.12  # for Student's t, fitted to normal noise
 _LOG_STD_VARIANCE = 0.75  # of an estimate from one point
 
-# What makes an effect of 1, beside a mean that moves by a standard deviation.
-_STD_WEIGHT = 0.7
-_RESOLUTION = 0.2  # of a typical move, added to the standard deviation where values repeat
+_RESOLUTION = 0.3  # of a typical move, added to the standard deviation where values repeat
 _SLOPE_POINTS = 30.0  # the fewest over which a change of slope is taken to act
 
 # The standard errors that a move must exceed.
-_ALONE_ERRORS = 3.5  # where the filter does not vouch for it
-_MEAN_ERRORS = 2.0
+_ALONE_ERRORS = 4.0  # where the filter does not vouch for it
+_MEAN_ERRORS = 2.5
 _STD_ERRORS = 3.0
-_SLOPE_ERRORS = 3.5
+_SLOPE_ERRORS = 3.0
 _PLAIN_STEP = 1.5  # standard deviations of the noisier regime, which need no such test
 _SETTLING_POINTS = 25.0  # after a regime this short, a change of spread needs twice as many
 
@@ -106,7 +104,7 @@ def compare(frame: Frame, before: Regime, after: Regime, effects: Floats) -> Non
 
     unit = math.sqrt(0.5 * (old.std**2 + new.std**2))
     effects[0] = mean_moved * (new.mean - old.mean) / unit
-    effects[1] = std_moved * _STD_WEIGHT * (new.std - old.std) / (unit + _RESOLUTION * size * (1.0 - share))
+    effects[1] = std_moved * (new.std - old.std) / (unit + _RESOLUTION * size * (1.0 - share))
     effects[2] = slope_moved * (new.slope - old.slope) * max(_SLOPE_POINTS, after.end - after.start) / unit
 
 

@@ -33,15 +33,15 @@ _FIT_PRIOR = 30.0  # points
 # Student's t is cautious about normal noise, and the far tail of skewed noise is worse than its scores say.
 _LEAST_INFLATION = 0.85
 _TAIL_COST = 0.8
-_MOST_TAIL_COST = 2.5
+_MOST_TAIL_COST = 1.5
 _CHANGING = 12.0  # a product of successive errors
 
 _LEAST_OUTLIERS = 0.01
 _MOST_OUTLIERS = 0.3
-_OUTLIER_RATE = 0.005
-_ORDINARY = 4.0  # typical moves
-_BLATANT = 10.0  # typical moves
-_BLATANT_SCORE = 25.0  # a squared error, in standard deviations
+_OUTLIER_RATE = 0.002
+_ORDINARY = 3.5  # typical moves
+_BLATANT = 15.0  # typical moves
+_BLATANT_SCORE = 36.0  # a squared error, in standard deviations
 _CALM = 9.0  # a ratio of variances
 _VARIANCE_OF_MOVE = math.pi / 8  # of white normal noise, over its mean absolute difference squared
 

@@ -43,9 +43,9 @@ _DRIFT_SHARE = 0.01  # and a value this near a trend, beside its rise, has not m
 # A rate is one over the number of points that an average remembers; a prior is a number of points.
 _FIRST_MOVES = 5
 _MOVE_RATE = 0.03
-_RECENT_RATE = 0.25
-_MOVE_CLIP = 2.5
-_RECENT_RANGE = 3.0  # the typical move keeps within this factor of the recent one
+_RECENT_RATE = 0.2
+_MOVE_CLIP = 3.0
+_RECENT_RANGE = 4.0  # the typical move keeps within this factor of the recent one
 _LEAST_MOVING = 0.002
 _FLOOR = 0.45
 _SLOW_RATE = 0.0005
@@ -53,28 +53,29 @@ _SLOW_RATE = 0.0005
 _JUMP = 7.0  # typical moves
 _JUMP_RATE = 0.002
 _JUMP_PRIOR = 30.0
-_RETURNED = 0.7  # of a spike's count is taken back when it returns
+_RETURNED = 0.5  # of a spike's count is taken back when it returns
 _RESTLESS_FROM = 0.04  # jumps a point
 _RESTLESS_UNTIL = 0.035
-_RESTLESS_SHARE = 0.7
+_RESTLESS_SHARE = 1.5
 
 _BREAK = 3.2  # typical moves; a difference across a larger one may span a change
-_SQUARE_CLIP = 5.5
-_SPAN_PRIOR = 14.0
-_PHI_CAUTION = 1.3  # over the root of the count: too low a phi raises false alarms
+_SQUARE_CLIP = 6.0
+_SPAN_PRIOR = 20.0
+_PHI_CAUTION = 1.6  # over the root of the count: too low a phi raises false alarms
 _PHI_BOOST = 0.2  # makes up for the clipping
-_REVERSION_ALLOWED = 0.12  # noise that reverts sooner than AR(1) gets a lower phi
+_REVERSION_ALLOWED = 0.05  # noise that reverts sooner than AR(1) gets a lower phi
 _REVERSION_GAIN = 0.5
 _LEAST_PHI = -0.5
 _MOST_PHI = 0.995
 
 # Beyond what chance allows, wander and clustering lower a point's worth.
-_WANDER_ALLOWED = 0.06
+_WANDER_ALLOWED = 0.07
 _WANDER_DOUBT = 2.0
 _WANDER_COST = 30.0
-_CLUSTERING_ALLOWED = 0.03
-_CLUSTERING_COST = 40.0
-_CLUSTERING_PRIOR = 200.0
+_CLUSTERING_ALLOWED = 0.04
+_CLUSTERING_COST = 30.0
+_MOST_CLUSTERING = 1.25  # frequent changes of spread look the same, and the large ones must still show
+_CLUSTERING_PRIOR = 100.0
 
 
 @inlined
@@ -106,7 +107,8 @@ def least_variance(noise: Record) -> float:
 def redundancy(noise: Record) -> float:
     """How many points say as much as one would, were the noise AR(1) with a steady spread."""
     wander = _WANDER_COST * (noise.wander - _WANDER_ALLOWED - _WANDER_DOUBT / math.sqrt(noise.spans + 1.0))
-    excess: float = max(0.0, wander, _CLUSTERING_COST * (noise.clustering - _CLUSTERING_ALLOWED))
+    clustering = min(_CLUSTERING_COST * (noise.clustering - _CLUSTERING_ALLOWED), _MOST_CLUSTERING)
+    excess: float = max(0.0, wander, clustering)
     return 1.0 + excess
 
 

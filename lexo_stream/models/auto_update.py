@@ -13,11 +13,12 @@ from .auto_noise import NOISE, clamp, last_values, redundancy, track_noise
 
 # A new regime's prior. Variances are in units of the noise's.
 _PRIOR_POINTS = 6.0  # that its variance is worth
-_SHIFT_VARIANCE = 1.5
-_WIDE_SHIFTS = 0.15  # the share of new levels that may be anywhere
-_WIDE_SLOPES = 0.3  # a variance
+_FAR_POINTS = 2.0  # the same after a jump, which may bring any noise with it
+_SHIFT_VARIANCE = 2.0
+_WIDE_SHIFTS = 0.35  # the share of new levels that may be anywhere
+_WIDE_SLOPES = 2.0  # a variance
 
-_YOUNG = 2  # points after the first, among which a regime cannot yet tell an outlier
+_YOUNG = 2  # points after a jump, among which a regime cannot yet tell an outlier
 _CARRIED = 2.5  # standard deviations of an error that the noise remembers
 _INHERITED = 5.0  # standard deviations of a shift
 _CALM_HASTE = 8.0  # how much faster a variance falls once the stream has calmed
@@ -25,7 +26,7 @@ _SURE_OF_SLOPE = 0.9
 _STALE_SLOPE = 10.0  # times what the values really do
 
 # While all values are 0 or 1.
-_SHARE_POINTS = 4.0  # that a new regime's prior is worth
+_SHARE_POINTS = 2.0  # that a new regime's prior is worth
 _BINARY_WEIGHT = 0.9
 _NO_SLOPE = 1e-20  # a variance
 
@@ -66,9 +67,9 @@ def observe(frame: Frame, point: Point) -> None:
     anywhere = -given.weight * math.log(math.sqrt(math.pi / 2) * width * (1.0 + (move / width) ** 2))
     outlier, log_hazard = anywhere + math.log(given.outliers), frame.log_weights[frame.size - 1]
     for block in range(0, frame.size, WIDTH):
-        # The first regime's prior has seen its first values, and can tell their outliers.
-        young = load(frame.starts, block) >= max(point.position - _YOUNG, 1)
-        belief, log_density = _updated(read_block(Belief, frame, block), x, given, outlier, young)
+        old = read_block(Belief, frame, block)
+        young = (load(frame.starts, block) >= point.position - _YOUNG) & (old.points < _PRIOR_POINTS)
+        belief, log_density = _updated(old, x, given, outlier, young)
         write_block(frame, block, belief, log_density)
     if not first:
         belief, log_density = _begun(prior, leader, x, given, anywhere)
@@ -177,9 +178,8 @@ def _begun(
     limit = _INHERITED * math.sqrt(prior.variance * prior.level_variance)
     level = x - clamp(carried_over, -limit, limit) - shrink * error
     level_variance = (1.0 - shrink) / weight + given.phi**2 * min(leader.level_variance, prior.level_variance)
-    belief = Belief(
-        level, level_variance, 0.0, prior.slope, prior.slope_variance, prior.variance, prior.points, x
-    )
+    points = _FAR_POINTS if abs(error) > given.ordinary and anywhere > near else prior.points
+    belief = Belief(level, level_variance, 0.0, prior.slope, prior.slope_variance, prior.variance, points, x)
     return belief, max(near, anywhere) + math.log(mass)
 
 

@@ -70,6 +70,7 @@ _NEAR = 3.0  # in standard deviations
 _SPACINGS = 7
 _SETTLED_AGE = 10
 _SWING_MARGIN = 1.5
+_PROFILE_DOUBT = 0.7  # off the log odds of a change, as the profile's errors add chance patterns
 _LEAST_SWING = 0.5  # what is left over also shrinks as the profile is learnt
 
 
@@ -128,6 +129,7 @@ def observe(frame: Frame, point: Point) -> None:
     residual[0] = _take_out_cycle(frame, point, level, std)
     if cycle.watching:
         _track_swing(cycle, std, age)
+        frame.log_weights[frame.size - 1] -= _PROFILE_DOUBT
         call_observe(inner.observe, (_inside(frame), Point(residual, point.position, point.time)))
         return
 

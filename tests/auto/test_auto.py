@@ -178,3 +178,10 @@ def test_wild_values_leave_it_finite_and_awake(seed):
     assert np.isfinite(smoothed.change_probability).all()
     assert all(np.isfinite(estimate.mean).all() for estimate in smoothed.parameters.values())
     assert (len(wild) + 5000, "up") in events(np.r_[wild, noisy((5000, 0), (200, 10))])
+
+
+@pytest.mark.parametrize(("spread", "level", "new_spread"), [(0, 5, 1), (0, 50, 1), (1, 30, 4), (1, 200, 20)])
+def test_a_large_step_that_brings_more_noise_is_a_change_of_mean(spread, level, new_spread):
+    found = [changes(np.r_[spread * noise(400, 99), level + new_spread * noise(200, seed)]) for seed in SEEDS]
+    assert sum([change.parameter for change in one] == ["mean"] for one in found) >= 38
+    assert sum(one[0].index == 400 for one in found) >= 30
