@@ -3,12 +3,13 @@
 import numbers
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from .engine.memory import Array
+from .timestamps import to_microseconds
 
 # By the name under which it is stored: a kind of time, and how to write and read it. Subclasses come first.
 _KINDS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
@@ -61,7 +62,7 @@ def _microseconds(time: Any) -> float:
     if isinstance(time, str):
         time = datetime.fromisoformat(time)
     if isinstance(time, datetime):
-        return round((time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp() * 1e6)
+        return to_microseconds(time)
     if isinstance(time, date | np.datetime64):
         return float(np.array(time, "datetime64[us]").astype(np.int64))
     return float(time.total_seconds() if isinstance(time, timedelta) else time) * 1e6

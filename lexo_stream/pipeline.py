@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, KeysView, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import chain, pairwise, repeat
 from typing import Any, NamedTuple
 
@@ -23,10 +23,10 @@ from .errors import IncompatibleState
 from .reporting import changepoint_from, header_of
 from .screening import Rejection, Screened, screen
 from .storage import StoredKey, seal, unseal
+from .timestamps import EPOCH
 
 __all__ = ["Outcome", "Pipeline", "Rejection"]
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NEW = -1
 _ROW_BITS = 32
 _ROWS_WORTH_A_THREAD = 2048
@@ -257,6 +257,6 @@ def _stamps(name: str, given: Any, count: int) -> Array:
 
 def _datetime_of(_: int, microseconds: float) -> datetime | None:
     try:
-        return _EPOCH + timedelta(microseconds=microseconds)
+        return EPOCH + timedelta(microseconds=microseconds)
     except (ValueError, OverflowError):  # no time, or one outside the calendar
         return None
