@@ -1,6 +1,6 @@
 """Fills numba's cache with every built-in model, so that a worker starts without compiling."""
 
-from lexo_stream.detector_settings import MODEL_CLASSES, DetectorSettings
+from lexo_stream.detectors.settings import MODEL_CLASSES, DetectorSettings
 
 for model in MODEL_CLASSES:
     DetectorSettings(model=model).build(joint=model == "multivariate-normal").prepare()

@@ -1,16 +1,21 @@
-"""Lagged Bayesian online changepoint detection."""
+"""Lagged Bayesian online changepoint detection.
+
+Only the public names live at this level. Data flows through the packages one way: bytes become `readings`,
+`detectors` run a `models` model on the `engine` and find changepoints, and `reports` show them.
+"""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import models
-    from .changepoint import Changepoint, Estimate
-    from .detector import EXO, LEXO
-    from .features import RegimeFeatures
-    from .plotting import plot
-    from .rewind import RewindClassifier, RewindRegressor
-    from .smoothing import smooth
+    from lexo_stream import models
+    from lexo_stream.adapters.features import RegimeFeatures
+    from lexo_stream.adapters.rewind import RewindClassifier, RewindRegressor
+    from lexo_stream.detectors.changepoint import Changepoint, Estimate
+    from lexo_stream.detectors.lexo import EXO, LEXO
+    from lexo_stream.detectors.smoothing import Smoothed, smooth
+    from lexo_stream.reports.plotting import plot
 
 __all__ = [
     "EXO",
@@ -20,6 +25,7 @@ __all__ = [
     "RegimeFeatures",
     "RewindClassifier",
     "RewindRegressor",
+    "Smoothed",
     "models",
     "plot",
     "smooth",
@@ -27,16 +33,21 @@ __all__ = [
 
 # Imported on first use, so that the commands answer --help without loading numba and River.
 _HOMES = {
-    "Changepoint": "changepoint",
-    "Estimate": "changepoint",
-    "EXO": "detector",
-    "LEXO": "detector",
-    "RegimeFeatures": "features",
-    "RewindClassifier": "rewind",
-    "RewindRegressor": "rewind",
-    "plot": "plotting",
-    "smooth": "smoothing",
+    "Changepoint": "detectors.changepoint",
+    "Estimate": "detectors.changepoint",
+    "EXO": "detectors.lexo",
+    "LEXO": "detectors.lexo",
+    "RegimeFeatures": "adapters.features",
+    "RewindClassifier": "adapters.rewind",
+    "RewindRegressor": "adapters.rewind",
+    "plot": "reports.plotting",
+    "Smoothed": "detectors.smoothing",
+    "smooth": "detectors.smoothing",
 }
+
+# Pickles of release 0.1 name these modules, and want only public names from them.
+for _released in ("changepoint", "detector", "features", "plotting", "rewind", "smoothing"):
+    sys.modules[f"{__name__}.{_released}"] = sys.modules[__name__]
 
 if not TYPE_CHECKING:
 
@@ -47,7 +58,8 @@ if not TYPE_CHECKING:
             return importlib.import_module("importlib.metadata").version("lexo-stream")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+        found = globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+        return found
 
 
 def __dir__() -> list[str]:

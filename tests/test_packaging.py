@@ -51,5 +51,5 @@ def test_an_install_with_nowhere_to_cache_still_works(unpacked_wheel, tmp_path):
 
 
 def test_the_library_never_imports_the_connector():
-    code = "import sys; from lexo_stream import *; import lexo_stream.cli, lexo_stream.pipeline;"
+    code = "import sys; from lexo_stream import *; import lexo_stream.cli, lexo_stream.detectors.pipeline;"
     assert python(code + "print([name for name in sys.modules if 'kafka' in name])") == "[]"

@@ -11,19 +11,28 @@ import pytest
 from lexo_stream import smooth
 from tests.shared_data import data_path
 
-BENCHMARKS = Path(__file__).resolve().parents[1] / "benchmarks"
+ROOT = Path(__file__).resolve().parents[1]
 
 
 @pytest.fixture
-def simulations(monkeypatch):
-    monkeypatch.syspath_prepend(BENCHMARKS)
-    return importlib.import_module("paper_simulations")
+def simulations():
+    return importlib.import_module("benchmarks.paper.simulations")
 
 
 def test_the_data_analyses_find_the_papers_changes(tmp_path):
     data = data_path("dow_jones_1972_1975.csv").parent
-    command = [sys.executable, BENCHMARKS / "paper.py", "--runs", "2", "--data", data, "--images", tmp_path]
-    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    command = [
+        sys.executable,
+        "-m",
+        "benchmarks.paper.reproduce",
+        "--runs",
+        "2",
+        "--data",
+        data,
+        "--images",
+        tmp_path,
+    ]
+    report = subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT).stdout
     for published in ("208, 346, 424, 544, 657", "178, 330, 384, 505, 526, 591, 601"):
         assert f"| {published} | {published} |" in report
     assert "| LEXO-25 | 42 | 42 |" in report

@@ -1,4 +1,4 @@
-"""The `lexo-stream` command."""
+"""The `lexo-stream` command: its flags, its notes and its demo. It may import any other package."""
 
 import signal
 

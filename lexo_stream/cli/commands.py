@@ -7,9 +7,9 @@ import typer
 
 from lexo_stream.cli.console import Console
 from lexo_stream.cli.options import VersionOption, with_detector_options
-from lexo_stream.cli.output import OutputFormat
-from lexo_stream.files.options import DateOrder, DecimalMark, ReadOptions, RowOrder
-from lexo_stream.files.report import InputError
+from lexo_stream.readings.files.options import DateOrder, DecimalMark, ReadOptions, RowOrder
+from lexo_stream.readings.files.problems import InputError
+from lexo_stream.reports.writers import OutputFormat
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

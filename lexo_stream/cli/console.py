@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 
-from lexo_stream.text import printable
+from lexo_stream.reports.text import printable
 
 _REDRAW_SECONDS = 0.1
 _BAR_WIDTH = 24

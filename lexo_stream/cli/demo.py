@@ -3,12 +3,12 @@
 import numpy as np
 
 from lexo_stream.cli.console import Console
-from lexo_stream.cli.output import open_writer
-from lexo_stream.demo import demo_records, demo_series
-from lexo_stream.detector import LEXO
-from lexo_stream.events import encode_event
-from lexo_stream.pipeline import Pipeline
-from lexo_stream.timestamps import to_microseconds
+from lexo_stream.cli.demo_series import demo_records, demo_series
+from lexo_stream.detectors.lexo import LEXO
+from lexo_stream.detectors.pipeline import Pipeline
+from lexo_stream.readings.timestamps import to_microseconds
+from lexo_stream.reports.json_event import encode_event
+from lexo_stream.reports.writers import open_writer
 
 
 def run_demo(console: Console) -> None:

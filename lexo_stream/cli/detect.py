@@ -12,20 +12,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import ValidationError
 
-from lexo_stream.changepoint import Detection
 from lexo_stream.cli.console import Console
-from lexo_stream.cli.output import OutputFormat, open_writer
 from lexo_stream.cli.picture import Picture
-from lexo_stream.detector_settings import DetectorSettings, explain
-from lexo_stream.events import encode_event
-from lexo_stream.files.batch import Batch
-from lexo_stream.files.options import ReadOptions
-from lexo_stream.files.reader import Reader
-from lexo_stream.files.report import BadRow, InputError, Report, quoted
-from lexo_stream.files.source import Source
+from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.detectors.settings import DetectorSettings, explain
+from lexo_stream.readings.files.batch import Batch
+from lexo_stream.readings.files.options import ReadOptions
+from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted
+from lexo_stream.readings.files.reader import Reader
+from lexo_stream.readings.files.tables.source import Source
+from lexo_stream.reports.json_event import encode_event
+from lexo_stream.reports.writers import OutputFormat, open_writer
 
 if TYPE_CHECKING:
-    from lexo_stream.detector import LEXO
+    from lexo_stream.detectors.lexo import LEXO
 
 _SHORT_SERIES = 10
 _UNUSED_SHOWN = 8
@@ -78,7 +78,7 @@ def _build_detector(job: Job) -> tuple[DetectorSettings, "LEXO"]:
 
 
 def _announcing_compilation(console: Console) -> AbstractContextManager[None]:
-    from lexo_stream.engine.jit import announcing
+    from lexo_stream.engine.native.jit import announcing
 
     return announcing(console.tell_compiling)
 
@@ -103,7 +103,7 @@ class _Run:
     def __init__(
         self, job: Job, detector: "LEXO", fields: list[str], console: Console, report: Report
     ) -> None:
-        from lexo_stream.pipeline import Pipeline
+        from lexo_stream.detectors.pipeline import Pipeline
 
         self._job = job
         self._console = console

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lexo_stream.cli.console import Console
-from lexo_stream.files.batch import Batch, Spool
-from lexo_stream.files.report import InputError
+from lexo_stream.readings.files.batch import Batch, Spool
+from lexo_stream.readings.files.problems import InputError
 
 if TYPE_CHECKING:
-    from lexo_stream.detector import LEXO
+    from lexo_stream.detectors.lexo import LEXO
 
 _MOST_SERIES = 6
 
@@ -46,7 +46,7 @@ class Picture:
         changes: Counter[tuple[Hashable, str]],
         console: Console,
     ) -> None:
-        from lexo_stream.plotting import plot
+        from lexo_stream.reports.plotting import plot
 
         everything = list(itertools.product(self._keys, [",".join(fields)] if joint else fields))
         chosen = sorted(everything, key=lambda series: -changes[series])[:_MOST_SERIES]

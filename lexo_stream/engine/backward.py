@@ -8,13 +8,12 @@ f_e(s) for e < t is first weighted by the hazard of the length e - s + 1, and no
 import math
 from typing import NamedTuple
 
-from numba import types
-
-from .forward import advance, hazard_at
-from .jit import compiled, inlined, separate
-from .kernels import call_describe, regime_of
-from .layout import PLAN_TYPE, frame_of, log_shares, seen
-from .memory import FLOATS, Floats, Record, shift
+from lexo_stream.engine.forward import advance, hazard_at
+from lexo_stream.engine.kernels import call_describe, regime_of
+from lexo_stream.engine.layout import PLAN_TYPE, frame_of, log_shares, seen
+from lexo_stream.engine.native.jit import compiled, inlined, separate
+from lexo_stream.engine.native.memory import FLOATS, Floats, Record, shift
+from lexo_stream.engine.native.typing import types
 
 
 class Window(NamedTuple):

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import entry_point
-from .layout import FULL
-from .memory import Array, address_of, fields_of, filled
-from .plan import Plan
-from .series import Series
-from .stepping import BATCH, TURN, feed_batch
+from lexo_stream.engine.layout import FULL
+from lexo_stream.engine.native.jit import entry_point
+from lexo_stream.engine.native.memory import Array, address_of, fields_of, filled
+from lexo_stream.engine.plan import Plan
+from lexo_stream.engine.series import Series
+from lexo_stream.engine.stepping import BATCH, TURN, feed_batch
 
 _EVENTS_A_CALL = 256
 

@@ -2,15 +2,14 @@
 
 import math
 
-from numba import types
-
-from .jit import compiled, inlined, separate
-from .kernels import Frame, Point, call_observe
-from .lanes import WIDTH, load, maximum, positions, spread, store, total, where
-from .layout import FILTER, PLAN_TYPE, POINT, POINT_SIZE, frame_of, log_shares
-from .memory import FLOATS, Floats, Record, floats_at, shift, view
-from .thinning import merge_neighbours, prune
-from .vectormath import exp
+from lexo_stream.engine.kernels import Frame, Point, call_observe
+from lexo_stream.engine.layout import FILTER, PLAN_TYPE, POINT, POINT_SIZE, frame_of, log_shares
+from lexo_stream.engine.native.jit import compiled, inlined, separate
+from lexo_stream.engine.native.lanes import WIDTH, load, maximum, positions, spread, store, total, where
+from lexo_stream.engine.native.memory import FLOATS, Floats, Record, floats_at, shift, view
+from lexo_stream.engine.native.typing import types
+from lexo_stream.engine.native.vectormath import exp
+from lexo_stream.engine.thinning import merge_neighbours, prune
 
 IMPOSSIBLE = -1e300
 """The log weight of a hypothesis that is ruled out. It is finite so that differences are never NaN."""

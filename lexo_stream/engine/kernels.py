@@ -8,14 +8,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from .calls import by_address
-from .jit import inlined, pointer_to
-from .lanes import LANES, Lanes, load, store, vector_at, widen
-from .memory import FLOATS, Array, Floats, shift
+from lexo_stream.engine.native.calls import by_address
+from lexo_stream.engine.native.fields import load_lanes, load_numbers, store_fields
+from lexo_stream.engine.native.jit import inlined, pointer_to
+from lexo_stream.engine.native.lanes import Lanes, load, store
+from lexo_stream.engine.native.memory import FLOATS, Array, Floats, shift
+from lexo_stream.engine.native.typing import types
 
 
 class Frame(NamedTuple):
@@ -109,50 +108,6 @@ SIGNATURES = Kernels(
 call_observe, call_describe, call_compare, call_learn = map(by_address, SIGNATURES)
 
 
-def _field_loader(element: Any, read: Callable[..., Any]) -> Any:
-    def load_fields(_: Any, kind: Any, pointer: Any, stride: Any) -> Any:
-        count = len(kind.instance_class._fields)
-        result = types.NamedUniTuple(element, count, kind.instance_class)
-
-        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-            offsets = [builder.mul(args[2], args[2].type(field)) for field in range(count)]
-            return context.make_tuple(builder, result, [read(builder, args[1], offset) for offset in offsets])
-
-        return result(kind, FLOATS, types.int64), emit
-
-    return intrinsic(load_fields)
-
-
-load_numbers = _field_loader(
-    types.float64, lambda builder, at, offset: builder.load(builder.gep(at, [offset]))
-)
-_load_lanes = _field_loader(
-    LANES, lambda builder, at, offset: builder.load(vector_at(builder, at, offset), align=8)
-)
-
-
-@intrinsic
-def store_fields(_: Any, pointer: Any, stride: Any, fields: Any) -> Any:
-    """Store a tuple's fields `stride` apart: as lanes if any of them is, else as numbers."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        for field, (value, kind) in enumerate(
-            zip(cgutils.unpack_tuple(builder, args[2]), fields, strict=True)
-        ):
-            offset = builder.mul(args[1], args[1].type(field))
-            if LANES in tuple(fields):
-                builder.store(
-                    widen(context, builder, value, kind), vector_at(builder, args[0], offset), align=8
-                )
-            else:
-                builder.store(
-                    context.cast(builder, value, kind, types.float64), builder.gep(args[0], [offset])
-                )
-        return context.get_dummy_value()
-
-    return types.none(FLOATS, types.int64, fields), emit
-
-
 @inlined
 def begin_regime(frame: Frame, prior: Any) -> None:
     store_fields(shift(frame.beliefs, frame.size - 1), frame.stride, prior)
@@ -161,7 +116,7 @@ def begin_regime(frame: Frame, prior: Any) -> None:
 @inlined
 def read_block(kind: Any, frame: Frame, first: int) -> Any:
     """The beliefs of WIDTH hypotheses, as a `kind` whose fields are lanes."""
-    return _load_lanes(kind, shift(frame.beliefs, first), frame.stride)
+    return load_lanes(kind, shift(frame.beliefs, first), frame.stride)
 
 
 @inlined

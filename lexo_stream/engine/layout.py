@@ -16,14 +16,22 @@ Lagged posteriors come from replaying the recent points from the older checkpoin
 history of posteriors and pays for none.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numba import from_dtype, types
-from numba.extending import overload_attribute
-
-from .jit import inlined
-from .kernels import Frame
-from .memory import FLOATS, Floats, Record, cells, floats_at, reader, record, shift, view
+from lexo_stream.engine.kernels import Frame
+from lexo_stream.engine.native.jit import inlined
+from lexo_stream.engine.native.memory import (
+    FLOATS,
+    Floats,
+    Record,
+    cells,
+    floats_at,
+    reader,
+    record,
+    shift,
+    view,
+)
+from lexo_stream.engine.native.typing import compile_property, from_dtype, types
 
 PLAN = record(
     # The detector's arguments.
@@ -98,12 +106,7 @@ class Stream(NamedTuple):
 
 
 PLAN_TYPE, STREAM_TYPE = from_dtype(PLAN), types.NamedUniTuple(FLOATS, 2, Stream)
-
-
-@overload_attribute(types.NamedUniTuple, "plan", strict=False, jit_options={"forceinline": True})
-def _compiled_plan(stream: Any) -> Any:
-    """Numba sees no properties, and cannot keep a record in a tuple's field."""
-    return vars(Stream)["plan"].fget if stream.instance_class is Stream else None
+compile_property(Stream, "plan")
 
 
 @inlined

@@ -3,19 +3,38 @@
 import functools
 import math
 import numbers
+from typing import Any, Protocol
 
 import numpy as np
 
-from ..arguments import DIRECTIONS, Setup
-from ..hazard import log_hazards
-from .kernels import MAX_WARMUP, Kernels
-from .lanes import WIDTH
-from .layout import EVENT_SIZE, FILTER_SIZE, LEADING_ROWS, PLAN, POINT_SIZE, STREAM, STREAM_SIZE
-from .memory import Array, address_of, filled
-from .rule import KEPT_BELIEFS, RULE_SIZE
+from lexo_stream.engine.kernels import MAX_WARMUP, Kernels
+from lexo_stream.engine.layout import (
+    EVENT_SIZE,
+    FILTER_SIZE,
+    LEADING_ROWS,
+    PLAN,
+    POINT_SIZE,
+    STREAM,
+    STREAM_SIZE,
+)
+from lexo_stream.engine.native.lanes import WIDTH
+from lexo_stream.engine.native.memory import Array, address_of, filled
+from lexo_stream.engine.rule import KEPT_BELIEFS, RULE_SIZE
 
+DIRECTIONS = {"both": 0, "up": 1, "down": -1}
 _FIRST_EXACT_CAPACITY = 64
 _FIELDS = set(PLAN.names or ())
+
+
+class Setup(Protocol):
+    """A detector's arguments, hashed by value."""
+
+    @property
+    def arguments(self) -> Any: ...
+
+    def log_hazards(self) -> Array: ...
+
+    def __hash__(self) -> int: ...
 
 
 def _whole_blocks(count: int) -> int:
@@ -92,7 +111,7 @@ class Plan:
 @functools.lru_cache(maxsize=8)
 def _hazards_of(setup: Setup) -> Array:
     """An exact detector takes a new plan each time that it grows."""
-    return log_hazards(setup.arguments.hazard)
+    return setup.log_hazards()
 
 
 def plan_for(setup: Setup, columns: int = 1, hypotheses: int = 0) -> Plan:

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .backward import Window, column_of, last_of, row_of, trace, weigh_regimes
-from .forward import advance_through
-from .history import rewind
-from .jit import entry_point, inlined
-from .lanes import WIDTH, Lanes, load, positions, spread, total, where
-from .layout import FILTER_SIZE, PLAN, POINT, POINT_SIZE, Stream, read_filter
-from .memory import Array, Floats, Record, copy, floats_at, floats_of, shift, view
-from .plan import Plan
-from .series import Series
-from .stepping import RELEARN_AT, prime
+from lexo_stream.engine.backward import Window, column_of, last_of, row_of, trace, weigh_regimes
+from lexo_stream.engine.checkpoints import rewind
+from lexo_stream.engine.forward import advance_through
+from lexo_stream.engine.layout import FILTER_SIZE, PLAN, POINT, POINT_SIZE, Stream, read_filter
+from lexo_stream.engine.native.jit import entry_point, inlined
+from lexo_stream.engine.native.lanes import WIDTH, Lanes, load, positions, spread, total, where
+from lexo_stream.engine.native.memory import Array, Floats, Record, copy, floats_at, floats_of, shift, view
+from lexo_stream.engine.plan import Plan
+from lexo_stream.engine.series import Series
+from lexo_stream.engine.stepping import RELEARN_AT, prime
 
 
 class Posteriors(NamedTuple):

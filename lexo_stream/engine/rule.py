@@ -8,15 +8,26 @@ small steps which add up are one in the end. A regime that was passed over is re
 
 import math
 
-from numba import types
-
-from .backward import Window, column_of, last_of, likeliest_start, row_of
-from .history import look_back, rewind, stamp_of
-from .jit import compiled, inlined, separate
-from .kernels import Regime, regime_of
-from .layout import DRIFT, POINT, QUIET, STREAM, STREAM_TYPE, WARNING, Stream, frame_of, now, point_at, seen
-from .memory import Floats, view
-from .rule_memory import (
+from lexo_stream.engine.backward import Window, column_of, last_of, likeliest_start, row_of
+from lexo_stream.engine.checkpoints import look_back, rewind, stamp_of
+from lexo_stream.engine.kernels import Regime, regime_of
+from lexo_stream.engine.layout import (
+    DRIFT,
+    POINT,
+    QUIET,
+    STREAM,
+    STREAM_TYPE,
+    WARNING,
+    Stream,
+    frame_of,
+    now,
+    point_at,
+    seen,
+)
+from lexo_stream.engine.native.jit import compiled, inlined, separate
+from lexo_stream.engine.native.memory import Floats, view
+from lexo_stream.engine.native.typing import types
+from lexo_stream.engine.rule_memory import (
     KEPT_BELIEFS,
     RULE_SIZE,
     begin_settling,

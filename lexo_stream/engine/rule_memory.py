@@ -2,12 +2,11 @@
 
 import math
 
-from numba import types
-
-from .jit import compiled, inlined, separate
-from .kernels import REGIME_TYPE, Frame, Regime, call_compare, call_describe
-from .layout import EVENT, EVENT_SIZE, STREAM_SIZE, STREAM_TYPE, Stream, frame_of, now
-from .memory import Floats, Record, cells, record, shift, view
+from lexo_stream.engine.kernels import REGIME_TYPE, Frame, Regime, call_compare, call_describe
+from lexo_stream.engine.layout import EVENT, EVENT_SIZE, STREAM_SIZE, STREAM_TYPE, Stream, frame_of, now
+from lexo_stream.engine.native.jit import compiled, inlined, separate
+from lexo_stream.engine.native.memory import Floats, Record, cells, record, shift, view
+from lexo_stream.engine.native.typing import types
 
 # All zero in a new stream.
 RULE = record(

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arguments import Setup
-from ..errors import CorruptState
-from .jit import entry_point
-from .lanes import WIDTH
-from .layout import FILTER, FILTER_SIZE, STREAM, STREAM_SIZE, read_filter, read_stream
-from .memory import Array, address_of, fields_of
-from .plan import Plan, plan_for
-from .stepping import flush_one, resume
+from lexo_stream.engine.layout import FILTER, FILTER_SIZE, STREAM, STREAM_SIZE, read_filter, read_stream
+from lexo_stream.engine.native.jit import entry_point
+from lexo_stream.engine.native.lanes import WIDTH
+from lexo_stream.engine.native.memory import Array, address_of, fields_of
+from lexo_stream.engine.plan import Plan, Setup, plan_for
+from lexo_stream.engine.stepping import flush_one, resume
+from lexo_stream.errors import CorruptState
 
 
 class Saved(NamedTuple):

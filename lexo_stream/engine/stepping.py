@@ -2,13 +2,10 @@
 
 import math
 
-from numba import types
-
-from .forward import advance
-from .history import checkpoint, rebuild, spare_row
-from .jit import inlined, separate
-from .kernels import MAX_WARMUP, call_learn
-from .layout import (
+from lexo_stream.engine.checkpoints import checkpoint, rebuild, spare_row
+from lexo_stream.engine.forward import advance
+from lexo_stream.engine.kernels import MAX_WARMUP, call_learn
+from lexo_stream.engine.layout import (
     DRIFT,
     FILTER,
     FILTER_SIZE,
@@ -25,8 +22,21 @@ from .layout import (
     point_at,
     seen,
 )
-from .memory import FLOATS, Floats, Record, copy, floats_at, prefetch, record, shift, stack, view
-from .rule import decide, decide_remaining, rule_of
+from lexo_stream.engine.native.jit import inlined, separate
+from lexo_stream.engine.native.memory import (
+    FLOATS,
+    Floats,
+    Record,
+    copy,
+    floats_at,
+    prefetch,
+    record,
+    shift,
+    stack,
+    view,
+)
+from lexo_stream.engine.native.typing import types
+from lexo_stream.engine.rule import decide, decide_remaining, rule_of
 
 BATCH = record(
     count=int,

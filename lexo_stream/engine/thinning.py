@@ -7,14 +7,23 @@ start had absorbed the most neighbours.
 
 import math
 
-from numba import types
-
-from .jit import compiled, inlined, separate
-from .kernels import FRAME_TYPE, Frame
-from .lanes import WIDTH, first_true, load, minimum, positions, smallest, spread, store, where
-from .layout import LEADING_ROWS, PLAN_TYPE, log_shares
-from .memory import FLOATS, Floats, Record, record, shift, stack, view
-from .vectormath import exp, log
+from lexo_stream.engine.kernels import FRAME_TYPE, Frame
+from lexo_stream.engine.layout import LEADING_ROWS, PLAN_TYPE, log_shares
+from lexo_stream.engine.native.jit import compiled, inlined, separate
+from lexo_stream.engine.native.lanes import (
+    WIDTH,
+    first_true,
+    load,
+    minimum,
+    positions,
+    smallest,
+    spread,
+    store,
+    where,
+)
+from lexo_stream.engine.native.memory import FLOATS, Floats, Record, record, shift, stack, view
+from lexo_stream.engine.native.typing import types
+from lexo_stream.engine.native.vectormath import exp, log
 
 # Below 1, since today's unlikely start is how a weak change gets found tomorrow.
 _WEIGHT_POWER = 0.5

@@ -8,11 +8,12 @@ from typing import Any, ClassVar, NamedTuple
 
 from river import base
 
-from .. import checks
-from ..engine.kernels import Blueprint
+from lexo_stream import validation
+from lexo_stream.engine.kernels import Blueprint
 
 LARGEST_VALUE = 1e100
 """Sums of squares of larger values could overflow."""
+_PUBLIC_PATH = "lexo_stream.models"  # all that a pickle names of a built-in model
 
 
 class Support(NamedTuple):
@@ -33,6 +34,9 @@ class Support(NamedTuple):
         return f"{'whole numbers' if self.whole else 'numbers'} from {self.low:g} to {self.high:g}"
 
 
+Support.__module__ = _PUBLIC_PATH
+
+
 class Model(base.Base, abc.ABC):
     """How values are distributed within a regime. A model has no state, so detectors may share one."""
 
@@ -42,6 +46,8 @@ class Model(base.Base, abc.ABC):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        if cls.__module__.startswith(f"{_PUBLIC_PATH}."):
+            cls.__module__ = _PUBLIC_PATH
         _KNOWN[_name_of(cls)] = cls
 
     @abc.abstractmethod
@@ -86,8 +92,7 @@ _KNOWN: dict[str, type[Model]] = {}
 
 
 def _name_of(kind: type) -> str:
-    built_in = kind.__module__.startswith(f"{__package__}.")
-    return kind.__name__ if built_in else f"{kind.__module__}:{kind.__qualname__}"
+    return kind.__name__ if kind.__module__ == _PUBLIC_PATH else f"{kind.__module__}:{kind.__qualname__}"
 
 
 @functools.cache
@@ -130,10 +135,10 @@ def _unpack_argument(value: Any) -> Any:
 
 def check_location(name: str, value: float | None) -> None:
     if value is not None:
-        checks.real(name, value, -LARGEST_VALUE, LARGEST_VALUE)
+        validation.real(name, value, -LARGEST_VALUE, LARGEST_VALUE)
 
 
 def check_positive(**priors: float | None) -> None:
     for name, value in priors.items():
         if value is not None:
-            checks.real(name, value, 1 / LARGEST_VALUE, LARGEST_VALUE)
+            validation.real(name, value, 1 / LARGEST_VALUE, LARGEST_VALUE)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..engine.kernels import (
+from lexo_stream.engine.kernels import (
     MAX_WARMUP,
     Blueprint,
     Frame,
@@ -17,12 +17,12 @@ from ..engine.kernels import (
     write_all,
     write_block,
 )
-from ..engine.lanes import WIDTH
-from ..engine.memory import Floats, filled, record, view
-from ..engine.vectormath import log
-from .base import Model, Support, check_positive
-from .effects import share_effect
-from .learning import given_or, or_nan
+from lexo_stream.engine.native.lanes import WIDTH
+from lexo_stream.engine.native.memory import Floats, filled, record, view
+from lexo_stream.engine.native.vectormath import log
+from lexo_stream.models.base import Model, Support, check_positive
+from lexo_stream.models.effects import share_effect
+from lexo_stream.models.learning import given_or, or_nan
 
 PRIOR = record(alpha=float, beta=float)
 FIRST_VALUES = record(share=float)

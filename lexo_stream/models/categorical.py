@@ -4,15 +4,24 @@ import math
 
 import numpy as np
 
-from .. import checks
-from ..engine.jit import inlined
-from ..engine.kernels import MAX_WARMUP, Blueprint, Frame, Kernels, Parameter, Point, Regime, add_evidence
-from ..engine.lanes import WIDTH, load, store
-from ..engine.memory import Floats, cells, filled, record, shift, view
-from ..engine.vectormath import log
-from .base import Model, check_positive
-from .effects import share_effect
-from .learning import or_nan
+from lexo_stream import validation
+from lexo_stream.engine.kernels import (
+    MAX_WARMUP,
+    Blueprint,
+    Frame,
+    Kernels,
+    Parameter,
+    Point,
+    Regime,
+    add_evidence,
+)
+from lexo_stream.engine.native.jit import inlined
+from lexo_stream.engine.native.lanes import WIDTH, load, store
+from lexo_stream.engine.native.memory import Floats, cells, filled, record, shift, view
+from lexo_stream.engine.native.vectormath import log
+from lexo_stream.models.base import Model, check_positive
+from lexo_stream.models.effects import share_effect
+from lexo_stream.models.learning import or_nan
 
 PRIOR = record(alpha=float, labels=int)
 TALLY = record(points=float, kinds=float, previewed=int)  # then a count a label
@@ -42,7 +51,7 @@ class Categorical(Model):
 
     def __init__(self, alpha: float | None = None, max_labels: int = 32) -> None:
         check_positive(alpha=alpha)
-        checks.whole("max_labels", max_labels, 2, 4096)
+        validation.whole("max_labels", max_labels, 2, 4096)
         self.alpha, self.max_labels = alpha, max_labels
 
     @property

@@ -2,7 +2,7 @@
 
 import math
 
-from ..engine.jit import inlined
+from lexo_stream.engine.native.jit import inlined
 
 
 @inlined

@@ -6,11 +6,9 @@ import math
 from collections import namedtuple
 from typing import Any, ClassVar
 
-import numba
 import numpy as np
-from numba.core.errors import NumbaError
 
-from ..engine.kernels import (
+from lexo_stream.engine.kernels import (
     Blueprint,
     Frame,
     Kernels,
@@ -19,14 +17,14 @@ from ..engine.kernels import (
     Regime,
     begin_regime,
     learn_nothing,
-    load_numbers,
     read_belief,
-    store_fields,
     write_all,
 )
-from ..engine.memory import Floats, shift, stack
-from .base import Model
-from .effects import mean_effect
+from lexo_stream.engine.native.fields import load_numbers, store_fields
+from lexo_stream.engine.native.memory import Floats, shift, stack
+from lexo_stream.engine.native.user_code import compile_method
+from lexo_stream.models.base import Model
+from lexo_stream.models.effects import mean_effect
 
 
 class Family(Model):
@@ -71,33 +69,14 @@ class Family(Model):
         return Blueprint(kernels, len(prior), parameters, np.array(prior, float), cacheable=False)
 
 
-def _compile(family: type[Family], method: str, arguments: tuple[Any, ...], length: int | None) -> Any:
-    """Compiled code writes the result without bounds checks, so its shape is checked here."""
-    function = numba.njit(error_model="numpy")(getattr(family, method))
-    try:
-        function.compile(arguments)
-    except (NumbaError, TypeError) as error:
-        raise TypeError(
-            f"numba cannot compile the static method {family.__name__}.{method}: {error}"
-        ) from error
-    result = function.nopython_signatures[0].return_type
-    items = list(result) if isinstance(result, numba.types.BaseTuple) else None
-    if (items and len(items)) != length or not all(
-        isinstance(n, numba.types.Number) for n in items or [result]
-    ):
-        wanted = "a number" if length is None else f"a tuple of {length} numbers"
-        raise TypeError(f"{family.__name__}.{method} must return {wanted}, not {result}")
-    return function
-
-
 @functools.cache
 def _kernels(family: type[Family], fields: tuple[str, ...]) -> Kernels:
     belief_kind: Any = namedtuple("Belief", fields)  # type: ignore[misc]
-    typed = numba.typeof(belief_kind(*[0.0] * len(fields)))
+    example = belief_kind(*[0.0] * len(fields))
     count = len(family.parameters)
-    log_predictive = _compile(family, "log_predictive", (typed, numba.float64), None)
-    update = _compile(family, "update", (typed, numba.float64), len(fields))
-    moments_of = _compile(family, "moments", (typed,), 2 * count)
+    log_predictive = compile_method(family, "log_predictive", (example, 0.0), None)
+    update = compile_method(family, "update", (example, 0.0), len(fields))
+    moments_of = compile_method(family, "moments", (example,), 2 * count)
     moments_size = 2 * count
 
     def observe(frame: Frame, point: Point) -> None:

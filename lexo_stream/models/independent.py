@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .. import checks
-from ..engine.jit import inlined
-from ..engine.kernels import (
+from lexo_stream import validation
+from lexo_stream.engine.kernels import (
     Blueprint,
     Frame,
     Kernels,
@@ -17,11 +16,12 @@ from ..engine.kernels import (
     call_learn,
     call_observe,
 )
-from ..engine.lanes import WIDTH, load
-from ..engine.memory import Floats, copy, filled, record, shift, view
-from .auto import Auto
-from .base import Model
-from .nesting import inner_frame, inner_of, nested_settings, own_settings
+from lexo_stream.engine.native.jit import inlined
+from lexo_stream.engine.native.lanes import WIDTH, load
+from lexo_stream.engine.native.memory import Floats, copy, filled, record, shift, view
+from lexo_stream.models.auto.model import Auto
+from lexo_stream.models.base import Model
+from lexo_stream.models.nesting import inner_frame, inner_of, nested_settings, own_settings
 
 MAX_COLUMNS = 1024
 
@@ -54,7 +54,7 @@ class Independent(Model):
         return self.model.needs_clock
 
     def blueprint(self, columns: int) -> Blueprint:
-        checks.whole("the number of columns", columns, 1, MAX_COLUMNS)
+        validation.whole("the number of columns", columns, 1, MAX_COLUMNS)
         inner = self.model.blueprint(1)
         return Blueprint(
             Kernels(observe, describe, compare, learn),

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ..engine.jit import compiled, inlined
-from ..engine.kernels import MAX_WARMUP, Blueprint, Frame, Point
-from ..engine.memory import Array, Floats, Record, cells, filled, record, shift, stack, view
+from lexo_stream.engine.kernels import MAX_WARMUP, Blueprint, Frame, Point
+from lexo_stream.engine.native.jit import compiled, inlined
+from lexo_stream.engine.native.memory import Array, Floats, Record, cells, filled, record, shift, stack, view
 
 LEARNT = record(centre=float, size=float, previous=float, magnitudes=int, previewed=int)  # then the sample
 _SAMPLE = 64

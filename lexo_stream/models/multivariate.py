@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..engine.jit import compiled, inlined
-from ..engine.kernels import (
+from lexo_stream import validation
+from lexo_stream.engine.kernels import (
     MAX_WARMUP,
     Blueprint,
     Frame,
@@ -19,12 +18,13 @@ from ..engine.kernels import (
     add_evidence,
     write_all,
 )
-from ..engine.lanes import WIDTH, load, store
-from ..engine.memory import Array, Floats, cells, filled, record, shift, stack, view
-from ..engine.vectormath import log, log_rising
-from .base import LARGEST_VALUE, Model, check_positive
-from .effects import mean_effect, spread_effect
-from .learning import LEARNER_SIZE, fresh_learner, given_or, keep_learning, preview
+from lexo_stream.engine.native.jit import compiled, inlined
+from lexo_stream.engine.native.lanes import WIDTH, load, store
+from lexo_stream.engine.native.memory import Array, Floats, cells, filled, record, shift, stack, view
+from lexo_stream.engine.native.vectormath import log, log_rising
+from lexo_stream.models.base import LARGEST_VALUE, Model, check_positive
+from lexo_stream.models.effects import mean_effect, spread_effect
+from lexo_stream.models.learning import LEARNER_SIZE, fresh_learner, given_or, keep_learning, preview
 
 MAX_COLUMNS = 16
 
@@ -72,7 +72,7 @@ class MultivariateNormal(Model):
     ) -> None:
         check_positive(kappa=kappa)
         if nu is not None:
-            checks.real("nu", nu, 0, 1e12, "(]")
+            validation.real("nu", nu, 0, 1e12, "(]")
         self.mu, self.kappa, self.nu, self.psi = _plain("mu", mu), kappa, nu, _plain("psi", psi)
         self._prior(self.least_columns)
 
@@ -81,7 +81,7 @@ class MultivariateNormal(Model):
         return max(len(np.atleast_1d(self.mu)), len(np.atleast_1d(self.psi)))
 
     def _prior(self, columns: int) -> Array:
-        checks.whole("the number of columns", columns, 1, MAX_COLUMNS)
+        validation.whole("the number of columns", columns, 1, MAX_COLUMNS)
         for name, value, shape in (("mu", self.mu, (columns,)), ("psi", self.psi, (columns, columns))):
             if np.shape(value) not in ((), shape):
                 raise ValueError(

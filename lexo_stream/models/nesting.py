@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..engine.jit import inlined
-from ..engine.kernels import Blueprint, Frame, Kernels
-from ..engine.memory import Array, Floats, Record, cells, filled, record, shift, view
+from lexo_stream.engine.kernels import Blueprint, Frame, Kernels
+from lexo_stream.engine.native.jit import inlined
+from lexo_stream.engine.native.memory import Array, Floats, Record, cells, filled, record, shift, view
 
 INNER = record(
     observe=int,

@@ -3,8 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ..engine.jit import inlined
-from ..engine.kernels import (
+from lexo_stream.engine.kernels import (
     Blueprint,
     Frame,
     Kernels,
@@ -17,12 +16,13 @@ from ..engine.kernels import (
     write_all,
     write_block,
 )
-from ..engine.lanes import WIDTH
-from ..engine.memory import Floats, filled, record, view
-from ..engine.vectormath import log
-from .base import Model, check_location, check_positive
-from .effects import mean_effect, spread_effect
-from .learning import given_or, keep_learning, learn_noise, learning_if, or_nan
+from lexo_stream.engine.native.jit import inlined
+from lexo_stream.engine.native.lanes import WIDTH
+from lexo_stream.engine.native.memory import Floats, filled, record, view
+from lexo_stream.engine.native.vectormath import log
+from lexo_stream.models.base import Model, check_location, check_positive
+from lexo_stream.models.effects import mean_effect, spread_effect
+from lexo_stream.models.learning import given_or, keep_learning, learn_noise, learning_if, or_nan
 
 WEAK_KAPPA = 1e-3
 

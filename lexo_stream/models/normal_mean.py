@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..engine.kernels import (
+from lexo_stream.engine.kernels import (
     Blueprint,
     Frame,
     Kernels,
@@ -16,12 +16,12 @@ from ..engine.kernels import (
     write_all,
     write_block,
 )
-from ..engine.lanes import WIDTH
-from ..engine.memory import Floats, filled, record, view
-from ..engine.vectormath import log
-from .base import Model, check_location, check_positive
-from .learning import given_or, keep_learning, learn_noise, learning_if, learnt, or_nan
-from .normal import WEAK_KAPPA
+from lexo_stream.engine.native.lanes import WIDTH
+from lexo_stream.engine.native.memory import Floats, filled, record, view
+from lexo_stream.engine.native.vectormath import log
+from lexo_stream.models.base import Model, check_location, check_positive
+from lexo_stream.models.learning import given_or, keep_learning, learn_noise, learning_if, learnt, or_nan
+from lexo_stream.models.normal import WEAK_KAPPA
 
 PRIOR = record(sigma=float, mu=float, kappa=float)
 

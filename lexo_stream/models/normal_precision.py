@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..engine.kernels import (
+from lexo_stream.engine.kernels import (
     Blueprint,
     Frame,
     Kernels,
@@ -16,12 +16,12 @@ from ..engine.kernels import (
     write_all,
     write_block,
 )
-from ..engine.lanes import WIDTH
-from ..engine.memory import Floats, filled, record, view
-from .base import Model, check_location, check_positive
-from .effects import spread_effect
-from .learning import given_or, keep_learning, learn_noise, learning_if, or_nan
-from .normal import gamma_ratio, student_log_density
+from lexo_stream.engine.native.lanes import WIDTH
+from lexo_stream.engine.native.memory import Floats, filled, record, view
+from lexo_stream.models.base import Model, check_location, check_positive
+from lexo_stream.models.effects import spread_effect
+from lexo_stream.models.learning import given_or, keep_learning, learn_noise, learning_if, or_nan
+from lexo_stream.models.normal import gamma_ratio, student_log_density
 
 PRIOR = record(mu=float, alpha=float, beta=float, gamma_ratio=float)
 

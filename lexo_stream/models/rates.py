@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from .. import checks
-from ..engine.kernels import (
+from lexo_stream import validation
+from lexo_stream.engine.kernels import (
     Blueprint,
     Frame,
     Kernels,
@@ -17,11 +17,11 @@ from ..engine.kernels import (
     write_all,
     write_block,
 )
-from ..engine.lanes import WIDTH
-from ..engine.memory import Floats, filled, record, view
-from ..engine.vectormath import log, log1p, log_rising
-from .base import LARGEST_VALUE, Model, Support, check_positive
-from .learning import given_or, keep_learning, learn_level, learning_if, or_nan
+from lexo_stream.engine.native.lanes import WIDTH
+from lexo_stream.engine.native.memory import Floats, filled, record, view
+from lexo_stream.engine.native.vectormath import log, log1p, log_rising
+from lexo_stream.models.base import LARGEST_VALUE, Model, Support, check_positive
+from lexo_stream.models.learning import given_or, keep_learning, learn_level, learning_if, or_nan
 
 PRIOR = record(alpha=float, beta=float, reach=float)
 
@@ -40,7 +40,7 @@ class _GammaRate(Model):
     def __init__(self, alpha: float | None = None, beta: float | None = None) -> None:
         check_positive(alpha=alpha, beta=beta)
         if alpha is not None:
-            checks.real("alpha", alpha, 0, 1e20)
+            validation.real("alpha", alpha, 0, 1e20)
         self.alpha, self.beta = alpha, beta
 
     def _blueprint(self, kernels: Kernels) -> Blueprint:

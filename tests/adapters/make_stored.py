@@ -7,7 +7,7 @@ import pickle
 from pathlib import Path
 
 from lexo_stream import RegimeFeatures, RewindClassifier, RewindRegressor
-from lexo_stream.adapting import PICKLE_VERSION
+from lexo_stream.adapters.common import PICKLE_VERSION
 from tests.adapters.learning import Average, Majority, levels, numbered
 
 FOLDER = Path(__file__).with_name("stored")

@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 from lexo_stream import RegimeFeatures, RewindClassifier
-from lexo_stream.adapting import PICKLE_VERSION
+from lexo_stream.adapters.common import PICKLE_VERSION
 from tests.adapters.learning import Majority
 from tests.adapters.make_stored import CUT, FEATURES, FOLDER, LABELS, TARGETS, trained
 
@@ -41,7 +41,7 @@ def test_features_confirm_a_change_that_began_before_they_were_stored(stored):
 @pytest.mark.parametrize("model", [RegimeFeatures(), RewindClassifier(Majority())], ids=str)
 def test_a_pickle_from_a_newer_release_is_refused(model, monkeypatch):
     with monkeypatch.context() as newer:
-        newer.setattr("lexo_stream.adapting.PICKLE_VERSION", PICKLE_VERSION + 1)
+        newer.setattr("lexo_stream.adapters.common.PICKLE_VERSION", PICKLE_VERSION + 1)
         data = pickle.dumps(model)
     with pytest.raises(ValueError, match="newer lexo-stream"):
         pickle.loads(data)

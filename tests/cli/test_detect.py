@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from lexo_stream import LEXO
 from lexo_stream.cli.commands import app
-from lexo_stream.timestamps import format_time
+from lexo_stream.readings.timestamps import format_time
 from tests.shared_data import data_path
 
 

@@ -7,8 +7,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from lexo_kafka.broker import LocalBroker
-from lexo_kafka.broker_jars import BrokerUnavailable
+from lexo_kafka.local_broker.broker import LocalBroker
+from lexo_kafka.local_broker.jars import BrokerUnavailable
 from tests.shared_data import skip_or_fail
 
 

@@ -12,11 +12,11 @@ import sys
 
 from kafka import KafkaProducer
 
-from lexo_kafka import journal
-from lexo_kafka.partition import Partition
-from lexo_kafka.settings import WorkerSettings
-from lexo_kafka.telemetry import Telemetry
-from lexo_kafka.worker import run_worker
+from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.state import journal
+from lexo_kafka.state.partition import Partition
+from lexo_kafka.worker.loop import run_worker
+from lexo_kafka.worker.telemetry import Telemetry
 
 # Each moment is the start of a call.
 MOMENTS = {

@@ -18,13 +18,13 @@ from pathlib import Path
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetSpec, TopicPartition
 from kafka.errors import KafkaError
 
-from lexo_kafka.settings import WorkerSettings
-from lexo_kafka.telemetry import Telemetry
-from lexo_kafka.worker import run_worker
+from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.worker.loop import run_worker
+from lexo_kafka.worker.telemetry import Telemetry
 from lexo_stream import LEXO
-from lexo_stream.changepoint import Detection
-from lexo_stream.events import Source, encode_event
-from lexo_stream.timestamps import EPOCH
+from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.readings.timestamps import EPOCH
+from lexo_stream.reports.json_event import Source, encode_event
 
 QUICK = {"session_timeout_ms": 2000, "heartbeat_interval_ms": 200}
 RECONNECT = {"reconnect_backoff_max_ms": 500}

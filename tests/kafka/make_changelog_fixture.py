@@ -10,7 +10,7 @@ import random
 from pathlib import Path
 from unittest.mock import patch
 
-from lexo_kafka import changelog, journal
+from lexo_kafka.state import changelog, journal
 from tests.kafka.offline import Offline, numbered
 
 FIXTURES = Path(__file__).with_name("fixtures")

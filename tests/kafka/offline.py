@@ -4,9 +4,9 @@ import json
 from typing import NamedTuple
 
 from lexo_kafka.records import Committed, Topic, Topics
-from lexo_kafka.restore import Restorer
-from lexo_kafka.rulebook import Rulebook
-from lexo_kafka.settings import WorkerSettings
+from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.state.key_rules import KeyRules
+from lexo_kafka.state.restore import Restorer
 
 
 class Record(NamedTuple):
@@ -49,7 +49,7 @@ class Offline:
     def restart(self, **changes):
         """Lose all that is not committed."""
         settings = settings_with(**changes)
-        restorer = Restorer(settings, self.topics, Rulebook.from_settings(settings), self._span, self._read)
+        restorer = Restorer(settings, self.topics, KeyRules.from_settings(settings), self._span, self._read)
         restoring = restorer.restore(0, self.committed)
         try:
             while True:

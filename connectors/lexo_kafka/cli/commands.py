@@ -1,0 +1,126 @@
+"""The `lexo-kafka` command. Each subcommand imports what it needs, so that --help answers at once."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lexo_kafka.cli.options import with_setting_options
+from lexo_kafka.settings.connection import ConnectionSettings
+from lexo_kafka.settings.sources import Settings, SettingsError, load_settings
+from lexo_kafka.settings.worker import TailSettings, WorkerSettings
+from lexo_kafka.worker.logs import configure_logging, describe_failure, keep_secret, print_failure
+from lexo_stream.cli.options import VersionOption, with_detector_options
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_TAKES_SECRETS = {"allow_extra_args": True}
+
+ConfigOption = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="A TOML file of settings (or LEXO_CONFIG).")
+]
+
+
+@app.callback()
+def _root(version: VersionOption = False) -> None:
+    """Detect changepoints in a Kafka topic, per key and exactly once."""
+
+
+@app.command(context_settings=_TAKES_SECRETS)
+@with_detector_options
+@with_setting_options()
+def run(
+    context: typer.Context, *, config: ConfigOption = None, flags: dict[str, Any], detector: dict[str, Any]
+) -> None:
+    """Run a worker: values in from one topic, changepoint events out to another.
+
+    Each flag is also a variable (LEXO_KEY_TTL) and a key of the --config file (key_ttl), in that precedence.
+    """
+    settings = _load(WorkerSettings, context, flags | detector, config)
+    configure_logging(settings.log_level)
+    from lexo_kafka.worker.supervisor import run_processes
+
+    run_processes(settings)
+
+
+@app.command(context_settings=_TAKES_SECRETS)
+@with_setting_options("Connection")
+def tail(
+    context: typer.Context,
+    *,
+    topic: Annotated[
+        str | None, typer.Option("--output-topic", "--topic", metavar="TOPIC", help="The topic of events.")
+    ] = None,
+    from_end: Annotated[bool, typer.Option("--from-end", help="Skip the events so far.")] = False,
+    exit_at_end: Annotated[bool, typer.Option("--exit-at-end", help="Do not wait for more.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON lines, not a table.")] = False,
+    config: ConfigOption = None,
+    flags: dict[str, Any],
+) -> None:
+    """Print an output topic's committed events, and wait for more."""
+    settings = _load(TailSettings, context, flags | ({"output_topic": topic} if topic else {}), config)
+    from lexo_kafka.cli.tail import print_events
+
+    print_events(settings, from_end=from_end, exit_at_end=exit_at_end, as_json=as_json)
+
+
+@app.command()
+def broker(
+    port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port on 127.0.0.1.")] = 9092,
+) -> None:
+    """Run a throwaway Apache Kafka on this machine. Needs Java 17+, and Maven the first time."""
+    from lexo_kafka.local_broker.broker import LocalBroker
+
+    try:
+        with LocalBroker(port) as local:
+            print(f"Kafka is ready at {local.bootstrap}. Ctrl-C stops it and deletes its data.", flush=True)
+            local.wait()
+    except KeyboardInterrupt:
+        return
+
+
+@app.command(context_settings=_TAKES_SECRETS)
+@with_setting_options("Connection")
+def demo(context: typer.Context, *, config: ConfigOption = None, flags: dict[str, Any]) -> None:
+    """Send a few series through Kafka and a worker, and print the events.
+
+    Starts a local broker, unless --bootstrap-servers or --config names one.
+    """
+    # Variables alone must not point a demo at someone's production cluster.
+    given = flags or config or context.args
+    if given and not (config or "bootstrap_servers" in flags):
+        raise SettingsError("the demo takes other settings only with --bootstrap-servers or --config")
+    connection = _load(ConnectionSettings, context, flags, config) if given else None
+    from lexo_kafka.cli.demo import run_demo
+
+    run_demo(connection)
+
+
+def _load(
+    kind: type[Settings], context: typer.Context, flags: dict[str, Any], config: Path | None
+) -> Settings:
+    if context.args:
+        # Not repeated, as it may be the rest of a password.
+        raise SettingsError("a word belongs to no flag: see --help, and quote any value that has spaces")
+    settings = load_settings(kind, flags, os.environ, config)
+    keep_secret(settings.secrets())
+    return settings
+
+
+def run_command() -> None:
+    configure_logging()
+    # Being terminated unwinds as Ctrl-C does. A worker replaces both handlers with its own.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="lexo-kafka")
+    except Exception as error:
+        message, status = describe_failure(error)
+        print_failure(message)
+        sys.exit(status)

@@ -1,0 +1,103 @@
+"""A flag for each setting."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from lexo_kafka.settings.sources import FIELDS, flag_name
+from lexo_kafka.settings.worker import WorkerSettings
+
+Command = Callable[..., None]
+
+_SWITCH = ""
+_REPEATED = {"value_field", "client_option"}
+# panel: {setting: (metavar, help)}. The settings parse the text, so that flags, variables and files agree.
+_FLAGS = {
+    "Topics": {
+        "input_topic": ("TOPIC", "The topic to read. Required."),
+        "output_topic": ("TOPIC", "The topic for events. Required."),
+        "group": ("NAME", "The consumer group. Workers with the same one share the partitions. Required."),
+        "dead_letter_topic": ("TOPIC", "The topic for bad records. Default: OUTPUT.dlq."),
+        "changelog_topic": ("TOPIC", "The topic for state. Default: GROUP.INPUT.changelog."),
+        "replication_factor": ("N", "For the topics that the worker creates. Default: the broker's."),
+    },
+    "Connection": {
+        "bootstrap_servers": ("HOST:PORT", "Kafka's address, or several with commas between them."),
+        "broker_timeout": ("SECONDS", "How long to wait for Kafka at the start."),
+        "security_protocol": ("NAME", "PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL. Default: as implied."),
+        "sasl_mechanism": ("NAME", "PLAIN (the default), SCRAM-SHA-256 or SCRAM-SHA-512."),
+        "sasl_username": ("NAME", "The SASL user. Implies SASL_SSL."),
+        "sasl_password": ("TEXT", "Others can see flags: prefer LEXO_SASL_PASSWORD."),
+        "ssl_cafile": ("PEM", "The brokers' certificate authority. Default: the system's."),
+        "ssl_certfile": ("PEM", "A client certificate."),
+        "ssl_keyfile": ("PEM", "Its key."),
+        "ssl_password": ("TEXT", "The key's password. Prefer LEXO_SSL_PASSWORD."),
+        "client_option": ("NAME=VALUE", "Another option of kafka-python; repeat for more."),
+    },
+    "Records": {
+        "format": ("json|double", "JSON or a bare number, or Java's 8-byte double."),
+        "value_field": ("A.B", "The field to watch; repeat for a detector each. Default: value."),
+        "joint": (_SWITCH, "Watch all the value fields with one detector per key."),
+        "key_field": ("A.B", "The field that picks the detector. Default: the record's key."),
+        "time_field": ("A.B", "ISO 8601, or epoch seconds or milliseconds. Default: the record's timestamp."),
+        "late_records": ("process|drop", "What to do with a record older than its key's newest."),
+    },
+    "State": {
+        "commit_interval": ("SECONDS", "How often events, state and offsets are committed."),
+        "key_ttl": ("DURATION", "Flush and drop a key that is idle this long in stream time, such as 7d."),
+        "max_keys": ("N", "The most keys in the group. Records of further keys become dead letters."),
+        "reset_state": (_SWITCH, "Start afresh where stored state is lost or cannot take the settings."),
+        "skip_lost_input": (_SWITCH, "Go on even though some input was deleted before it was read."),
+    },
+    "Operation": {
+        "exit_at_end": (_SWITCH, "Stop once the group has caught up and committed."),
+        "processes": ("N", "How many workers to run."),
+        "metrics_host": ("ADDRESS", "Where to serve /metrics, /healthz and /readyz."),
+        "metrics_port": ("N", "Their port; 0 is any. Default: the first free one from 9464."),
+        "log_level": ("LEVEL", "debug, info, warning or error."),
+    },
+}
+
+
+def with_setting_options(*panels: str) -> Callable[[Command], Command]:
+    """Replace a command's `flags` parameter with these panels' flags (all, if none is named).
+
+    The command receives, as `flags`, a dict of only those that were given.
+    """
+    added = [_parameter(name, panel) for panel in panels or _FLAGS for name in _FLAGS[panel]]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def collect(**arguments: Any) -> None:
+            flags = {parameter.name: arguments.pop(parameter.name) for parameter in added}
+            given = {name: value for name, value in flags.items() if value not in (None, [])}
+            command(**arguments, flags=given)
+
+        signature = inspect.signature(command)
+        parameters = [parameter for name, parameter in signature.parameters.items() if name != "flags"]
+        parameters += added
+        collect.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        collect.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return collect
+
+    return decorate
+
+
+def _parameter(name: str, panel: str) -> inspect.Parameter:
+    metavar, description = _FLAGS[panel][name]
+    flag = flag_name(name)
+    kind: Any
+    if metavar == _SWITCH:
+        kind, flag = bool, f"{flag}/{flag_name('no_' + name)}"
+    else:
+        kind = list[str] if name in _REPEATED else str
+        default = WorkerSettings.model_fields[FIELDS[name]].default
+        if isinstance(default, int | float | str) and default not in ("", -1):
+            description += f" Default: {str(default).removesuffix('.0')}."
+    option = typer.Option(flag, metavar=metavar or None, help=description, rich_help_panel=panel)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )

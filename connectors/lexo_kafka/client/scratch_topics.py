@@ -1,0 +1,39 @@
+"""Topics that last for one demo."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+
+from kafka import KafkaProducer
+from kafka.errors import KafkaError
+
+from lexo_kafka.client.connection import connect_admin
+from lexo_kafka.errors import WorkerError
+from lexo_kafka.settings.worker import WorkerSettings
+
+
+@contextmanager
+def scratch_topics(settings: WorkerSettings) -> Iterator[None]:
+    """Create the input topic, and afterwards delete it, the worker's topics and its group."""
+    topics = [
+        settings.input_topic,
+        settings.output_topic,
+        settings.dead_letter_topic,
+        settings.changelog_topic,
+    ]
+    with connect_admin(settings) as admin:
+        try:
+            admin.create_topics({settings.input_topic: {"num_partitions": 2}}, wait_for_metadata=True)
+            yield
+        except KafkaError as error:
+            raise WorkerError(f"the demo could not create or fill {settings.input_topic}: {error}") from None
+        finally:
+            with suppress(KafkaError):
+                admin.delete_topics(topics, raise_errors=False)
+                admin.delete_groups([settings.group])
+
+
+def fill_input(settings: WorkerSettings, records: Iterable[tuple[bytes | None, bytes | None]]) -> None:
+    """Send (key, value) pairs, and wait until the broker has them all."""
+    with closing(KafkaProducer(**settings.producer_options())) as producer:
+        for send in [producer.send(settings.input_topic, value, key) for key, value in records]:
+            send.get()

@@ -1,0 +1,1 @@
+"""What the commands can be told, and from where. Of `client` it may import `known_options` alone."""

@@ -1,0 +1,175 @@
+"""Takes up a partition where its last commit left it, or says why that cannot be done."""
+
+import logging
+import math
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+
+from lexo_kafka.errors import UnusableState, WorkerError
+from lexo_kafka.records import Committed, Key, Record, Topics
+from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.state.changelog import HEAD_KEY, EntryReader, Head, Mark, Owner, Snapshots, decode_head
+from lexo_kafka.state.compaction import Compaction
+from lexo_kafka.state.key_rules import KeyRules
+from lexo_kafka.state.partition import Partition
+from lexo_stream.reports.text import printable
+
+log = logging.getLogger(__name__)
+
+_FIRST_LOOK_BACK = 2  # A head and its transaction's marker.
+
+Restoring = Generator[None, None, tuple[Partition, int]]
+"""Yields often, so that its caller can go on polling. Returns the partition and the next offset to read."""
+
+
+@dataclass
+class Restorer:
+    settings: WorkerSettings
+    topics: Topics
+    key_rules: KeyRules
+    span: Callable[[str, int], range]
+    """The offsets of a topic's partition, open transactions included: they may yet commit."""
+    read: Callable[[int, range], Iterator[list[Record]]]
+    """The changelog's committed records."""
+
+    def restore(self, number: int, committed: Committed | None) -> Restoring:
+        """`committed` must have been read before this call, once no transaction could still move it."""
+        stored = self.span(self.topics.changelog.name, number)
+        head = None
+        try:
+            head = yield from self._find_head(number, stored)
+            if head is not None:
+                self._check_owner(head.owner)
+                position = self._retained(number, self._resume_at(number, head, committed))
+                return (yield from self._replay(number, head, stored)), position
+            if committed is not None and committed.stamp is not None:
+                raise UnusableState("the group has read input, but the changelog was deleted or emptied")
+        except UnusableState as problem:
+            what = f"The state of partition {number} in {self.topics.changelog.name} cannot be used"
+            if not self.settings.reset_state:
+                raise WorkerError(
+                    f"{what}: {printable(str(problem))}. "
+                    "To go on with the affected keys started afresh, run with --reset-state."
+                ) from None
+            log.warning("%s: %s. Its keys start afresh (--reset-state).", what, printable(str(problem)))
+        return self._afresh(number, committed, head, stored.stop)
+
+    @property
+    def _owner(self) -> Owner:
+        source = self.topics.input
+        return Owner(self.settings.group, source.name, source.id, source.partitions)
+
+    def _find_head(self, number: int, stored: range) -> Generator[None, None, Head | None]:
+        """Look back from the end, so that retired records cost nothing however late they are compacted."""
+        look_back = _FIRST_LOOK_BACK
+        while stored:
+            value = None
+            for records in self.read(number, stored[-look_back:]):
+                for record in records:
+                    value = record.value if record.key == HEAD_KEY else value
+                yield
+            if value is not None:
+                return decode_head(value)
+            stored, look_back = stored[:-look_back], look_back * 8
+        return None
+
+    def _check_owner(self, owner: Owner) -> None:
+        present = self._owner
+        if (owner.group, owner.topic) != (present.group, present.topic):
+            raise WorkerError(
+                f"The changelog {self.topics.changelog.name} belongs to the group {owner.group!r} "
+                f"on the topic {owner.topic!r}. Choose another with --changelog-topic."
+            )
+        if owner.topic_id and present.topic_id and owner.topic_id != present.topic_id:
+            raise UnusableState(f"the input topic {present.topic} was deleted and created again")
+        if owner.partitions != present.partitions:
+            raise UnusableState(f"the partition count went from {owner.partitions} to {present.partitions}")
+
+    def _resume_at(self, number: int, head: Head, committed: Committed | None) -> int:
+        if committed is None:
+            log.warning(
+                "The group's offset for partition %d has expired or was deleted. "
+                "Going on from offset %d, where its stored state ends.",
+                number,
+                head.position,
+            )
+            return head.position
+        if committed.stamp not in (None, head.stamp):
+            raise UnusableState("the changelog does not end with the group's last commit")
+        moved = f"the group's offset was moved from {head.position} to {committed.offset}"
+        if committed.offset < head.position:
+            raise UnusableState(f"{moved}, so the detectors would see records twice")
+        if committed.offset > head.position:
+            if not self.settings.skip_lost_input:
+                raise UnusableState(f"{moved} (--skip-lost-input accepts that, and keeps the state)")
+            log.warning("In partition %d %s. Going on from there (--skip-lost-input).", number, moved)
+        return committed.offset
+
+    def _retained(self, number: int, position: int | None) -> int:
+        """Where to read the input from: `position`, if the broker still has it, or by default the start."""
+        held = self.span(self.topics.input.name, number)
+        if position is None:
+            return held.start
+        nearest = min(max(position, held.start), held.stop)
+        if nearest != position:
+            edge = "starts" if position < nearest else "ends"
+            problem = (
+                f"Offset {position} of partition {number} of {self.topics.input.name} is next to be read, "
+                f"but is no longer retained: the partition {edge} at {nearest}."
+            )
+            if not self.settings.skip_lost_input:
+                raise WorkerError(f"{problem} To go on from there, run with --skip-lost-input.")
+            log.warning("%s Going on from there (--skip-lost-input).", problem)
+        return nearest
+
+    def _replay(self, number: int, head: Head, stored: range) -> Generator[None, None, Partition]:
+        partition = Partition(number, self.settings, self.topics, self.key_rules, head, stored.stop)
+        entries, compaction = EntryReader(head), Compaction()
+        swept: set[Key] = set()
+        for records in self.read(number, range(max(head.first.offset, stored.start), stored.stop)):
+            for record in records:
+                for step in entries.read(record.key, record.value):
+                    compaction.add(step)
+                    if isinstance(step, Snapshots) and head.sweep and entries.next_piece > head.sweep.piece:
+                        swept.update(step.keys)
+            yield
+        entries.check_complete()
+        for step in compaction.drain():
+            yield from partition.replay(step, self.key_rules)
+
+        if partition.rules != self.key_rules.rules:
+            yield from self._change_rules(partition, head)
+        partition.expiry.resume(head.clock)
+        if head.sweep is not None:
+            partition.journal.resume_sweep(key for key in partition.expiry.sightings if key not in swept)
+        return partition
+
+    def _change_rules(self, partition: Partition, head: Head) -> Iterator[None]:
+        stored_keys, rules = len(partition.expiry.sightings), self.key_rules.rules
+        for name in ("key_field", "time_field"):
+            then, now = getattr(partition.rules, name), getattr(rules, name)
+            if then != now:
+                if stored_keys:
+                    flag = name.replace("_", "-")
+                    raise UnusableState(f"--{flag} was {then or 'unset'} and is now {now or 'unset'}")
+                head.clock = -math.inf
+        yield from partition.adopt(self.key_rules, self.settings.reset_state)
+        partition.journal.add(rules)
+        partition.journal.sweep_soon()
+        if kept := len(partition.expiry.sightings):
+            log.info("Partition %d: the new settings apply from offset %d.", partition.number, head.position)
+        if kept < stored_keys:
+            log.warning("Partition %d: keys that start afresh: %d.", partition.number, stored_keys - kept)
+
+    def _afresh(
+        self, number: int, committed: Committed | None, old: Head | None, log_end: int
+    ) -> tuple[Partition, int]:
+        position = None if committed is None else committed.offset
+        if position is None and old is not None and old.owner.topic_id == self._owner.topic_id:
+            position = old.position
+        position = self._retained(number, position)
+        retired, end = (0, 0) if old is None else (old.retired, old.end)
+        head = Head(owner=self._owner, position=position, first=Mark(end, log_end), end=end, retired=retired)
+        partition = Partition(number, self.settings, self.topics, self.key_rules, head, log_end)
+        partition.journal.add(self.key_rules.rules)
+        return partition, position

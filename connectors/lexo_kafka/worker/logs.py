@@ -1,0 +1,60 @@
+"""The command's log and its last words, with secrets struck out."""
+
+import logging
+import sys
+import time
+import traceback
+from collections.abc import Iterable
+
+from lexo_kafka.errors import WorkerError
+from lexo_kafka.local_broker.jars import BrokerError
+from lexo_kafka.settings.sources import SettingsError
+from lexo_stream.reports.text import printable
+
+_secrets: set[str] = set()
+
+
+def keep_secret(secrets: Iterable[str]) -> None:
+    for secret in secrets:
+        _secrets.update((secret, repr(secret)[1:-1], repr(secret.encode(errors="replace"))[2:-1]))
+
+
+def safe_to_print(text: str) -> str:
+    for secret in sorted(_secrets, key=len, reverse=True):
+        text = text.replace(secret, "***")
+    # Indented, so that a line break in someone's key cannot pass for another entry of the log.
+    return "\n  ".join(map(printable, text.split("\n")))
+
+
+class _Formatter(logging.Formatter):
+    def formatTime(self, record: logging.LogRecord, datefmt: str | None = None) -> str:
+        return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
+
+    def format(self, record: logging.LogRecord) -> str:
+        return safe_to_print(super().format(record))
+
+
+def configure_logging(level: str = "info", process: int | None = None) -> None:
+    handler = logging.StreamHandler()
+    label = "" if process is None else f"[{process}] "
+    source = "%(name)s: " if level == "debug" else ""
+    handler.setFormatter(_Formatter(f"%(asctime)s %(levelname)s {label}{source}%(message)s"))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
+    logging.getLogger("lexo_kafka").setLevel(level.upper())
+    # The client logs every retry as an error, and at its own debug level, passwords and records.
+    logging.getLogger("kafka").setLevel(logging.INFO if level == "debug" else logging.WARNING)
+    logging.getLogger("kafka").propagate = level == "debug"
+
+
+def describe_failure(error: Exception) -> tuple[str, int]:
+    """The message and the exit status."""
+    if isinstance(error, SettingsError):
+        return str(error), 2
+    if isinstance(error, WorkerError | BrokerError):
+        return str(error), 1
+    return "this was not expected:\n" + "".join(traceback.format_exception(error)).rstrip(), 1
+
+
+def print_failure(message: str) -> None:
+    print(safe_to_print(f"error: {message}"), file=sys.stderr)

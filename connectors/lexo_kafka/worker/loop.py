@@ -1,0 +1,232 @@
+"""The worker: reads, detects and commits, until it is stopped."""
+
+import gc
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import TypeVar, get_args
+
+from lexo_kafka.client.changelog_reader import ChangelogReader
+from lexo_kafka.client.cluster import Cluster
+from lexo_kafka.client.group import Group, OutOfRange, Unreadable
+from lexo_kafka.client.timeouts import Waiter
+from lexo_kafka.client.transactions import Transactions, id_prefix
+from lexo_kafka.errors import Setback, Stopped, WorkerError
+from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.state.key_rules import KeyRules
+from lexo_kafka.state.restore import Restorer
+from lexo_kafka.worker.cluster_monitor import ClusterMonitor
+from lexo_kafka.worker.committer import Committer
+from lexo_kafka.worker.held_partitions import HeldPartitions
+from lexo_kafka.worker.telemetry import Telemetry
+from lexo_stream.readings.payloads import Cause
+
+log = logging.getLogger(__name__)
+
+# More objects than a batch of records has. Were they to survive collections, each would bring on a full one.
+GC_THRESHOLD = 50_000
+
+_TURN_SECONDS = 0.2
+_RESTORE_SECONDS = 0.5  # Between two polls, which keep the membership and the other partitions going.
+_BATCH_RECORDS = 4000
+_T = TypeVar("_T")
+
+
+def run_worker(settings: WorkerSettings, telemetry: Telemetry, stop: threading.Event | None = None) -> None:
+    """Run until `stop` is set, or without one until SIGTERM or SIGINT; then commit and leave the group."""
+    for cause in get_args(Cause):
+        telemetry.count_dead_letters(cause, 0)
+    with ExitStack() as cleanup, suppress(Stopped):
+        cleanup.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(GC_THRESHOLD)
+        cleanup.callback(telemetry.set_ready, False)
+        _Worker(settings, telemetry, stop or cleanup.enter_context(_stop_on_signals()), cleanup).run()
+
+
+@contextmanager
+def _stop_on_signals() -> Iterator[threading.Event]:
+    stop, once = threading.Event(), threading.Lock()
+
+    def handle(*_: object) -> None:
+        if once.acquire(blocking=False):  # A second signal, arriving inside set(), would deadlock.
+            stop.set()
+
+    signals = (signal.SIGTERM, signal.SIGINT)
+    before = [signal.signal(number, handle) for number in signals]
+    try:
+        yield stop
+    finally:
+        for number, handler in zip(signals, before, strict=True):
+            signal.signal(number, handler)
+
+
+class _Worker:
+    def __init__(
+        self, settings: WorkerSettings, telemetry: Telemetry, stop: threading.Event, cleanup: ExitStack
+    ) -> None:
+        self._settings, self._telemetry, self._stop = settings, telemetry, stop
+        self._waiter = waiter = Waiter(stop)
+        waiter.tick = telemetry.beat
+        key_rules = KeyRules.from_settings(settings)
+
+        self._cluster = cluster = self._at_start(lambda: Cluster(settings))
+        cleanup.callback(cluster.close)
+        self._topics = topics = self._at_start(cluster.prepare_topics)
+        self._goal = self._at_start(lambda: cluster.readable_ends(topics.input))
+        self._transactions = Transactions(settings, topics)
+        cleanup.callback(self._transactions.close)
+        self._at_start(self._transactions.open)
+        for template in key_rules.templates:
+            template.prepare(lambda: log.info("Compiling the detector, which is needed only once."))
+            telemetry.beat()
+
+        self._monitor = ClusterMonitor(cluster, topics, settings)
+        cleanup.callback(self._monitor.close)
+        waiter.tick = self._tick
+        self._reader = ChangelogReader(settings, waiter)
+        cleanup.callback(self._reader.close)
+        self._group = self._at_start(lambda: Group(settings))
+        cleanup.callback(self._group.close)
+        restorer = Restorer(settings, topics, key_rules, self._span, self._reader.read)
+        self._partitions = HeldPartitions(self._group, restorer, telemetry, self._end_transactions)
+        self._committer = Committer(
+            settings, self._group, self._partitions, self._transactions, waiter, telemetry
+        )
+        cleanup.callback(self._committer.dead_letter_log.report)
+        self._process_at = time.monotonic()
+
+    def run(self) -> None:
+        log.info("Reading %s as the group %s.", self._topics.input.name, self._settings.group)
+        setbacks = 0
+        while not self._stop.is_set():
+            try:
+                if self._turn():
+                    log.info("Caught up and committed.")
+                    return
+                setbacks = 0
+            except Setback as setback:
+                setbacks += 1
+                self._telemetry.set_ready(False)
+                if self._monitor.answering:
+                    log.warning("Trying again: %s", setback)
+                time.sleep(min(0.2 * setbacks, 2.0))
+            except Stopped:
+                break
+        self._finish()
+
+    def _turn(self) -> bool:
+        """Returns whether the work is done."""
+        self._tick()
+        if not self._transactions.is_open:
+            self._waiter.call(self._transactions.open)
+        out_of_range = self._poll()
+        assignment = self._group.assignment()
+        if assignment is None:
+            self._telemetry.set_ready(False)
+            return False
+        partitions = self._partitions
+        partitions.follow(assignment)
+        if partitions.pending:
+            partitions.advance(_RESTORE_SECONDS)
+            self._publish_gauges()
+        self._telemetry.set_ready(not partitions.pending and self._monitor.answering)
+
+        self._process()
+        caught_up = self._settings.exit_at_end and self._has_read_all()
+        if caught_up or out_of_range or self._committer.is_due():
+            self._committer.commit(assignment)
+            self._publish_gauges()
+            partitions.warn_of_split_keys()
+        partitions.drop(out_of_range)  # The restore explains, or skips ahead.
+        return caught_up and self._group_is_done()
+
+    def _poll(self) -> list[int]:
+        """Returns the partitions that cannot be read."""
+        if self._group.assignment() is None:
+            # A join that completes between two polls is made again, so nothing else is done meanwhile.
+            seconds = _TURN_SECONDS
+        elif self._partitions.pending:
+            seconds = 0.0
+        else:
+            seconds = min(_TURN_SECONDS, self._committer.due_at - time.monotonic())
+        try:
+            fetched = self._group.poll(seconds)
+        except OutOfRange as error:
+            return error.partitions
+        except Unreadable:
+            self._finish()
+            raise
+        for number, records in fetched.items():
+            partition = self._partitions.held[number]
+            partition.unprocessed += records
+            partition.next_offset = records[-1].offset + 1
+        return []
+
+    def _process(self) -> None:
+        """A trickle is gathered for a moment, since large batches are far cheaper."""
+        if time.monotonic() < self._process_at:
+            self._partitions.process(at_least=_BATCH_RECORDS)
+        else:
+            self._partitions.process(at_least=1)
+            self._process_at = time.monotonic() + _TURN_SECONDS
+
+    def _finish(self) -> None:
+        assignment = self._group.assignment()
+        if assignment is not None and self._transactions.is_open:
+            self._partitions.follow(assignment)
+            with suppress(Setback, Stopped):
+                self._committer.commit(assignment)
+        log.info("Stopping.")
+
+    def _has_read_all(self) -> bool:
+        return not self._partitions.pending and all(
+            self._group.position(number) >= self._goal[number] for number in self._partitions.held
+        )
+
+    def _group_is_done(self) -> bool:
+        """A worker that left sooner could strand the partitions of one that then fails."""
+        with suppress(TimeoutError):
+            found = ((self._group.committed(number), end) for number, end in self._goal.items())
+            return all(committed is not None and committed.offset >= end for committed, end in found)
+        return False
+
+    def _publish_gauges(self) -> None:
+        ends, held = self._monitor.ends or self._goal, self._partitions.held
+        self._telemetry.set_keys(sum(len(c.partition.expiry.sightings) for c in held.values() if c.partition))
+        self._telemetry.set_lag(
+            {number: max(0, ends[number] - c.committed.offset) for number, c in held.items() if c.committed}
+        )
+
+    def _tick(self) -> None:
+        self._telemetry.beat()
+        self._monitor.check()
+        if not self._monitor.answering:
+            self._telemetry.set_ready(False)
+
+    def _span(self, topic: str, partition: int) -> range:
+        return self._waiter.call(lambda: self._cluster.span(topic, partition))
+
+    def _end_transactions(self, partitions: Collection[int]) -> None:
+        prefix, changelog = id_prefix(self._settings), self._topics.changelog.name
+        abandoned = self._waiter.call(lambda: self._cluster.open_transactions(prefix, changelog, partitions))
+        if abandoned:
+            log.info("Aborting a transaction that an earlier worker left open.")
+            self._waiter.call(lambda: self._transactions.abort(abandoned))
+
+    def _at_start(self, function: Callable[[], _T]) -> _T:
+        """Before any work is done, a broker that does not answer is more likely a mistake than an outage."""
+        patience = self._settings.broker_timeout
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                return self._waiter.call(function, deadline - time.monotonic() + 3)
+            except Setback as setback:
+                if time.monotonic() > deadline:
+                    servers = ", ".join(self._settings.bootstrap_servers)
+                    raise WorkerError(
+                        f"Kafka at {servers} was not ready in {patience:g} s: {setback}"
+                    ) from None
+                time.sleep(0.2)

@@ -1,0 +1,44 @@
+"""What the River adapters share."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from lexo_stream import models
+from lexo_stream.detectors.changepoint import Estimate
+from lexo_stream.detectors.lexo import LEXO
+from lexo_stream.errors import CorruptState
+
+PICKLE_VERSION = 1
+
+
+def check_detector(detector: object) -> None:
+    """The adapters feed one number at a time, and no times."""
+    if not isinstance(detector, LEXO):
+        raise TypeError(f"detector must be a LEXO or an EXO, not {type(detector).__name__}")
+    model = detector.model
+    if model.takes_columns or model.takes_labels:
+        raise ValueError(f"detector needs a model of single numbers, not {model}")
+    if model.needs_clock:
+        raise ValueError(f"detector is given no times, so {model} needs its period as a number of points")
+
+
+def mean_of(model: models.Model, parameters: Mapping[str, Estimate]) -> float | None:
+    """The level of the values in a regime, if the model estimates one."""
+    if isinstance(model, models.Exponential):
+        rate = parameters["rate"].mean
+        return 1 / rate if rate else math.inf
+    name = {models.Poisson: "rate", models.Bernoulli: "p"}.get(type(model), "mean")
+    return parameters[name].mean if name in parameters else None
+
+
+def versioned(state: dict[str, Any]) -> dict[str, Any]:
+    return state | {"version": PICKLE_VERSION}
+
+
+def check_version(state: dict[str, Any]) -> None:
+    if state.get("version") != PICKLE_VERSION:
+        raise CorruptState(
+            f"the pickle has format version {state.get('version')}, and this release reads {PICKLE_VERSION}: "
+            "it was altered, or comes from a newer lexo-stream"
+        )

@@ -1,0 +1,68 @@
+"""What a detector reports."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from lexo_stream.public import public
+
+
+@public
+class Estimate(NamedTuple):
+    """A parameter's posterior mean and variance. One that does not exist is NaN or infinite."""
+
+    mean: float
+    variance: float
+
+
+@public
+@dataclass(frozen=True)
+class Changepoint:
+    """A confirmed change of regime.
+
+    Attributes
+    ----------
+    index, time
+        The first point of the new regime, counted from 0, and the time given with it.
+    detected_index, detected_time
+        The same for the point that confirmed the change.
+    probability
+        The posterior probability that a new regime had begun.
+    interval
+        A 90% credible interval for `index`, both ends included.
+    direction, parameter, effect
+        Which way the parameter that moved most went, its name, and how far in standard deviations or the
+        like. `effect` is never negative.
+    before, after
+        Each parameter's estimate in the last reported regime and in the new one.
+    moved
+        With several columns, the names of those that changed, the largest change first.
+    """
+
+    index: int
+    time: Any
+    detected_index: int
+    detected_time: Any
+    probability: float
+    interval: tuple[int, int]
+    direction: Literal["up", "down"]
+    parameter: str
+    effect: float
+    before: Mapping[str, Estimate]
+    after: Mapping[str, Estimate]
+    moved: tuple[str, ...] = ()
+
+    def __hash__(self) -> int:
+        return hash((self.index, self.detected_index, self.parameter))
+
+
+class Detection(NamedTuple):
+    """A changepoint in one of many series."""
+
+    key: Hashable
+    field: str
+    changepoint: Changepoint
+    offset: int | None
+    """The offset given with the new regime's first point."""
+    row: int | None
+    """The row of the batch that confirmed it, or None from a flush."""

@@ -1,0 +1,332 @@
+"""The River detectors."""
+
+import copy
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from river import base
+
+from lexo_stream import models, validation
+from lexo_stream.detectors.arguments import DEFAULT, FIXED, Arguments, Setup
+from lexo_stream.detectors.changepoint import Changepoint, Estimate
+from lexo_stream.detectors.from_engine import estimates, parameter_names
+from lexo_stream.detectors.point_times import check_time, pack_time, unpack_time
+from lexo_stream.detectors.point_values import number
+from lexo_stream.detectors.single_stream import SingleStream
+from lexo_stream.detectors.storage import StoredDetector, pack_changepoint, seal, unpack_changepoint, unseal
+from lexo_stream.engine import posteriors
+from lexo_stream.engine.batch import batch_entry
+from lexo_stream.engine.layout import DRIFT, FULL, QUIET, WARNING
+from lexo_stream.engine.native.jit import announcing, entry_point
+from lexo_stream.engine.native.memory import Array
+from lexo_stream.engine.plan import plan_for
+from lexo_stream.engine.series import Series
+from lexo_stream.engine.stepping import feed_one
+from lexo_stream.errors import CorruptState
+from lexo_stream.public import public
+
+_WHOLE_TYPES = frozenset({int, bool, np.int64})
+_REAL_TYPES = _WHOLE_TYPES | {float, np.float64}
+
+
+class _Argument:
+    """An argument under its own name, as River expects. Setting it takes effect on a running detector."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, detector: "LEXO | None", owner: type) -> Any:
+        return self if detector is None else getattr(detector._stream.setup.arguments, self.name)
+
+    def __set__(self, detector: "LEXO", value: Any) -> None:
+        if self.name in FIXED:
+            raise AttributeError(
+                f"{self.name} cannot change: use clone({{{self.name!r}: ...}}) to start afresh"
+            )
+        stream = detector._stream
+        stream.change_setup(Setup(stream.setup.arguments._replace(**{self.name: value}).checked()))
+        detector._close_shortcut()
+
+
+@public
+class LEXO(base.DriftAndWarningDetector, base.Estimator):
+    """Lagged Bayesian online changepoint detection.
+
+    It waits `lag` points and smooths backwards, so it can say where a regime changed, how sure it is, and
+    from what to what. `warning_detected` is true while a change is suspected, and `drift_detected` on the one
+    step that confirms it; `changepoint` then has the details.
+
+    Parameters
+    ----------
+    model
+        How values are distributed within a regime. None is `models.Auto()`, which needs no tuning.
+    lag
+        How many later points have their say before a change is confirmed.
+    hazard
+        The prior probability of a change at each step, or a frozen discrete scipy distribution of regime
+        lengths.
+    threshold
+        The lagged probability of a change that confirms it.
+    warning_threshold
+        The probability, without waiting, that raises a warning.
+    direction
+        Report only changes that go "up" or "down", or "both".
+    min_size
+        An excursion of fewer points is no change.
+    min_effect
+        Nor is a smaller one, in standard deviations or the like.
+    max_hypotheses
+        How many possible starts of the present regime to keep, which bounds time and memory. It is raised to
+        `lag + 1 + max_hypotheses // 2` if that is more. None keeps all: exact, and slower with every point.
+    prune
+        Drop starts below this probability, as the paper does.
+
+    Examples
+    --------
+    >>> import random
+    >>> from lexo_stream import LEXO
+    >>> rng = random.Random(1)
+    >>> detector = LEXO()
+    >>> for x in [rng.gauss(0, 1) for _ in range(300)] + [rng.gauss(5, 1) for _ in range(100)]:
+    ...     detector.update(x)
+    ...     if detector.drift_detected:
+    ...         print(detector.changepoint.index, detector.changepoint.direction)
+    300 up
+
+    References
+    ----------
+    [^1]: Byrd, Nghiem and Cao. Lagged Exact Bayesian Online Changepoint Detection with Parameter Estimation.
+    """
+
+    model, lag, hazard, threshold, warning_threshold = (_Argument() for _ in range(5))
+    direction, min_size, min_effect, max_hypotheses, prune = (_Argument() for _ in range(5))
+
+    _series: Series | None
+    _plain_types: frozenset[type]
+
+    def __init__(
+        self,
+        model: models.Model | None = None,
+        lag: int = DEFAULT.lag,
+        hazard: Any = DEFAULT.hazard,
+        threshold: float = DEFAULT.threshold,
+        warning_threshold: float = DEFAULT.warning_threshold,
+        direction: Literal["both", "up", "down"] = "both",
+        min_size: int = DEFAULT.min_size,
+        min_effect: float = DEFAULT.min_effect,
+        max_hypotheses: int | None = DEFAULT.max_hypotheses,
+        prune: float = 0.0,
+    ) -> None:
+        model = models.Auto() if model is None else model
+        rule = threshold, warning_threshold, direction, min_size, min_effect
+        self._start(Setup(Arguments(model, lag, hazard, *rule, max_hypotheses, prune).checked()))
+
+    def _start(self, setup: Setup) -> None:
+        self._stream = SingleStream(setup)
+        self._signal = QUIET
+        self._changepoint: Changepoint | None = None
+        self._close_shortcut()
+
+    @property
+    def drift_detected(self) -> bool:
+        """Whether the last point confirmed a change."""
+        return self._signal == DRIFT
+
+    @property
+    def warning_detected(self) -> bool:
+        """Whether a change is suspected, and not yet confirmed."""
+        return self._signal == WARNING
+
+    @property
+    def changepoint(self) -> Changepoint | None:
+        """The latest change."""
+        return self._changepoint
+
+    def update(self, x: Any, time: Any = None) -> None:
+        """Take one value; None and NaN are missing ones. A `time` comes back in the events."""
+        if time is None and type(x) in self._plain_types and self._low <= x <= self._high:
+            signal = self._feed_one(self._address, x)
+            if signal <= WARNING:
+                self._signal = signal
+            else:
+                self._conclude(signal, x, None)
+        elif self._series is not None:
+            value = number(x, self._support)
+            check_time(time)
+            self._conclude(self._feed_one(self._address, value), value, time)
+        else:
+            self._take([x], None if time is None else [time])
+
+    def _conclude(self, signal: int, x: float, time: Any) -> None:
+        if signal == FULL or self._series is None:
+            self._take([x], None if time is None else [time])
+            return
+        self._signal = signal
+        if time is not None:
+            self._stream.note_time(self._series, time)
+        if signal == DRIFT:
+            self._changepoint = self._stream.report(self._series, self._series.event)
+
+    def update_many(self, xs: Iterable[Any], times: Iterable[Any] | None = None) -> list[Changepoint]:
+        """The same as a loop over `update`, only faster. If any value is refused, none is taken."""
+        return self._take(xs, times)
+
+    def _take(self, xs: Iterable[Any], times: Iterable[Any] | None) -> list[Changepoint]:
+        # Closed first, so that an interrupt cannot leave it pointing at a table that has been outgrown.
+        self._close_shortcut()
+        before = self._stream.count
+        found, signal = self._stream.take(xs, times)
+        if self._stream.count > before:
+            self._signal = signal
+        self._changepoint = found[-1] if found else self._changepoint
+        self._open_shortcut()
+        return found
+
+    def _open_shortcut(self) -> None:
+        """Let `update` call compiled code directly: the general path costs twenty times a step."""
+        model, series = self.model, self._stream.series
+        if series is not None and not (model.takes_columns or model.takes_labels or model.needs_clock):
+            self._feed_one = entry_point(feed_one, "int64(int64, float64)")
+            self._address = series.address
+            self._series, self._support = series, model.support
+            self._plain_types = _WHOLE_TYPES if model.support.whole else _REAL_TYPES
+            self._low, self._high = float(model.support.low), float(model.support.high)
+
+    def _close_shortcut(self) -> None:
+        self._series = None
+        self._plain_types = frozenset()
+
+    def flush(self) -> list[Changepoint]:
+        """At the end of a stream, decide the last `lag` points. Going on afterwards repeats no event."""
+        series = self._stream.series
+        found = [self._stream.report(series, event) for event in series.flush()] if series else []
+        if found:
+            self._signal, self._changepoint = DRIFT, found[-1]
+        elif self._signal == DRIFT:
+            self._signal = QUIET
+        return found
+
+    def run_length_posterior(self, lag: int | None = None) -> tuple[NDArray[np.int64], Array]:
+        """Run lengths, ascending, and their probabilities for the point `lag` steps back.
+
+        Without `lag` it is the detector's, or as far back as the stream goes.
+        """
+        _, result = self._look_back(lag, described=False)
+        run_lengths, probabilities = (result.first - result.starts[::-1]), result.probabilities[0, ::-1]
+        exact = self.max_hypotheses is None and not self.prune
+        kept = run_lengths >= 0 if exact else probabilities > 0
+        return run_lengths[kept].astype(np.int64), probabilities[kept]
+
+    def parameters(self, lag: int | None = None) -> dict[str, Estimate]:
+        """Each parameter's posterior mean and variance at the point `lag` steps back."""
+        series, result = self._look_back(lag, described=True)
+        return estimates(
+            result.moments[0].tolist(), parameter_names(series.plan.blueprint.parameters, series.names)
+        )
+
+    def _look_back(self, lag: int | None, described: bool) -> tuple[Series, posteriors.Posteriors]:
+        if lag is not None:
+            validation.whole("lag", lag, 0, self.lag)
+        series = self._stream.series
+        if series is None or series.filtered == 0:
+            raise ValueError("the detector has seen no value yet")
+        if lag is not None and lag >= series.filtered:
+            raise ValueError(
+                f"lag {lag} lies before the first value: the detector has seen {series.filtered}"
+            )
+        steps = min(self.lag, series.filtered - 1) if lag is None else lag
+        return series, posteriors.lagged(series, int(steps), described=described)
+
+    def prepare(self, on_compile: Callable[[], None] | None = None) -> None:
+        """Load the compiled code for this model now. `on_compile` is called first if that means compiling."""
+        with announcing(on_compile):
+            series = Series(plan_for(self._stream.setup, self.model.least_columns))
+            Series.load(self._stream.setup, series.save()).flush()
+            batch_entry()
+
+    def to_bytes(self) -> bytes:
+        """The arguments and the whole state: versioned, checksummed, and with no pickle inside."""
+        stream = self._stream
+        return seal(
+            StoredDetector(
+                arguments=stream.setup.packed,
+                series=stream.series.save() if stream.series else None,
+                waiting=stream.waiting,
+                signal=self._signal,
+                changepoint=pack_changepoint(self._changepoint) if self._changepoint else None,
+                times={index: packed for index, time in stream.live_times() if (packed := pack_time(time))},
+            )
+        )
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """The detector that `to_bytes` stored. Damaged or newer bytes raise a `ValueError`."""
+        detector = cls.__new__(cls)
+        detector.__setstate__(data)
+        if issubclass(cls, EXO) and detector.lag:
+            raise CorruptState(f"the stored detector has lag {detector.lag}: open it with LEXO.from_bytes")
+        return detector
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        # The classes make unpickling import a family of the user's own.
+        return self.model.classes(), self.to_bytes()
+
+    def __setstate__(self, state: Any) -> None:
+        stored = unseal(state[1] if isinstance(state, tuple) else state, StoredDetector)
+        self._start(Setup(Arguments.unpack(stored.arguments)))
+        stream = self._stream
+        stream.series = Series.load(stream.setup, stored.series) if stored.series else None
+        stream.waiting, self._signal = stored.waiting, stored.signal
+        stream.times = {index: unpack_time(time) for index, time in stored.times.items()}
+        self._changepoint = unpack_changepoint(stored.changepoint) if stored.changepoint else None
+
+    def clone(self, new_params: dict[str, Any] | None = None, include_attributes: bool = False) -> Self:
+        """A fresh detector with the same arguments, or with `include_attributes` one with the state too."""
+        if include_attributes:
+            twin = copy.copy(self)
+            twin.mutate(new_params or {})
+            return twin
+        if new_params and isinstance(new_params.get("model"), models.Model):
+            return type(self)(**{name: getattr(self, name) for name in self._get_params()} | new_params)
+        if new_params or type(self) not in (LEXO, EXO):
+            return super().clone(new_params)
+        # Forests clone a detector for every node, and River's own way is slow. A setup never changes.
+        twin = type(self).__new__(type(self))
+        twin._start(self._stream.setup)
+        return twin
+
+    def __str__(self) -> str:
+        """One line, which is how River shows a detector inside another model."""
+        defaults = Arguments(models.Auto(), **DEFAULT._asdict(), direction="both", prune=0.0)._asdict()
+        given = [name for name in self._get_params() if getattr(self, name) != defaults[name]]
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in given)})"
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return set(Arguments._fields) - set(FIXED)
+
+
+@public
+class EXO(LEXO):
+    """`LEXO` with no lag: Adams and MacKay's forward pass alone. It is quicker to speak, and less sure."""
+
+    def __init__(
+        self,
+        model: models.Model | None = None,
+        hazard: Any = DEFAULT.hazard,
+        threshold: float = DEFAULT.threshold,
+        warning_threshold: float = DEFAULT.warning_threshold,
+        direction: Literal["both", "up", "down"] = "both",
+        min_size: int = DEFAULT.min_size,
+        min_effect: float = DEFAULT.min_effect,
+        max_hypotheses: int | None = DEFAULT.max_hypotheses,
+        prune: float = 0.0,
+    ) -> None:
+        rule = threshold, warning_threshold, direction, min_size, min_effect
+        super().__init__(model, 0, hazard, *rule, max_hypotheses, prune)
+
+
+def setup_of(detector: LEXO) -> Setup:
+    return detector._stream.setup

@@ -1,0 +1,262 @@
+"""Detectors by key: columns in, changepoints out. Files and Kafka both run through it."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, KeysView, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta
+from itertools import chain, pairwise, repeat
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from lexo_stream import validation
+from lexo_stream.detectors.arguments import FIXED, Setup
+from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.detectors.from_engine import changepoint_from, header_of
+from lexo_stream.detectors.lexo import LEXO, setup_of
+from lexo_stream.detectors.rejected_rows import Rejection, Screened, screen
+from lexo_stream.detectors.storage import StoredKey, seal, unseal
+from lexo_stream.engine.batch import Columns, feed, make_turns
+from lexo_stream.engine.native.memory import Array
+from lexo_stream.engine.plan import Plan, plan_for
+from lexo_stream.engine.series import Series
+from lexo_stream.errors import IncompatibleState
+from lexo_stream.readings.timestamps import EPOCH
+
+__all__ = ["Outcome", "Pipeline", "Rejection"]
+
+_NEW = -1
+_ROW_BITS = 32
+_ROWS_WORTH_A_THREAD = 2048
+
+
+class Outcome(NamedTuple):
+    detections: list[Detection]
+    rejections: list[Rejection]
+
+
+class _Kind(NamedTuple):
+    """What keys with the same settings share."""
+
+    setup: Setup
+    plan: Plan
+    fixed: bytes
+
+
+class _Entry(NamedTuple):
+    key: Hashable
+    kind: _Kind
+    series: tuple[Series, ...]
+
+
+class Pipeline:
+    """A detector for each key and field, or with `joint` one for each key over all the fields.
+
+    `detector_for(key)` gives a new key's settings, as a detector that is never itself updated. Any batching
+    of the same rows gives the same results, on any number of `threads`.
+    """
+
+    def __init__(
+        self,
+        detector_for: Callable[[Any], LEXO],
+        fields: Sequence[str] = ("value",),
+        *,
+        joint: bool = False,
+        threads: int = 1,
+    ) -> None:
+        validation.whole("threads", threads, 1)
+        self._detector_for, self._fields, self._joint, self._threads = (
+            detector_for,
+            tuple(fields),
+            joint,
+            threads,
+        )
+        self._detector_names = (",".join(fields),) if joint else self._fields
+        self._kinds: dict[Setup, _Kind] = {}
+        self._plans: set[Plan] = set()
+        self._slots: dict[Hashable, int] = {}
+        self._entries: dict[int, _Entry] = {}
+        self._free_slots: list[int] = []
+        self._addresses = np.zeros((len(self._detector_names), 16), np.int64)
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._slots
+
+    def keys(self) -> KeysView[Any]:
+        return self._slots.keys()
+
+    def check(self, keys: Sequence[Any], columns: Sequence[Any], times: Any = None) -> list[Rejection]:
+        """The rows that `process` would reject, without changing anything.
+
+        Rows are checked for a time only if `times` is given.
+        """
+        return self._screen(keys, columns, times, self._slots_of(keys))[0].rejections
+
+    def process(
+        self, keys: Sequence[Any], columns: Sequence[Any], times: Any = None, offsets: Any = None
+    ) -> Outcome:
+        """Take a batch: a key for each row, and a column of values for each field.
+
+        `times` are microseconds since the epoch. A row that holds a value which its model rules out is
+        rejected whole.
+        """
+        times, offsets = (
+            _stamps(name, given, len(keys)) for name, given in (("times", times), ("offsets", offsets))
+        )
+        slots = self._slots_of(keys)
+        screened, new_kinds = self._screen(keys, columns, times, slots)
+        rows = np.delete(np.arange(len(keys)), [rejection.row for rejection in screened.rejections])
+        for row in rows[slots[rows] == _NEW].tolist() if new_kinds else ():
+            slots[row] = (
+                self._slots[keys[row]] if keys[row] in self._slots else self._open(keys[row], new_kinds)
+            )
+        for (key, field), labels in screened.labels.items():
+            self._entries[self._slots[key]].series[field].names = labels
+
+        # Each key's rows in a run, so that its state is fetched from memory once.
+        order = np.sort(slots[rows] << _ROW_BITS | rows)
+        values = (
+            [np.column_stack(screened.columns)] if self._joint else [c[:, None] for c in screened.columns]
+        )
+        found = [
+            self._report(self._entries[slots[row]], detector, event, row)
+            for detector, column in enumerate(values if len(rows) else ())
+            for row, event in self._feed(detector, order, slots, Columns(column, times, offsets))
+        ]
+        return Outcome(sorted(found, key=lambda detection: detection.row or 0), screened.rejections)
+
+    def _slots_of(self, keys: Sequence[Any]) -> NDArray[np.int64]:
+        return np.fromiter(map(self._slots.get, keys, repeat(_NEW)), np.int64, len(keys))
+
+    def _screen(
+        self, keys: Sequence[Any], columns: Sequence[Any], times: Any, slots: NDArray[np.int64]
+    ) -> tuple[Screened, dict[Hashable, _Kind]]:
+        if len(columns) != len(self._fields) or any(len(column) != len(keys) for column in columns):
+            raise ValueError(f"expected {len(self._fields)} columns of {len(keys)} values, one for each key")
+        new_keys = dict.fromkeys(keys[row] for row in np.flatnonzero(slots == _NEW).tolist())
+        new_kinds = {key: self._kind_for(key) for key in new_keys}
+
+        def look_up(row: int) -> tuple[Any, Sequence[tuple[str, ...]]]:
+            if slots[row] == _NEW:
+                return new_kinds[keys[row]].setup.arguments.model, [()] * len(self._fields)
+            _, kind, series = self._entries[slots[row]]
+            return kind.setup.arguments.model, [one.names for one in series]
+
+        models = [setup.arguments.model for setup in self._kinds]
+        return screen(keys, dict(zip(self._fields, columns, strict=True)), times, models, look_up), new_kinds
+
+    def _feed(
+        self, detector: int, order: NDArray[np.int64], slots: NDArray[np.int64], columns: Columns
+    ) -> Iterable[tuple[int, Array]]:
+        def grow(row: int) -> Series:
+            entry = self._entries[slots[row]]
+            entry.series[detector].grow()
+            self._register(slots[row], entry)
+            return entry.series[detector]
+
+        sorted_slots, plans = order >> _ROW_BITS, list(self._plans)
+        turns = make_turns(self._addresses[detector][sorted_slots], order & (2**_ROW_BITS - 1))
+        threads = min(self._threads, len(turns) // _ROWS_WORTH_A_THREAD)
+        if threads < 2:
+            return feed(turns, columns, plans, grow).events
+        cuts = np.searchsorted(
+            sorted_slots, sorted_slots[np.arange(threads) * len(turns) // threads]
+        ).tolist()
+        with ThreadPoolExecutor(threads) as pool:
+            shares = [turns[start:end] for start, end in pairwise([*cuts, len(turns)])]
+            return chain.from_iterable(
+                list(pool.map(lambda share: feed(share, columns, plans, grow).events, shares))
+            )
+
+    def _report(self, entry: _Entry, detector: int, event: Array, row: int | None) -> Detection:
+        changepoint = changepoint_from(event, entry.series[detector], _datetime_of)
+        offset = header_of(event)["offset"]
+        field = self._detector_names[detector]
+        return Detection(entry.key, field, changepoint, None if math.isnan(offset) else int(offset), row)
+
+    def flush(self, keys: Iterable[Any] | None = None) -> list[Detection]:
+        """Decide the last `lag` points of these keys, or of all. Unknown keys are passed over."""
+        entries = [self._entries[self._slots[key]] for key in (self if keys is None else keys) if key in self]
+        return [
+            self._report(entry, detector, event, None)
+            for entry in entries
+            for detector, series in enumerate(entry.series)
+            for event in series.flush()
+        ]
+
+    def __iter__(self) -> Any:
+        return iter(self._slots)
+
+    def forget(self, keys: Iterable[Any]) -> None:
+        for key in list(keys):
+            if (slot := self._slots.pop(key, None)) is not None:
+                del self._entries[slot]
+                self._free_slots.append(slot)
+
+    def snapshot(self, key: Hashable) -> bytes:
+        _, kind, series = self._entries[self._slots[key]]
+        return seal(StoredKey(msgspec.Raw(kind.fixed), [one.save() for one in series]))
+
+    def restore(self, key: Hashable, data: bytes) -> None:
+        """Put a snapshot under the key's present settings, in place of any state that it has."""
+        stored, kind = unseal(data, StoredKey), self._kind_for(key)
+        if bytes(stored.fixed) != kind.fixed:
+            then, now = msgspec.msgpack.decode(stored.fixed), msgspec.msgpack.decode(kind.fixed)
+            if changed := [
+                f"{name} was {then[name]} and is now {now[name]}" for name in now if then[name] != now[name]
+            ]:
+                raise IncompatibleState(
+                    f"the stored state cannot take the new settings: {'; '.join(changed)}"
+                )
+        self._place(_Entry(key, kind, tuple(Series.load(kind.setup, saved) for saved in stored.series)))
+
+    def _kind_for(self, key: Hashable) -> _Kind:
+        setup = setup_of(self._detector_for(key))
+        if (kind := self._kinds.get(setup)) is None:
+            model = setup.arguments.model
+            if model.takes_columns != self._joint:
+                raise ValueError(f"{model} {'needs' if model.takes_columns else 'cannot take'} joint fields")
+            fixed = {name: setup.packed[name] for name in FIXED} | {
+                "fields": self._fields,
+                "joint": self._joint,
+            }
+            plan = plan_for(setup, len(self._fields) if self._joint else 1)
+            kind = self._kinds[setup] = _Kind(setup, plan, msgspec.msgpack.encode(fixed))
+        return kind
+
+    def _open(self, key: Hashable, kinds: dict[Hashable, _Kind]) -> int:
+        kind, names = kinds[key], self._fields if self._joint else ()
+        return self._place(_Entry(key, kind, tuple(Series(kind.plan, names) for _ in self._detector_names)))
+
+    def _place(self, entry: _Entry) -> int:
+        if (slot := self._slots.get(entry.key)) is None:
+            slot = self._slots[entry.key] = self._free_slots.pop() if self._free_slots else len(self._slots)
+        if slot == self._addresses.shape[1]:
+            self._addresses = np.hstack([self._addresses, np.zeros_like(self._addresses)])
+        self._register(slot, entry)
+        return slot
+
+    def _register(self, slot: int, entry: _Entry) -> None:
+        self._entries[slot] = entry
+        for detector, series in enumerate(entry.series):
+            self._addresses[detector, slot] = series.address
+            self._plans.add(series.plan)
+
+
+def _stamps(name: str, given: Any, count: int) -> Array:
+    stamps = np.full(count, np.nan) if given is None else np.ascontiguousarray(given, float)
+    if stamps.shape != (count,):
+        raise ValueError(f"expected {count} {name}, one for each key")
+    return stamps
+
+
+def _datetime_of(_: int, microseconds: float) -> datetime | None:
+    try:
+        return EPOCH + timedelta(microseconds=microseconds)
+    except (ValueError, OverflowError):  # no time, or one outside the calendar
+        return None

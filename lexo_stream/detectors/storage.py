@@ -1,0 +1,80 @@
+"""The stored form of a detector: b"LEXO", the format version, a CRC-32, and MessagePack."""
+
+import dataclasses
+import struct
+import zlib
+from typing import Any, TypeVar
+
+import msgspec
+
+from lexo_stream.detectors.changepoint import Changepoint, Estimate
+from lexo_stream.detectors.point_times import pack_time, unpack_time
+from lexo_stream.engine.series import Saved
+from lexo_stream.errors import CorruptState
+
+FORMAT_VERSION = 1
+
+_MAGIC = b"LEXO"
+_HEADER = struct.Struct("<4sHI")
+
+T = TypeVar("T")
+
+
+class StoredDetector(msgspec.Struct, tag="detector"):
+    arguments: dict[str, Any]
+    series: Saved | None
+    waiting: int
+    signal: int
+    changepoint: dict[str, Any] | None
+    times: dict[int, tuple[str, str]]
+
+
+class StoredKey(msgspec.Struct, tag="key"):
+    """All the detectors of one key in a pipeline."""
+
+    fixed: msgspec.Raw
+    """The settings that cannot change, by name."""
+    series: list[Saved]
+
+
+def seal(body: msgspec.Struct) -> bytes:
+    packed = msgspec.msgpack.encode(body)
+    return _HEADER.pack(_MAGIC, FORMAT_VERSION, zlib.crc32(packed)) + packed
+
+
+def unseal(data: bytes, kind: type[T]) -> T:
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise TypeError(f"stored state must be bytes, not {type(data).__name__}")
+    if not _MAGIC.startswith(data[: len(_MAGIC)]):
+        raise CorruptState("these bytes are not a stored lexo-stream detector, or their start was altered")
+    if len(data) < _HEADER.size:
+        raise CorruptState("the stored state is truncated")
+    _, version, checksum = _HEADER.unpack_from(data)
+    if version != FORMAT_VERSION:
+        raise CorruptState(
+            f"the stored state has format version {version}, and this release reads {FORMAT_VERSION}: "
+            "it was altered, or comes from a newer lexo-stream"
+        )
+    packed = memoryview(data)[_HEADER.size :]
+    if zlib.crc32(packed) != checksum:
+        raise CorruptState("the stored state is truncated or altered: its checksum does not match")
+    try:
+        return msgspec.msgpack.decode(packed, type=kind)
+    except msgspec.DecodeError as error:
+        raise CorruptState(f"the stored state is not of the expected kind: {error}") from None
+
+
+def pack_changepoint(changepoint: Changepoint) -> dict[str, Any]:
+    packed = {field.name: getattr(changepoint, field.name) for field in dataclasses.fields(changepoint)}
+    return packed | {name: pack_time(packed[name]) for name in ("time", "detected_time")}
+
+
+def unpack_changepoint(packed: dict[str, Any]) -> Changepoint:
+    fields = dict(packed)
+    for name in ("time", "detected_time"):
+        fields[name] = unpack_time(packed[name])
+    for name in ("interval", "moved"):
+        fields[name] = tuple(packed[name])
+    for name in ("before", "after"):
+        fields[name] = {parameter: Estimate(*moments) for parameter, moments in packed[name].items()}
+    return Changepoint(**fields)

@@ -1,0 +1,98 @@
+"""A stream's recent past: its two checkpoints, and replays from the older one."""
+
+from lexo_stream.engine.backward import WINDOW_TYPE, Window, sum_over_ends, trace, weigh_regimes
+from lexo_stream.engine.forward import advance_through
+from lexo_stream.engine.kernels import FRAME_TYPE, Frame
+from lexo_stream.engine.layout import POINT, STREAM_TYPE, Stream, frame_of, newer, now, older, point_at, seen
+from lexo_stream.engine.native.jit import compiled, inlined, separate
+from lexo_stream.engine.native.memory import Floats, copy, shift, view
+from lexo_stream.engine.native.typing import types
+
+
+@inlined
+def spare_filter(stream: Stream) -> Floats:
+    return stream.scratch
+
+
+@inlined
+def spare_row(stream: Stream) -> Floats:
+    return shift(stream.scratch, stream.plan.filter_size)
+
+
+@separate(FRAME_TYPE(STREAM_TYPE, types.int64))
+def rewind(stream: Stream, position: int) -> Frame:
+    """The filter as it was just after a point, or the older checkpoint if that is later. It is the spare
+    filter, so it lasts until the next rewind."""
+    plan, base = stream.plan, newer(stream)
+    if seen(base) == 0 or seen(base) > position + 1:
+        base = older(stream)
+    copy(spare_filter(stream), base, plan.filter_size)
+    points = point_at(stream, seen(base))
+    advance_through(plan, spare_filter(stream), points, position + 1 - seen(base), spare_row(stream))
+    return frame_of(plan, spare_filter(stream))
+
+
+@separate(WINDOW_TYPE(STREAM_TYPE, types.int64))
+def look_back(stream: Stream, first: int) -> Window:
+    """window[u, s] = P(the regime of point u starts at s | every point so far), for u from `first` on."""
+    rewind(stream, first - 1)
+    plan, rows, memory = stream.plan, seen(now(stream)) - first, spare_row(stream)
+    window = trace(plan, spare_filter(stream), point_at(stream, first), rows, memory, memory, False)
+    weigh_regimes(plan, window, window, first, first + rows - 1)
+    sum_over_ends(window)
+    return window
+
+
+@separate(types.none(STREAM_TYPE, types.int64))
+def rebuild(stream: Stream, count: int) -> None:
+    """Work out the newer checkpoint and the present from the older checkpoint, up to `count` points."""
+    plan, base = stream.plan, seen(older(stream))
+    copy(now(stream), older(stream), plan.filter_size)
+    head = min(count - base, plan.period)
+    advance_through(plan, now(stream), point_at(stream, base), head, spare_row(stream))
+    if head == plan.period:
+        copy(newer(stream), now(stream), plan.filter_size)
+        advance_through(
+            plan, now(stream), point_at(stream, base + head), count - base - head, spare_row(stream)
+        )
+
+
+@separate(types.none(STREAM_TYPE))
+def checkpoint(stream: Stream) -> None:
+    """Make the present the newer checkpoint, and the newer one, if there is one, the older."""
+    plan = stream.plan
+    if seen(now(stream)) > plan.period:
+        _keep_stamps(stream)
+        base = seen(older(stream))
+        copy(point_at(stream, base), point_at(stream, base + plan.period), plan.period * plan.point_size)
+        copy(older(stream), newer(stream), plan.filter_size)
+    copy(newer(stream), now(stream), plan.filter_size)
+
+
+@inlined
+def _keep_stamps(stream: Stream) -> None:
+    before, after = frame_of(stream.plan, older(stream)), frame_of(stream.plan, newer(stream))
+    stamps, known = shift(stream.state, stream.plan.stamps_at), 0
+    for hypothesis in range(after.size):
+        start = after.starts[hypothesis]
+        if start >= seen(older(stream)):
+            point = view(POINT, point_at(stream, int(start)))
+            time, offset = point.time, point.offset
+        else:
+            while before.starts[known] < start:
+                known += 1
+            time, offset = stamps[2 * known], stamps[2 * known + 1]
+        stamps[2 * hypothesis], stamps[2 * hypothesis + 1] = time, offset
+
+
+@compiled
+def stamp_of(stream: Stream, start: int) -> tuple[float, float]:
+    """The time and offset of a recent point, or of an earlier one at which a hypothesis starts."""
+    if start >= seen(older(stream)):
+        point = view(POINT, point_at(stream, start))
+        return point.time, point.offset
+    frame, known = frame_of(stream.plan, older(stream)), 0
+    while frame.starts[known] < start:
+        known += 1
+    stamps = shift(stream.state, stream.plan.stamps_at)
+    return stamps[2 * known], stamps[2 * known + 1]

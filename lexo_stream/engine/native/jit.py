@@ -1,0 +1,132 @@
+"""Compiling with numba, and keeping the result on disk."""
+
+import contextlib
+import functools
+import gc
+import hashlib
+import inspect
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding as llvm
+from numba.core import event
+
+from lexo_stream.engine.native.calls import by_symbol
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parents[2]
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_keep_alive: list[Any] = []
+_unlinked: list[tuple[str, Callable[..., Any], Any]] = []
+_building = threading.RLock()
+
+
+def compiled(function: F) -> F:
+    """For calls from compiled code only. Fast-math stays off, so that a replay repeats every bit."""
+    return cast(F, numba.njit(forceinline=False, **_HELPER)(function))
+
+
+def inlined(function: F) -> F:
+    """As `compiled`, for functions too small or too hot to be worth a call."""
+    return cast(F, numba.njit(forceinline=True, **_HELPER)(function))
+
+
+def separate(signature: Any) -> Callable[[F], F]:
+    """As `compiled`, for the engine's large functions, which callers then reach by a symbol.
+
+    Numba otherwise optimises a callee again inside each caller, and the first run takes twice as long.
+    """
+
+    def decorate(function: F) -> F:
+        symbol = f"lexo_stream.{function.__name__}"
+        _unlinked.append((symbol, function, signature))
+        return cast(F, by_symbol(symbol, signature))
+
+    return decorate
+
+
+def _link_separate() -> None:
+    """Compile or load the `separate` functions, callees first. Due before any code that calls them."""
+    with _building:
+        while _unlinked:
+            symbol, function, signature = _unlinked[0]
+            llvm.add_symbol(symbol, pointer_to(function, signature).address)
+            del _unlinked[0]
+
+
+@functools.cache
+def pointer_to(function: Callable[..., Any], signature: Any, cacheable: bool = True) -> Any:
+    """Compile a function for compiled code to call through the result's `address`."""
+    return _build(
+        lambda cache: numba.cfunc(signature, cache=cache and cacheable, **_OPTIONS)(_versioned(function))
+    )
+
+
+@functools.cache
+def entry_point(function: Callable[..., Any], signature: str, *, nogil: bool = False) -> Callable[..., Any]:
+    """Compile a function for Python to call. The result skips numba's dispatch on argument types."""
+    _link_separate()
+    dispatcher = _build(
+        lambda cache: numba.njit(signature, cache=cache, nogil=nogil, **_OPTIONS)(_versioned(function))
+    )
+    _keep_alive.append(dispatcher)
+    call: Callable[..., Any] = dispatcher.get_overload(signature)
+    return call
+
+
+def _build(make: Callable[[bool], Any]) -> Any:
+    # A third of the compile time went on collecting garbage, and on vectorising loops that are on lanes
+    # already or run for a few turns.
+    with _building:
+        collecting, vectorising = gc.isenabled(), numba.config.LOOP_VECTORIZE
+        gc.disable()
+        numba.config.LOOP_VECTORIZE = 0
+        try:
+            return make(True)
+        except (RuntimeError, OSError):
+            # No folder is writable: work all the same, and compile again in the next process.
+            return make(False)
+        finally:
+            numba.config.LOOP_VECTORIZE = vectorising
+            if collecting:
+                gc.enable()
+
+
+def _versioned(function: Any) -> Any:
+    """A copy named after the source it is built from, as numba's cache misses edits to other files."""
+    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    folders = [_PACKAGE / "engine"]
+    if Path(inspect.getfile(function)).is_relative_to(_PACKAGE / "models"):
+        folders.append(_PACKAGE / "models")
+    sources = "".join(map(_digest, folders))
+    version = hashlib.sha256(sources.encode()).hexdigest()[:12]
+    copy.__qualname__ = f"{function.__name__}_{version}"
+    return copy
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))).hexdigest()
+
+
+@contextlib.contextmanager
+def announcing(on_compile: Callable[[], None] | None) -> Iterator[None]:
+    """Call `on_compile` once, first, if anything in the block has to be compiled."""
+    pending = [on_compile] if on_compile else []
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

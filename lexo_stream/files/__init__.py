@@ -1,1 +1,0 @@
-"""Columns of values, keys and times from files as people save them."""

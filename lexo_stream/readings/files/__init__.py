@@ -1,0 +1,4 @@
+"""Columns of values, keys and times from files as people save them. Begin at `reader`.
+
+It may import the rest of `readings`.
+"""

@@ -1,0 +1,47 @@
+"""What a column holds and what its name suggests."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from lexo_stream.readings.files.cells.dates import is_clock, is_date
+from lexo_stream.readings.files.cells.numbers import is_number
+from lexo_stream.readings.files.cells.raw import is_missing
+
+Kind = Literal["number", "date", "clock", "text", "empty"]
+_CELLS_JUDGED = 60
+
+TIME_NAME = re.compile(
+    r"t|ts|time|date|day|year|datetime|date_time|event_time|(.*_)?(timestamp|epoch|unix)(_.*)?|.*_(at|ts|date)"
+    r"|time_(s|ms|us|ns|utc)"
+)
+KEY_NAME = re.compile(
+    r"(.*_)?(key|id|host|hostname|server|instance|node|pod|service|device|sensor|machine|station|series"
+    r"|metric|symbol|ticker)(_name)?|name"
+)
+REMARK_NAME = re.compile(r"(.*_)?(note|comment|remark|description|message|unit)s?")
+CALENDAR_NAME = re.compile(r"quarter|month|week|weekday|day|hour|minute")
+
+
+def plain_name(name: str) -> str:
+    """A column's name without its case, spacing and punctuation: `Adj Close` is `adj_close`."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name).casefold()).strip("_")
+
+
+def cell_kind(cell: Any) -> Kind:
+    if is_missing(cell):
+        return "empty"
+    if is_date(cell):
+        return "date"
+    if is_number(cell):
+        return "number"
+    return "clock" if is_clock(cell) else "text"
+
+
+def column_kind(cells: Sequence[Any]) -> Kind:
+    """The kind of most cells, so that one bad cell is reported as such and does not hide its column."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    kinds = Counter(map(cell_kind, filled[:: len(filled) // _CELLS_JUDGED + 1]))
+    return max(kinds, key=lambda kind: (kinds[kind], kind != "text"), default="empty")

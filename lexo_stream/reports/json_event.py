@@ -1,0 +1,89 @@
+"""The JSON event that reports a changepoint. event.schema.json describes it."""
+
+import base64
+import hashlib
+from collections.abc import Hashable, Mapping
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import msgspec
+
+from lexo_stream.detectors.changepoint import Detection, Estimate
+from lexo_stream.readings.timestamps import format_time
+
+SCHEMA_VERSION = 1
+
+
+class Source(NamedTuple):
+    """The Kafka partition that a series came from."""
+
+    topic: str
+    partition: int
+
+
+def encode_event(detection: Detection, source: Source | None = None) -> bytes:
+    """One line of strict JSON, without its newline. A number that is not finite becomes null."""
+    change = detection.changepoint
+    event: dict[str, Any] = {
+        "schema": SCHEMA_VERSION,
+        "id": None,
+        **_key_fields(detection.key),
+        "field": _valid_text(detection.field),
+        "index": int(change.index),
+        "time": _time(change.time),
+        "detected_index": int(change.detected_index),
+        "detected_time": _time(change.detected_time),
+        "probability": min(float(change.probability), 1.0),
+        "interval": [int(end) for end in change.interval],
+        "direction": change.direction,
+        "parameter": _valid_text(change.parameter),
+        "effect": float(change.effect),
+        "before": _estimates(change.before),
+        "after": _estimates(change.after),
+        "moved": [_valid_text(name) for name in change.moved],
+    }
+    if source is not None:
+        offset = None if detection.offset is None else int(detection.offset)
+        event["source"] = {"topic": source.topic, "partition": int(source.partition), "offset": offset}
+    event["id"] = _identify(event)
+    return msgspec.json.encode(event)
+
+
+def _identify(event: Mapping[str, Any]) -> str:
+    """Hash what places the change, and nothing that another processor could round differently."""
+    identity = [event.get(name) for name in ("key", "key_base64", "field", "time", "parameter", "direction")]
+    source = event.get("source")
+    if source is not None and source["offset"] is not None:
+        # The index starts again when a key is forgotten or a replay begins later. The offset does not.
+        identity += [source["topic"], source["partition"], source["offset"]]
+    else:
+        # The new level tells apart two files that change at the same row.
+        level = event["after"].get(event["parameter"], {}).get("mean", 0.0)
+        identity += [event["index"], f"{level:.5g}"]
+    return hashlib.sha256(msgspec.json.encode(identity)).hexdigest()[:32]
+
+
+def _key_fields(key: Hashable) -> dict[str, str | None]:
+    if key is None:
+        return {"key": None}
+    raw = key if isinstance(key, bytes) else str(key).encode(errors="surrogatepass")
+    try:
+        return {"key": raw.decode()}
+    except UnicodeDecodeError:
+        return {"key": raw.decode(errors="backslashreplace"), "key_base64": base64.b64encode(raw).decode()}
+
+
+def _valid_text(text: str) -> str:
+    """Spell out lone surrogates, which UTF-8 cannot hold."""
+    return str(text).encode(errors="backslashreplace").decode()
+
+
+def _time(moment: datetime | None) -> str | None:
+    return None if moment is None else format_time(moment)
+
+
+def _estimates(estimates: Mapping[str, Estimate]) -> dict[str, dict[str, float]]:
+    return {
+        _valid_text(name): {"mean": float(mean), "variance": float(variance)}
+        for name, (mean, variance) in estimates.items()
+    }

@@ -1,0 +1,217 @@
+"""The panels of a plot. Only this module and `plotting` need matplotlib."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, dates
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from lexo_stream.detectors.changepoint import Changepoint
+from lexo_stream.detectors.lexo import LEXO
+from lexo_stream.reports.posterior_trace import Posterior, Trace, level_and_spread
+from lexo_stream.reports.text import movement, printable
+
+Floats = NDArray[np.float64]
+
+_DATA, _ESTIMATE, _CHANGE, _MODE = "#8a8f98", "#1459a6", "#d1342b", "#10233f"
+_SHADES = colormaps["Blues"].with_extremes(under="white", bad="white")
+_FAINTEST = 1e-3
+_RUN_LENGTH_BINS = 70
+_MOST_POINTS = 4000
+_MOST_CAPTIONS = 8
+_INCHES_PER_LETTER = 0.065
+_MOST_LABELS = 12
+_LONGEST_NAME = 80
+
+
+def heights(columns: int, lag: int) -> list[float]:
+    """Each panel's height in inches: the columns, then the posteriors."""
+    return ([2.4] if columns == 1 else [1.1] * columns) + [1.15] * (2 if lag else 1)
+
+
+def draw_series(
+    figure: Figure,
+    place: SubplotSpec,
+    name: str,
+    columns: Mapping[str, NDArray[Any]],
+    times: NDArray[Any] | None,
+    run: Trace,
+    detector: LEXO,
+) -> None:
+    ratios = heights(len(columns), detector.lag)
+    grid = place.subgridspec(len(ratios), 1, height_ratios=ratios)
+    top = figure.add_subplot(grid[0])
+    panels = [top, *(figure.add_subplot(grid[row], sharex=top) for row in range(1, len(ratios)))]
+    x = _horizontal_axis(panels[-1], times, len(next(iter(columns.values()))))
+    for axes, (column, values) in zip(panels, columns.items(), strict=False):
+        if detector.model.takes_labels:
+            _draw_labels(axes, x, values)
+        else:
+            estimates = [level_and_spread(detector.model, sample, column) for sample in run.parameters]
+            _draw_values(axes, x, values, run.changes)
+            _draw_estimates(axes, x[[sample.point for sample in run.lagged]], estimates)
+        _draw_changes(axes, x, run.changes)
+        axes.set_ylabel(_shown(column, 16), parse_math=False)
+    if len(run.changes) <= _MOST_CAPTIONS:
+        _caption_changes(top, x, run.changes, figure.get_figwidth() / place.get_gridspec().ncols - 1)
+    count = f"{len(run.changes):,} change{'' if len(run.changes) == 1 else 's'}"
+    top.set_title(f"{_shown(name)}  ({count})" if name else count, loc="left", size=10, parse_math=False)
+
+    longest = max((_likely_reach(sample) for sample in run.forward + run.lagged), default=1)
+    posteriors = {"forward": run.forward} | ({f"lag {detector.lag}": run.lagged} if detector.lag else {})
+    for axes, (label, samples) in zip(panels[len(columns) :], posteriors.items(), strict=True):
+        _draw_posterior(axes, x, samples, longest)
+        axes.set_ylabel(f"run length,\n{label}")
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8, labelbottom=axes is panels[-1])
+        axes.xaxis.get_offset_text().set(visible=axes is panels[-1], size=8)
+        for text in (axes.xaxis.label, axes.yaxis.label, axes.yaxis.get_offset_text()):
+            text.set_fontsize(9)
+    if x[-1] > x[0]:
+        top.set_xlim(x[0], x[-1])
+    figure.align_ylabels(panels)
+
+
+def decorate(figure: Figure, title: str | None) -> None:
+    if title:
+        figure.suptitle(_shown(title), parse_math=False)
+    shades = ScalarMappable(LogNorm(_FAINTEST, 1), _SHADES)
+    legend: dict[str, Any] = {
+        "change, 90% interval": (Patch(color=_CHANGE, alpha=0.2, lw=0), Line2D([], [], color=_CHANGE, lw=1)),
+        "regime mean \u00b1 2 sd": (
+            Patch(color=_ESTIMATE, alpha=0.13, lw=0),
+            Line2D([], [], color=_ESTIMATE),
+        ),
+        "likeliest run length": Line2D([], [], color=_MODE, lw=0.9),
+        **{f"probability {p:g}": Patch(color=shades.to_rgba(np.array([p]))[0]) for p in (0.01, 0.1)},
+    }
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=5, frameon=False, fontsize=8)
+
+
+def _shown(text: str, longest: int = _LONGEST_NAME) -> str:
+    text = printable(text)
+    return text if len(text) <= longest else text[: longest - 1] + "\u2026"
+
+
+def _horizontal_axis(axes: Axes, times: NDArray[Any] | None, count: int) -> Floats:
+    """Each point's position. Times that are missing here and there are interpolated."""
+    index = np.arange(count, dtype=float)
+    if times is not None:
+        is_date = times.dtype.kind == "M"
+        x = np.asarray(dates.date2num(times) if is_date else times, float)
+        known = np.isfinite(x)
+        if known.sum() > 1 and x[known][-1] > x[known][0]:
+            ordered = np.maximum.accumulate(x[known])
+            if np.mean(ordered > x[known]) < 0.05:  # A few late points are drawn where they came.
+                if is_date:
+                    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator())
+                    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+                return np.asarray(np.interp(index, index[known], ordered))
+    axes.set_xlabel("index")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    return index
+
+
+def _draw_values(axes: Axes, x: Floats, values: Floats, changes: Sequence[Changepoint]) -> None:
+    if len(values) <= _MOST_POINTS:
+        # A value between two gaps has no line to show it.
+        axes.plot(x, values, color=_DATA, lw=0.7, marker="." if np.isnan(values).any() else "", ms=2)
+    else:
+        starts = np.linspace(0, len(values), _MOST_POINTS // 2, endpoint=False).astype(int)
+        lows, highs = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+        axes.fill_between(x[starts], lows, highs, color=_DATA, lw=0.5, alpha=0.6)
+    known = values[np.isfinite(values)]
+    if len(known):
+        trimmed = min(len(known) // 200 + 1, len(known) // 10)
+        low, high = np.sort(known)[[trimmed, -1 - trimmed]]
+        new_levels = [np.median(values[change.index : change.index + 3]) for change in changes]
+        low, high = np.nanmin([low, *new_levels]), np.nanmax([high, *new_levels])
+        # One wild spike must not flatten the rest: it is marked at the edge.
+        reach = 3 * (high - low) or np.inf
+        shown = known[(known >= low - reach) & (known <= high + reach)]
+        margin = np.ptp(shown) or abs(shown[0]) or 1.0
+        axes.set_ylim(shown.min() - 0.06 * margin, shown.max() + 0.22 * margin)
+        for beyond, edge, marker in ((values > shown.max(), 0.98, "^"), (values < shown.min(), 0.02, "v")):
+            spikes = x[beyond][:: beyond.sum() // _MOST_POINTS + 1]
+            edges = np.full(len(spikes), edge)
+            axes.plot(spikes, edges, marker, color=_DATA, ms=4, transform=axes.get_xaxis_transform())
+
+
+def _draw_labels(axes: Axes, x: Floats, values: NDArray[Any]) -> None:
+    """Each label's share of the points around it, stacked."""
+    names = np.array(["" if value is None or value != value else str(value) for value in values])
+    counts = Counter(names[names != ""].tolist())
+    starts = np.linspace(0, len(names), min(len(names) // 20 + 1, 200), endpoint=False).astype(int)
+    totals = np.maximum(np.add.reduceat(names != "", starts, dtype=int), 1)
+    edges, floor = np.append(x[starts], x[-1]), np.zeros(len(starts))
+    common = [name for name, _ in counts.most_common(_MOST_LABELS)]
+    bands = []
+    for name, colour in zip(common, colormaps["Set3"](range(_MOST_LABELS)), strict=False):
+        ceiling = floor + np.add.reduceat(names == name, starts, dtype=int) / totals
+        bands.append(axes.stairs(ceiling, edges, baseline=floor, fill=True, color=colour))
+        floor = ceiling
+    axes.set(ylim=(0, 1.2), yticks=[0, 0.5, 1], yticklabels=["0", "50%", "100%"])
+    legend = axes.legend(bands, [_shown(name, 16) for name in common], loc="lower left", fontsize=7, ncols=6)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def _draw_estimates(axes: Axes, x: Floats, estimates: Sequence[tuple[float, float]]) -> None:
+    level, spread = np.array(estimates, float).reshape(-1, 2).T
+    axes.fill_between(x, level - 2 * spread, level + 2 * spread, color=_ESTIMATE, alpha=0.13, lw=0)
+    axes.plot(x, level, color=_ESTIMATE, lw=1.5)
+
+
+def _draw_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint]) -> None:
+    whole_height = axes.get_xaxis_transform()
+    bounds = [x[np.clip(change.interval, 0, len(x) - 1)] for change in changes]
+    spans = [(first, last - first) for first, last in bounds]
+    axes.broken_barh(spans, (0, 1), transform=whole_height, color=_CHANGE, alpha=0.2, lw=0)
+    # Hundreds of full lines would hide the data.
+    bottom, width = (0.0, 1.0 if len(changes) <= 15 else 0.5) if len(changes) <= 60 else (0.93, 0.4)
+    positions = x[[change.index for change in changes]]
+    axes.vlines(positions, bottom, 1, transform=whole_height, color=_CHANGE, lw=width, zorder=1.5)
+
+
+def _caption_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint], inches: float) -> None:
+    """Say what moved beside each change that has room before the next."""
+    span = (x[-1] - x[0]) or 1.0
+    starts = [(x[change.index] - x[0]) / span for change in changes]
+    for change, start, end in zip(changes, starts, [*starts[1:], 1.0], strict=False):
+        before, after = (side.get(change.parameter) for side in (change.before, change.after))
+        moved = movement(before.mean if before else None, after.mean if after else None, "\u2192")
+        caption = f" {_shown(change.parameter, 32)} {moved}"
+        if (end - start) * inches > _INCHES_PER_LETTER * len(caption):
+            style: dict[str, Any] = {"color": _CHANGE, "size": 8, "va": "top", "parse_math": False}
+            axes.text(start, 0.99, caption, transform=axes.transAxes, **style)
+
+
+def _likely_reach(sample: Posterior) -> int:
+    return int(sample.run_lengths[sample.probabilities >= min(0.01, sample.probabilities.max())].max())
+
+
+def _draw_posterior(axes: Axes, x: Floats, samples: Sequence[Posterior], longest: int) -> None:
+    axes.set_ylim(0, longest * 1.05 + 1)
+    axes.yaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
+    if len(samples) < 2:
+        return
+    step = longest // _RUN_LENGTH_BINS + 1
+    edges = np.arange(0, longest * 1.05 + 1 + step, step)
+    mass = [np.histogram(sample.run_lengths, edges, weights=sample.probabilities)[0] for sample in samples]
+    centres = x[[sample.point for sample in samples]]
+    sides = np.concatenate([centres[:1], (centres[1:] + centres[:-1]) / 2, centres[-1:]])
+    norm = LogNorm(_FAINTEST, 1)
+    axes.pcolormesh(sides, edges - 0.5, np.array(mass).T, cmap=_SHADES, norm=norm, rasterized=True)
+    modes = [sample.run_lengths[sample.probabilities.argmax()] for sample in samples]
+    axes.plot(centres, modes, color=_MODE, lw=0.9)

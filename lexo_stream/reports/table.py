@@ -1,0 +1,70 @@
+"""Events as a table for a person, printed as they come."""
+
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any, TextIO
+
+from rich.cells import cell_len
+
+from lexo_stream.reports.text import movement, printable, rounded
+
+_HEADINGS = ("key", "field", "index", "time", "change", "effect", "probability", "interval", "delay", "moved")
+_RIGHT_ALIGNED = {"index", "effect", "probability", "delay"}
+# Room for later rows, which a live stream has not shown yet.
+_MINIMUM_WIDTHS = {"index": 6, "change": 26, "interval": 10}
+_WIDEST_PADDING = 48
+
+
+class EventTable:
+    """Prints decoded events in aligned columns. A column appears once an event has something for it."""
+
+    def __init__(self, file: TextIO | None = None) -> None:
+        self._file = file or sys.stdout
+        self._widths: dict[str, int] = {}
+
+    def print(self, events: Iterable[Mapping[str, Any]]) -> None:
+        """Print some more events. A document that is no event raises a ValueError before any is printed."""
+        try:
+            rows = [{name: printable(cell) for name, cell in _cells(event).items()} for event in events]
+        except (LookupError, TypeError, AttributeError, ValueError, OverflowError) as error:
+            raise ValueError("not a changepoint event") from error
+        if not rows:
+            return
+        columns_before = len(self._widths)
+        for row in rows:
+            for name, cell in row.items():
+                if cell:
+                    width = self._widths.get(name, max(len(name), _MINIMUM_WIDTHS.get(name, 0)))
+                    self._widths[name] = max(width, min(cell_len(cell), _WIDEST_PADDING))
+        if len(self._widths) > columns_before:
+            rows.insert(0, {name: name for name in _HEADINGS})
+        text = "".join(self._line(row) for row in rows)
+        encoding = self._file.encoding or "utf-8"
+        self._file.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        self._file.flush()
+
+    def _line(self, row: Mapping[str, str]) -> str:
+        cells = []
+        for name in _HEADINGS:
+            if name in self._widths:
+                padding = " " * (self._widths[name] - cell_len(row[name]))
+                cells.append(padding + row[name] if name in _RIGHT_ALIGNED else row[name] + padding)
+        return "  ".join(cells).rstrip() + "\n"
+
+
+def _cells(event: Mapping[str, Any]) -> dict[str, str]:
+    parameter = event["parameter"]
+    before, after = (event[side].get(parameter, {}).get("mean") for side in ("before", "after"))
+    first, last = event["interval"]
+    return {
+        "key": "" if event["key"] is None else str(event["key"]),
+        "field": "" if event["field"] == "value" else str(event["field"]),
+        "index": str(event["index"]),
+        "time": (event["time"] or "").replace("T", " ").removesuffix("Z"),
+        "change": f"{event['direction']:<4} {parameter} {movement(before, after)}",
+        "effect": "inf" if event["effect"] is None else rounded(event["effect"], 2),
+        "probability": f"{event['probability']:.3f}",
+        "interval": f"{first}..{last}",
+        "delay": str(event["detected_index"] - event["index"]),
+        "moved": ", ".join(event.get("moved", ())),
+    }

@@ -1,0 +1,23 @@
+import re
+
+from kafka import KafkaAdminClient
+
+from lexo_stream import LEXO
+from lexo_stream.cli.demo_series import demo_series
+from tests.kafka.command import eventually, lexo_kafka
+
+
+def test_the_demo_shows_the_librarys_events_and_tidies_up(bootstrap):
+    result = lexo_kafka("demo", "--bootstrap-servers", bootstrap)
+    assert result.returncode == 0, result.stderr
+    expected = []
+    for series in demo_series():
+        detector = LEXO()
+        changes = detector.update_many(series.values) + detector.flush()
+        expected += [(series.key, str(change.index)) for change in changes]
+    assert expected
+    assert sorted(re.findall(r"^(\S+) +(\d+) ", result.stdout, re.MULTILINE)) == sorted(expected)
+
+    name = re.search(r"lexo-demo-\w+", result.stdout)[0]
+    with KafkaAdminClient(bootstrap_servers=bootstrap) as admin:
+        eventually(lambda: not any(name in topic for topic in admin.list_topics()), seconds=30)

@@ -1,0 +1,99 @@
+import csv
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import pytest
+
+from lexo_stream import LEXO, models, smooth
+from tests.detectors.streams import events
+from tests.shared_data import data_path
+
+DAY = timedelta(days=1)
+
+
+def read(name):
+    rows = list(csv.DictReader(data_path(f"seasonal/{name}.csv").read_text().splitlines()))
+    return [float(row["value"]) for row in rows], [datetime.fromisoformat(row["timestamp"]) for row in rows]
+
+
+def sine(period, cycles, seed=0):
+    positions = np.arange(period * cycles)
+    return 10 * np.sin(2 * np.pi * positions / period) + np.random.default_rng(seed).normal(
+        size=len(positions)
+    )
+
+
+def found(period, xs, times=None):
+    return [(change.index, change.direction) for change in events(LEXO(models.Auto(period)), xs, times)]
+
+
+@pytest.mark.parametrize("period", [288, DAY])
+def test_a_plain_daily_cycle_has_no_event(period):
+    assert found(period, *read("art_daily_small_noise")) == []
+
+
+@pytest.mark.parametrize("period", [288, DAY])
+def test_one_odd_day_goes_up_and_down_and_leaves_no_echo(period):
+    assert found(period, *read("art_daily_jumpsup")) == [
+        (pytest.approx(2988, abs=5), "up"),
+        (pytest.approx(3096, abs=5), "down"),
+    ]
+
+
+@pytest.mark.parametrize("period", [336, 7 * DAY])
+def test_taxi_holidays(period):
+    days = [change.time.date() for change in events(LEXO(models.Auto(period)), *read("nyc_taxi"))]
+    assert len(days) <= 30
+    for occasion in (date(2014, 11, 27), date(2014, 12, 25), date(2015, 1, 27)):
+        assert min(abs(day - occasion) for day in days) <= DAY
+
+
+@pytest.mark.parametrize("period", [24, 100, 288, 5000])
+def test_a_lasting_shift_under_a_sine_is_one_event(period):
+    xs, change = sine(period, 16), 5 * period + period // 3
+    xs[change:] += 2
+    assert found(period, xs) == [(pytest.approx(change, abs=5), "up")]
+
+
+def test_the_mean_is_that_of_the_whole_cycle():
+    xs = 50 + sine(96, 8)
+    assert smooth(xs, models.Auto(96), max_hypotheses=40).parameters["mean"].mean[-100] == pytest.approx(
+        50, abs=0.5
+    )
+
+
+def test_spikes_and_an_early_outage_leave_no_echo():
+    xs = sine(100, 12)
+    xs[[0, 57, 130, 640]] = 1e15
+    xs[20:50] -= 30
+    assert found(100, xs) == []
+
+
+def test_a_cycle_with_no_noise():
+    xs = np.tile(10 * np.sin(2 * np.pi * np.arange(48) / 48), 20)
+    xs[500:] += 1
+    assert found(48, xs) == [(500, "up")]
+
+
+def test_missing_points_keep_the_phase():
+    right = 0
+    for seed in range(40):
+        xs = sine(100, 14, seed)
+        xs[np.random.default_rng(1).random(len(xs)) < 0.1] = np.nan
+        xs[430:467] = np.nan
+        xs[900:] += 4
+        right += found(100, xs) == [(pytest.approx(900, abs=3), "up")]
+    assert right >= 38
+
+
+def test_gaps_and_jitter_in_the_times_keep_the_phase():
+    xs = sine(96, 14)
+    xs[900:] += 4
+    seconds = 1.7e9 + 900 * np.arange(len(xs)) + np.random.default_rng(1).uniform(-5, 5, len(xs))
+    kept = np.delete(np.arange(len(xs)), np.r_[400:437, 600:750])
+    assert [(kept[index], way) for index, way in found(DAY, xs[kept], seconds[kept])] == [(900, "up")]
+
+
+def test_a_duration_needs_times():
+    with pytest.raises(ValueError, match="needs a time"):
+        LEXO(models.Auto(DAY)).update(1.0)
