@@ -60,7 +60,7 @@ def test_the_reference_gives_the_real_defaults():
     stated = dict(
         re.findall(r"^\| `(\w+)` \| ([\d.e-]+) \|", (ROOT / "docs/reference.md").read_text(), re.MULTILINE)
     )
-    assert len(stated) == 8
+    assert len(stated) == 9
     assert {name: float(text) for name, text in stated.items()} == {
         n: getattr(lexo_stream.LEXO(), n) for n in stated
     }

@@ -28,6 +28,7 @@ _DETECTOR_FLAGS: dict[str, tuple[Any, str, str]] = {
     "direction": (str, "both|up|down", "Which changes to report."),
     "min_size": (int, "N", "An excursion of fewer points is no change."),
     "min_effect": (float, "SD", "Nor is a smaller one, in standard deviations or the like."),
+    "min_change": (str, "SHARE", "Nor is a move of less than this share of the old value: 5% or 0.05."),
     "max_hypotheses": (str, "N|none", "How many regime starts to track. 'none' is exact, and slows down."),
     "prune": (float, "P", "Drop run lengths below this probability."),
 }

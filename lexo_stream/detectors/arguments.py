@@ -41,6 +41,7 @@ class Arguments(NamedTuple):
     min_effect: float
     max_hypotheses: int | None
     prune: float
+    min_change: float = 0.0
 
     def checked(self) -> "Arguments":
         if not isinstance(self.model, Model):
@@ -61,6 +62,7 @@ class Arguments(NamedTuple):
         if self.max_hypotheses is not None:
             validation.whole("max_hypotheses", self.max_hypotheses, 2, 10**6)
         validation.real("prune", self.prune, 0, 1, "[)")
+        validation.real("min_change", self.min_change, 0, math.inf, "[)")
         return self
 
     def pack(self) -> dict[str, Any]:

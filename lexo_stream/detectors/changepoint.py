@@ -1,5 +1,6 @@
 """What a detector reports."""
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -37,6 +38,8 @@ class Changepoint:
         Each parameter's estimate in the last reported regime and in the new one.
     moved
         With several columns, the names of those that changed, the largest change first.
+    key, field
+        Which series it is in, where there are many. None from a lone detector.
     """
 
     index: int
@@ -51,6 +54,15 @@ class Changepoint:
     before: Mapping[str, Estimate]
     after: Mapping[str, Estimate]
     moved: tuple[str, ...] = ()
+    key: Hashable = None
+    field: str | None = None
+
+    @property
+    def relative_change(self) -> float | None:
+        """(after - before) / |before| for `parameter`, or None where before is 0 or either is not finite."""
+        before, after = self.before[self.parameter].mean, self.after[self.parameter].mean
+        ratio = (after - before) / abs(before) if before else math.nan
+        return ratio if math.isfinite(ratio) else None
 
     def __hash__(self) -> int:
         return hash((self.index, self.detected_index, self.parameter))

@@ -29,6 +29,8 @@ from lexo_stream.public import public
 
 _WHOLE_TYPES = frozenset({int, bool, np.int64})
 _REAL_TYPES = _WHOLE_TYPES | {float, np.float64}
+_OWN_ATTRIBUTES = {"_stream", "_signal", "_changepoint", "_series", "_plain_types"}
+_OWN_ATTRIBUTES |= {"_feed_one", "_address", "_support", "_low", "_high"}
 
 
 class _Argument:
@@ -82,6 +84,8 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         `lag + 1 + max_hypotheses // 2` if that is more. None keeps all: exact, and slower with every point.
     prune
         Drop starts below this probability, as the paper does.
+    min_change
+        Report only moves of at least this share of the old value: 0.05 is 5%.
 
     Examples
     --------
@@ -101,7 +105,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     """
 
     model, lag, hazard, threshold, warning_threshold = (_Argument() for _ in range(5))
-    direction, min_size, min_effect, max_hypotheses, prune = (_Argument() for _ in range(5))
+    direction, min_size, min_effect, max_hypotheses, prune, min_change = (_Argument() for _ in range(6))
 
     _series: Series | None
     _plain_types: frozenset[type]
@@ -118,10 +122,11 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         min_effect: float = DEFAULT.min_effect,
         max_hypotheses: int | None = DEFAULT.max_hypotheses,
         prune: float = 0.0,
+        min_change: float = 0.0,
     ) -> None:
         model = models.Auto() if model is None else model
         rule = threshold, warning_threshold, direction, min_size, min_effect
-        self._start(Setup(Arguments(model, lag, hazard, *rule, max_hypotheses, prune).checked()))
+        self._start(Setup(Arguments(model, lag, hazard, *rule, max_hypotheses, prune, min_change).checked()))
 
     def _start(self, setup: Setup) -> None:
         self._stream = SingleStream(setup)
@@ -271,10 +276,13 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
 
     def __getstate__(self) -> tuple[Any, ...]:
         # The classes make unpickling import a family of the user's own.
-        return self.model.classes(), self.to_bytes()
+        added = {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES}
+        return self.model.classes(), self.to_bytes(), added
 
     def __setstate__(self, state: Any) -> None:
-        stored = unseal(state[1] if isinstance(state, tuple) else state, StoredDetector)
+        _, data, *added = state if isinstance(state, tuple) else (None, state)
+        vars(self).update(*added)  # a subclass's attributes
+        stored = unseal(data, StoredDetector)
         self._start(Setup(Arguments.unpack(stored.arguments)))
         stream = self._stream
         stream.series = Series.load(stream.setup, stored.series) if stored.series else None
@@ -323,9 +331,10 @@ class EXO(LEXO):
         min_effect: float = DEFAULT.min_effect,
         max_hypotheses: int | None = DEFAULT.max_hypotheses,
         prune: float = 0.0,
+        min_change: float = 0.0,
     ) -> None:
         rule = threshold, warning_threshold, direction, min_size, min_effect
-        super().__init__(model, 0, hazard, *rule, max_hypotheses, prune)
+        super().__init__(model, 0, hazard, *rule, max_hypotheses, prune, min_change)
 
 
 def setup_of(detector: LEXO) -> Setup:

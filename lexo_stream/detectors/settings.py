@@ -43,6 +43,7 @@ class DetectorSettings(BaseModel):
     min_effect: float | None = None
     max_hypotheses: int | Literal["none"] | None = None
     prune: float | None = None
+    min_change: float | None = None
 
     def build(self, joint: bool = False) -> "LEXO":
         """Make the detector, over several columns if `joint`. A bad setting is a ValueError that names it."""
@@ -133,6 +134,17 @@ class DetectorSettings(BaseModel):
         except (ValueError, ZeroDivisionError):
             _parse_call(hazard)
             return hazard.strip()
+
+    @field_validator("min_change", mode="before")
+    @classmethod
+    def _read_min_change(cls, share: Any) -> Any:
+        if not isinstance(share, str):
+            return share
+        number = share.strip().removesuffix("%")
+        try:
+            return float(number) / (1 if number == share.strip() else 100)
+        except ValueError:
+            raise ValueError(f"{share!r} is not a share such as 5% or 0.05") from None
 
     @field_validator("max_hypotheses", mode="before")
     @classmethod

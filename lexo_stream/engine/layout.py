@@ -41,6 +41,7 @@ PLAN = record(
     direction=int,  # 1, -1, or 0 for both
     min_size=int,
     min_effect=float,
+    min_change=float,
     capacity=int,
     exact=int,
     log_prune=float,

@@ -81,6 +81,7 @@ class Plan:
             direction=DIRECTIONS[arguments.direction],
             min_size=arguments.min_size,
             min_effect=arguments.min_effect,
+            min_change=arguments.min_change,
             exact=arguments.max_hypotheses is None,
             log_prune=math.log(arguments.prune) if arguments.prune else -math.inf,
             log_odds=math.log(arguments.hazard) - math.log1p(-arguments.hazard) if constant else math.nan,

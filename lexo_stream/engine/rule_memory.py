@@ -71,6 +71,7 @@ def largest_move(stream: Stream, before: Regime, after: Regime) -> float:
         mean, variance = 2 * parameter, 2 * parameter + 1
         doubt = _STANDARD_ERRORS * math.sqrt(old[variance] + new[variance])
         credible = after.start <= before.end + 1 or abs(new[mean] - old[mean]) >= doubt
+        credible &= not abs(new[mean] - old[mean]) < plan.min_change * abs(old[mean])
         if credible and abs(effects[parameter]) > abs(largest):
             event_of(stream).parameter, largest = parameter, effects[parameter]
     return largest

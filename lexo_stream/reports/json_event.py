@@ -21,7 +21,9 @@ class Source(NamedTuple):
     partition: int
 
 
-def encode_event(detection: Detection, source: Source | None = None) -> bytes:
+def encode_event(
+    detection: Detection, source: Source | None = None, labels: Mapping[str, str] | None = None
+) -> bytes:
     """One line of strict JSON, without its newline. A number that is not finite becomes null."""
     change = detection.changepoint
     event: dict[str, Any] = {
@@ -38,10 +40,13 @@ def encode_event(detection: Detection, source: Source | None = None) -> bytes:
         "direction": change.direction,
         "parameter": _valid_text(change.parameter),
         "effect": float(change.effect),
+        "relative_change": None if change.relative_change is None else float(change.relative_change),
         "before": _estimates(change.before),
         "after": _estimates(change.after),
         "moved": [_valid_text(name) for name in change.moved],
     }
+    if labels is not None:
+        event["labels"] = {_valid_text(name): _valid_text(text) for name, text in labels.items()}
     if source is not None:
         offset = None if detection.offset is None else int(detection.offset)
         event["source"] = {"topic": source.topic, "partition": int(source.partition), "offset": offset}

@@ -119,3 +119,19 @@ def test_version_1_pickles_and_pipeline_snapshots_open():
     pipeline.restore("key", (STORED / "v1" / "pipeline-key.bin").read_bytes())
     found = pipeline.process(["key"] * len(stored["rest"]), [stored["rest"]]).detections
     assert summary(detection.changepoint for detection in found) == stored["events"]
+
+
+class Named(LEXO):
+    def __init__(self, name="unnamed"):
+        super().__init__(models.Poisson())
+        self.name, self.notes = name, []
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda detector: pickle.loads(pickle.dumps(detector))])
+def test_a_subclass_keeps_its_attributes(duplicate):
+    original = Named("cpu")
+    original.update_many([1] * 50)
+    original.update(1)
+    twin = duplicate(original)
+    original.notes.append("later")
+    assert (twin.name, twin.notes, twin.to_bytes()) == ("cpu", [], original.to_bytes())

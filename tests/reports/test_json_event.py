@@ -54,6 +54,7 @@ def test_version_1_stays_as_it_is():
         "direction": "down",
         "parameter": "rate",
         "effect": 2.5,
+        "relative_change": -2 / 3,
         "before": {"rate": {"mean": 3.0, "variance": 0.25}},
         "after": {"rate": {"mean": 1.0, "variance": None}},
         "moved": [],
