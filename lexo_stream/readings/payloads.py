@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+import reprlib
 import struct
 from itertools import accumulate
 from typing import Any, Literal
@@ -33,6 +34,8 @@ _UNDECODED = re.compile(r"[\udc80-\udcff]")
 # The closing quote is optional, or a run of unclosed strings would take quadratic time.
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")
+_ONE_KIND_OF_BRACKET = bytes.maketrans(b"{}", b"[]")
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _strict_json = msgspec.json.Decoder().decode
 
 
@@ -50,9 +53,7 @@ class PlainText(str):
 
 def parse_json(data: bytes) -> Any:
     """JSON as producers write it, or a bare number or word."""
-    if len(data) <= _SHALLOW_BYTES or (
-        len(data) <= MAX_VALUE_BYTES and data.count(b"{") + data.count(b"[") <= MAX_DEPTH
-    ):
+    if len(data) <= _SHALLOW_BYTES or (len(data) <= MAX_VALUE_BYTES and _is_plainly_shallow(data)):
         try:
             return _strict_json(data)
         except ValueError:
@@ -72,16 +73,31 @@ def parse_double(data: bytes) -> float:
     return float(_DOUBLE.unpack(data)[0])
 
 
+def check_size(data: bytes, limit: int = MAX_VALUE_BYTES) -> None:
+    if len(data) > limit:
+        raise BadRecord("too-large", f"the value has {len(data):,} bytes; the limit is {limit:,}")
+
+
+def check_depth(data: bytes) -> None:
+    """Refuse JSON that is nested too deeply, before any parser recurses into it."""
+    if not _is_plainly_shallow(data) and _is_too_deep(data.decode("latin-1")):
+        raise _too_deep()
+
+
+def shown(value: Any) -> str:
+    """A short form of someone's data, for a message."""
+    return reprlib.repr(value)[:120]
+
+
 def _parse_leniently(data: bytes) -> Any:
-    if len(data) > MAX_VALUE_BYTES:
-        raise BadRecord("too-large", f"the value has {len(data):,} bytes; the limit is {MAX_VALUE_BYTES:,}")
+    check_size(data)
     framed = len(data) > _FRAME_BYTES and data[0] == 0
     text = _to_text(data[_FRAME_BYTES:] if framed else data).strip(" \t\r\n")
     # A few bytes of Avro can spell a number, so only an object counts as framed JSON.
     if _CONTROL.search(text) or (framed and not text.startswith("{")):
         raise _binary(data, framed)
     if _is_too_deep(text):
-        raise BadRecord("too-deep", f"the value is nested more than {MAX_DEPTH} levels deep")
+        raise _too_deep()
     try:
         return json.loads(text)  # This parser takes NaN and Infinity.
     except ValueError as error:
@@ -99,11 +115,32 @@ def _to_text(data: bytes) -> str:
     return data.removeprefix(codecs.BOM_UTF8).decode(errors="surrogateescape")
 
 
+def _is_plainly_shallow(data: bytes) -> bool:
+    """Much faster than `_is_too_deep`, but it gives up on a bracket inside a string."""
+    if data.count(b"{") + data.count(b"[") <= MAX_DEPTH:
+        return True
+    if b"\\" in data:
+        data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+    brackets = data.translate(_ONE_KIND_OF_BRACKET, _NOT_STRUCTURE).replace(b'""', b"")
+    if b'"' in brackets:
+        return False
+    for _ in range(MAX_DEPTH):
+        outer = brackets.replace(b"[]", b"")  # Each round takes off the innermost level.
+        if len(outer) in (0, len(brackets)):
+            return not outer
+        brackets = outer
+    return False
+
+
 def _is_too_deep(text: str) -> bool:
     if text.count("{") + text.count("[") <= MAX_DEPTH:
         return False
-    brackets = _BRACKET.findall(_STRING.sub("", text))
-    return max(accumulate(1 if bracket in "[{" else -1 for bracket in brackets), default=0) > MAX_DEPTH
+    steps = (1 if bracket[0] in "[{" else -1 for bracket in _BRACKET.finditer(_STRING.sub("", text)))
+    return any(depth > MAX_DEPTH for depth in accumulate(steps))
+
+
+def _too_deep() -> BadRecord:
+    return BadRecord("too-deep", f"the value is nested more than {MAX_DEPTH} levels deep")
 
 
 def _binary(data: bytes, framed: bool) -> BadRecord:
