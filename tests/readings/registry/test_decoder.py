@@ -1,0 +1,222 @@
+import json
+import math
+import sys
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+import pytest
+from confluent_kafka.schema_registry import SchemaRegistryClient
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
+from confluent_kafka.serialization import MessageField, SerializationContext
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from opentelemetry.proto.metrics.v1 import metrics_pb2
+
+from lexo_stream.readings.documents import DocumentReader
+from lexo_stream.readings.extras import MissingExtra
+from lexo_stream.readings.formats.catalog import guess_format
+from lexo_stream.readings.payloads import BadRecord
+from lexo_stream.readings.registry.avro import MAX_RECURSIVE_BYTES
+from lexo_stream.readings.registry.client import Registry
+from lexo_stream.readings.registry.decoder import RegistryDecoder
+from tests.readings.detecting import detections
+from tests.readings.encoders import BY_TOPIC, START, encode_registered, fleet
+from tests.readings.registry_server import RegistryServer
+
+CONTEXT = SerializationContext("t", MessageField.VALUE)
+both_formats = pytest.mark.parametrize("format", ["avro", "protobuf"])
+
+
+@pytest.fixture(scope="module")
+def server():
+    with RegistryServer() as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def client(server):
+    return SchemaRegistryClient({"url": server.url})
+
+
+@pytest.fixture
+def decoder(server):
+    return RegistryDecoder(Registry(server.url), "avro")
+
+
+def record(name, **fields):
+    return {"type": "record", "name": name, "fields": [{"name": n, "type": t} for n, t in fields.items()]}
+
+
+def avro(client, schema, document):
+    return AvroSerializer(client, json.dumps(schema), conf=BY_TOPIC)(document, CONTEXT)
+
+
+def framed(schema_id, body):
+    return b"\0" + schema_id.to_bytes(4) + body
+
+
+@both_formats
+def test_of_200_series_the_5_that_change_are_found(server, format):
+    samples, changed = fleet(points=80)
+    records = encode_registered(format, server.url, samples)
+    decoder, reader = (
+        RegistryDecoder(Registry(server.url), format),
+        DocumentReader(["value"], ["host"], "time"),
+    )
+    server.requests.clear()
+    rows = [reader.row(decoder.decode(data)) for data in records]
+    assert rows[0] == (b"h000", START * 1e6, [samples[0].value]) and len(server.requests) == 1
+    found = detections([(key, time, value, None) for key, time, (value,) in rows])
+    assert sorted(one.key.decode() for one in found) == sorted(changed)
+    assert guess_format(records[0]) == format
+
+
+@both_formats
+def test_damage_gives_a_document_or_a_bad_record(server, decoder, format):
+    (data,) = encode_registered(format, server.url, fleet(1, 0, 1)[0])
+
+    @settings(max_examples=200, derandomize=True, deadline=None)
+    @given(st.integers(4, len(data)), st.integers(0, 9), st.binary(max_size=9))
+    def check(at, cut, put):
+        try:
+            parsed = DocumentReader(["value"], ["host"], "time").read(
+                decoder.decode(data[:at] + put + data[at + cut :])
+            )
+        except BadRecord as bad:
+            assert bad.cause == "unparsable"
+        else:
+            assert len(parsed.readings) + parsed.bad == 1
+
+    check()
+
+
+def test_an_avro_schema_may_evolve(client, decoder):
+    old = avro(client, record("R", v="int"), {"v": 1})
+    new = record("R", unit="string", v=["null", "double"])
+    records = [
+        old,
+        avro(client, new, {"unit": "s", "v": 2.5}),
+        old,
+        avro(client, new, {"unit": "", "v": None}),
+    ]
+    assert (
+        repr([DocumentReader(["v"]).row(decoder.decode(data))[2][0] for data in records])
+        == "[1.0, 2.5, 1.0, nan]"
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "logical", "time"),
+    [
+        ("long", "timestamp-millis", datetime(1970, 1, 2, tzinfo=UTC)),
+        ("long", "timestamp-micros", datetime(1970, 1, 2, tzinfo=UTC)),
+        ("long", "local-timestamp-micros", 86400 * 10**6),
+        ("int", "date", date(1970, 1, 2)),
+    ],
+)
+def test_avros_logical_types(client, decoder, kind, logical, time):
+    decimal = {"type": "bytes", "logicalType": "decimal", "precision": 5, "scale": 2}
+    schema = record("R", t={"type": kind, "logicalType": logical}, value=decimal)
+    document = decoder.decode(avro(client, schema, {"t": time, "value": Decimal("-1.25")}))
+    assert DocumentReader(time_field="t").row(document) == (None, 86400e6, [-1.25])
+
+
+def test_avro_references(server, client, decoder):
+    unit, place = {"type": "enum", "name": "x.Unit", "symbols": ["s", "ms"]}, record("x.Place", unit="x.Unit")
+    server.register("units/1", json.dumps(unit))
+    server.register(
+        "place", json.dumps(place), references=[{"name": "x.Unit", "subject": "units/1", "version": 1}]
+    )
+    references = [{"name": "x.Place", "subject": "place", "version": 1}]
+    schema_id = server.register("r", json.dumps(record("R", a="x.Place", b="x.Place")), references=references)
+    assert decoder.decode(framed(schema_id, b"\2\0")) == {"a": {"unit": "ms"}, "b": {"unit": "s"}}
+
+
+def test_avro_that_would_never_end_is_refused(server, decoder):
+    endless = [{"type": "array", "items": record("E")}, record("R", again="R")]
+    for schema in endless:
+        with pytest.raises(BadRecord, match="cannot be used"):
+            decoder.decode(framed(server.register("r", json.dumps(schema)), b"\xfe" * 8 + b"\1"))
+    chain = server.register("r", json.dumps(record("R", next=["null", "R"])))
+    assert decoder.decode(framed(chain, b"\2" * (MAX_RECURSIVE_BYTES - 1) + b"\0"))["next"]
+    with pytest.raises(BadRecord, match="the limit is"):
+        decoder.decode(framed(chain, b"\2" * 500_000))
+
+
+def test_keys(client, decoder):
+    assert decoder.decode_key(avro(client, "string", "host-1")) == b"host-1"
+    assert decoder.decode_key(avro(client, record("K", a="string", b="long"), {"a": "x", "b": 7})) == b"x,7"
+    for plain in (None, b"host-1", (17).to_bytes(4), (17).to_bytes(8), (1 << 40).to_bytes(8)):
+        assert decoder.decode_key(plain) == plain
+
+
+def test_a_nested_protobuf_message_with_references(client, decoder):
+    nested = metrics_pb2.SummaryDataPoint.ValueAtQuantile
+    data = ProtobufSerializer(nested, client, BY_TOPIC)(nested(quantile=0.5), CONTEXT)
+    assert decoder.decode(data) == {"quantile": 0.5, "value": 0.0}
+
+
+PLACE = 'syntax = "proto3"; package geo; message Place { string town = 1; }'
+READING = """syntax = "proto3";
+import "geo/place.proto"; import "google/protobuf/wrappers.proto";
+import "confluent/meta.proto"; import "confluent/type/decimal.proto";
+message Other {}
+message Outer {
+  map<string, int32> first = 1;
+  message Reading {
+    enum Unit { S = 0; MS = 1; }
+    geo.Place place = 1; Unit unit = 2; map<string, string> tags = 3; repeated sint64 list = 4;
+    google.protobuf.Int32Value wrapped = 5; optional double unset = 6;
+    confluent.type.Decimal price = 7 [(confluent.field_meta) = { doc: "a price" }];
+  }
+}"""
+
+
+def test_protobuf_schemas_as_text(server, decoder):
+    server.register("place.proto", PLACE, "PROTOBUF")
+    references = [{"name": "geo/place.proto", "subject": "place.proto", "version": 1}]
+    schema_id = server.register("r", READING, "PROTOBUF", references)
+    body = bytes.fromhex("0a030a0161 1001 1a060a016b120176 22020204 2a020807 3a050a01831802")
+    document = decoder.decode(framed(schema_id, b"\4\2\0" + body))
+    assert document == {
+        "place": {"town": "a"},
+        "unit": "MS",
+        "tags": {"k": "v"},
+        "list": [1, 2],
+        "wrapped": 7,
+        "unset": None,
+        "price": Decimal("-1.25"),
+    }
+    assert math.isnan(DocumentReader(["unset"], ["tags.k"]).row(document)[2][0])
+    with pytest.raises(BadRecord, match=r"no message at the indexes \[2\]"):
+        decoder.decode(framed(schema_id, b"\2\4"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "why"),
+    [("../up.proto", PLACE, "plain relative path"), ("a.proto", "message {", "a.proto:1")],
+)
+def test_a_protobuf_schema_that_cannot_be_used(server, decoder, name, text, why):
+    server.register(name, text, "PROTOBUF")
+    references = [{"name": name, "subject": name, "version": 1}]
+    schema_id = server.register(
+        "r", f'syntax = "proto3"; import "{name}"; message M {{}}', "PROTOBUF", references
+    )
+    with pytest.raises(BadRecord, match=why):
+        decoder.decode(framed(schema_id, b"\0"))
+
+
+def test_an_unknown_id_is_the_records_fault_and_is_asked_for_once(server, decoder):
+    server.requests.clear()
+    for _ in range(3):
+        with pytest.raises(BadRecord, match="has no schema 999"):
+            decoder.decode(framed(999, b""))
+    assert len(server.requests) == 1
+
+
+@pytest.mark.parametrize(("format", "module"), [("avro", "fastavro"), ("protobuf", "grpc_tools")])
+def test_a_missing_library_names_its_extra(server, monkeypatch, format, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(MissingExtra, match=rf"lexo-stream\[{format}\]"):
+        RegistryDecoder(Registry(server.url), format)
