@@ -1,8 +1,11 @@
 """What the River adapters share."""
 
+import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
+
+from river import compose
 
 from lexo_stream import models
 from lexo_stream.detectors.changepoint import Estimate
@@ -32,8 +35,21 @@ def mean_of(model: models.Model, parameters: Mapping[str, Estimate]) -> float | 
     return parameters[name].mean if name in parameters else None
 
 
-def versioned(state: dict[str, Any]) -> dict[str, Any]:
-    return state | {"version": PICKLE_VERSION}
+@contextlib.contextmanager
+def predicting_without_learning() -> Iterator[None]:
+    """Suspend `compose.learn_during_predict`. River has no public way to ask whether it is on."""
+    was_on = compose.Pipeline._LEARN_UNSUPERVISED_DURING_PREDICT
+    compose.Pipeline._LEARN_UNSUPERVISED_DURING_PREDICT = False
+    try:
+        yield
+    finally:
+        compose.Pipeline._LEARN_UNSUPERVISED_DURING_PREDICT = was_on
+
+
+def versioned(state: dict[str, Any], estimator: object, own: Collection[str]) -> dict[str, Any]:
+    """With the attributes that a subclass added, which are all but those in `own`."""
+    added = {name: value for name, value in vars(estimator).items() if name not in own}
+    return state | {"version": PICKLE_VERSION, "added": added}
 
 
 def check_version(state: dict[str, Any]) -> None:

@@ -7,6 +7,7 @@ from collections import OrderedDict
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from river import base
 
@@ -35,7 +36,7 @@ class _Watched(NamedTuple):
 
 
 @public
-class RegimeFeatures(base.Transformer):
+class RegimeFeatures(base.MiniBatchTransformer):
     """Watches each numeric feature, and adds what is known of its present regime.
 
     For a feature `load` it adds `load_run_length` (the most probable number of values since the regime's
@@ -94,7 +95,15 @@ class RegimeFeatures(base.Transformer):
 
     def learn_one(self, x: dict[Hashable, Any], y: Any = None) -> None:
         """Take a row; `y` is not used. If any value is refused, none is taken."""
-        values = self._values_of(x)
+        self._learn(self._values_of(x))
+
+    def learn_many(self, X: Any, y: Any = None) -> None:
+        """Take a data frame's rows in order; `y` is not used. If any value is refused, none is taken."""
+        rows = nw.from_native(X, eager_only=True).iter_rows(named=True)
+        for values in [self._values_of(row) for row in rows]:
+            self._learn(values)
+
+    def _learn(self, values: dict[Hashable, float]) -> None:
         self._rows += 1
         for name, value in values.items():
             detector, taken = (
@@ -123,6 +132,17 @@ class RegimeFeatures(base.Transformer):
                     features[added] = value
         return features
 
+    def transform_many(self, X: Any) -> Any:
+        """`transform_one` of each row, so all of them describe the rows learnt before this frame."""
+        frame = nw.from_native(X, eager_only=True)
+        rows = [self.transform_one(row) for row in frame.iter_rows(named=True)]
+        given = set(frame.columns)
+        added = dict.fromkeys(name for row in rows for name in row if name not in given)
+        return frame.with_columns(
+            nw.new_series(str(name), [row.get(name) for row in rows], backend=frame.implementation)
+            for name in added
+        ).to_native()
+
     def _values_of(self, x: dict[Hashable, Any]) -> dict[Hashable, float]:
         """The row's numbers, less the missing ones."""
         values, support = {}, self.detector.model.support
@@ -138,17 +158,14 @@ class RegimeFeatures(base.Transformer):
 
     def __getstate__(self) -> dict[str, Any]:
         watched = [(name, *one[:-1], tuple(one.regime)) for name, one in self._watched.items()]
+        state = {"detector": self.detector, "forget_after": self.forget_after, "rows": self._rows}
         return versioned(
-            {
-                "detector": self.detector,
-                "forget_after": self.forget_after,
-                "rows": self._rows,
-                "watched": watched,
-            }
+            state | {"watched": watched}, self, ("detector", "forget_after", "_rows", "_watched")
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version(state)
+        vars(self).update(state.get("added", {}))
         self.detector, self.forget_after, self._rows = state["detector"], state["forget_after"], state["rows"]
         self._watched = OrderedDict(
             (name, _Watched(detector, taken, last_row, _Regime(*regime)))

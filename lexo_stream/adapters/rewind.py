@@ -11,7 +11,13 @@ from typing import Any, ClassVar, Self, TypeVar
 from river import base
 
 from lexo_stream import models, validation
-from lexo_stream.adapters.common import check_detector, check_version, mean_of, versioned
+from lexo_stream.adapters.common import (
+    check_detector,
+    check_version,
+    mean_of,
+    predicting_without_learning,
+    versioned,
+)
 from lexo_stream.adapters.rewind_trial import Trial
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.lexo import LEXO
@@ -65,7 +71,7 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
         """Keyword arguments, such as a weight, go to the model, and are replayed with the sample."""
         trial = self._trial
         learners = [self.model] if trial is None else [trial.old, trial.fresh]
-        errors = [self._error(learner.predict_one(x), y) for learner in learners]
+        errors = [self._error(self._predict_again(learner, x), y) for learner in learners]
         for learner in learners:
             learner.learn_one(x, y, **kwargs)
         self._buffer.append((copy.copy(x), y, kwargs))
@@ -77,6 +83,13 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
         if self.detector.drift_detected and change and _is_rise(self.detector.model, change):
             self._rewind(change.detected_index - change.index + 1)
 
+    def _predict_again(self, learner: Learner, x: Row) -> Any:
+        if learner is not self.model:
+            return learner.predict_one(x)
+        # Under learn_during_predict, the model that answers learnt this row when the caller asked it.
+        with predicting_without_learning():
+            return learner.predict_one(x)
+
     def _judge(self, trial: Trial, gain: float) -> None:
         trial.record(0.0 if math.isnan(gain) else gain)
         if trial.decided or trial.samples >= self.trial_size:
@@ -86,8 +99,9 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
 
     def _rewind(self, samples: int) -> None:
         fresh = self.model.clone()
-        for x, y, kwargs in islice(self._buffer, max(len(self._buffer) - samples, 0), None):
-            fresh.learn_one(x, y, **kwargs)
+        with predicting_without_learning():  # So that learn_one trains every step of a pipeline.
+            for x, y, kwargs in islice(self._buffer, max(len(self._buffer) - samples, 0), None):
+                fresh.learn_one(x, y, **kwargs)
         old = self.model if self._trial is None else self._trial.winner
         self.model, self._trial = fresh, Trial(old, fresh) if self.trial_size else None
         self.n_rewinds += 1
@@ -119,10 +133,12 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in _PUBLIC_STATE}
-        return versioned(state | {"buffer": list(self._buffer), "trial": self._trial and vars(self._trial)})
+        state |= {"buffer": list(self._buffer), "trial": self._trial and vars(self._trial)}
+        return versioned(state, self, (*_PUBLIC_STATE, "_buffer", "_trial"))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version(state)
+        vars(self).update(state.get("added", {}))
         for name in _PUBLIC_STATE:
             setattr(self, name, state[name])
         self._buffer = deque(state["buffer"], int(self.buffer_size))

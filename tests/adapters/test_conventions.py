@@ -3,8 +3,11 @@
 import copy
 import pickle
 
+import narwhals as nw
+import pandas as pd
+import polars as pl
 import pytest
-from river import checks, linear_model, preprocessing, tree
+from river import checks, compose, linear_model, preprocessing, tree
 
 from lexo_stream import EXO, LEXO, RegimeFeatures, RewindClassifier, RewindRegressor, models
 from tests.adapters.learning import CHANGE, errors_of, flipping_labels, flipping_targets, levels
@@ -93,3 +96,42 @@ def test_mutating_the_detector_takes_effect_on_a_running_wrapper():
 def test_what_cannot_be_mutated_says_so(name, change):
     with pytest.raises(ValueError, match="not a mutable attribute"):
         ESTIMATORS[name]().mutate(change)
+
+
+class TaggedFeatures(RegimeFeatures):
+    pass
+
+
+class TaggedRegressor(RewindRegressor):
+    pass
+
+
+@pytest.mark.parametrize("how", ["deepcopy", "pickle"])
+@pytest.mark.parametrize("make", [TaggedFeatures, lambda: TaggedRegressor(linear_model.LinearRegression())])
+def test_a_copy_keeps_a_subclasss_attributes(make, how):
+    original = make()
+    original.tags = ["a"]
+    twin = COPIES[how](original)
+    assert twin.tags == ["a"] and twin.tags is not original.tags
+
+
+def test_under_learn_during_predict_a_scaler_learns_each_row_once():
+    model = ESTIMATORS["RewindRegressor"]()
+    with compose.learn_during_predict():
+        errors_of(model, list(flipping_targets())[: CHANGE + 40])
+    old, fresh = (max(one[0].counts.values()) for one in (model._trial.old, model._trial.fresh))
+    assert (old, fresh) == (CHANGE + 40, pytest.approx(40, abs=3))
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_features_work_in_a_pipeline_of_mini_batches(library):
+    frame = library.DataFrame({"a": list(levels((0, 100), (8, 40)))})
+    model = RegimeFeatures() | preprocessing.StandardScaler() | linear_model.LinearRegression()
+    one_by_one = RegimeFeatures()
+    for start in range(0, 140, 20):
+        model.learn_many(frame[start : start + 20], frame["a"][start : start + 20])
+    for value in frame["a"]:
+        one_by_one.learn_one({"a": value})
+    added = nw.from_native(model[0].transform_many(frame[130:])).rows(named=True)
+    assert added == [one_by_one.transform_one({"a": value}) for value in frame["a"][130:]]
+    assert added[0]["a_run_length"] == 39 and len(model.predict_many(frame)) == 140
