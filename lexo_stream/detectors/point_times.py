@@ -1,5 +1,7 @@
 """The times that callers give with their points, kept as given until no event can name them."""
 
+import importlib
+import math
 import numbers
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
@@ -8,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lexo_stream.detectors.frames import Column, as_series, is_missing, is_pandas, microseconds_of
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.readings.timestamps import to_microseconds
 
@@ -29,7 +32,8 @@ _ALLOWED = (type(None), *(kind for kind, _, _ in _KINDS.values()))
 
 
 def check_time(time: Any) -> None:
-    if not isinstance(time, _ALLOWED) or isinstance(time, np.timedelta64):
+    allowed = isinstance(time, _ALLOWED) or is_missing(time) or is_pandas(time, "Period")
+    if not allowed or isinstance(time, np.timedelta64):
         raise TypeError(
             f"a time must be a datetime, date, timedelta, number or string, not {reprlib.repr(time)}"
         )
@@ -38,11 +42,14 @@ def check_time(time: Any) -> None:
 def check_times(times: Iterable[Any] | None, count: int) -> Sequence[Any] | None:
     if times is None:
         return None
-    listed: Any = times if isinstance(times, np.ndarray | range) else list(times)
+    series = as_series(times)
+    listed: Any = Column(series) if series is not None else times
+    listed = listed if isinstance(listed, np.ndarray | range | Column) else list(listed)
     if len(listed) != count:
         raise ValueError(f"times has {len(listed)} entries for {count} values")
     uniform = isinstance(listed, range) or (isinstance(listed, np.ndarray) and listed.dtype != object)
-    for time in {type(time): time for time in (listed[:1] if uniform else listed)}.values():
+    uniform |= series is not None and (series.dtype.is_temporal() or series.dtype.is_numeric())
+    for time in {type(time): time for time in ([listed[0]] if uniform and count else listed)}.values():
         check_time(time)
     checked: Sequence[Any] = listed
     return checked
@@ -50,29 +57,56 @@ def check_times(times: Iterable[Any] | None, count: int) -> Sequence[Any] | None
 
 def clock_of(times: Sequence[Any] | None, count: int) -> Array:
     """Microseconds since the epoch, for a model that follows a cycle. Numbers are epoch seconds."""
-    if count and (times is None or any(time is None for time in times)):
+    clock = np.full(count, math.nan) if times is None else microseconds_of_times(times)
+    if np.isnan(clock).any():
         raise ValueError("a period that is a duration needs a time with every value")
-    clock = np.array([_microseconds(time) for time in (() if times is None else times)], float)
     if not (np.abs(clock) < 2.0**62).all():
         raise ValueError("a time is missing or out of range")
     return clock
 
 
-def _microseconds(time: Any) -> float:
+def microseconds_of_times(times: Sequence[Any], microseconds_a_unit: float = 1e6) -> Array:
+    """Since the epoch, with NaN for a missing time. The unit is that of times which are plain numbers."""
+    array: Any = times
+    if isinstance(times, Column):
+        if (stamps := times.microseconds()) is not None:
+            return stamps
+        array = times.series.to_numpy() if times.series.dtype.is_numeric() else times
+    if isinstance(array, np.ndarray) and array.dtype.kind in "Mfiu":
+        return (
+            microseconds_of(array) if array.dtype.kind == "M" else array.astype(float) * microseconds_a_unit
+        )
+    return np.array([_microseconds(time, microseconds_a_unit) for time in times], float)
+
+
+def _microseconds(time: Any, microseconds_a_unit: float) -> float:
+    if is_missing(time):
+        return math.nan
     if isinstance(time, str):
         time = datetime.fromisoformat(time)
     if isinstance(time, datetime):
         return to_microseconds(time)
     if isinstance(time, date | np.datetime64):
         return float(np.array(time, "datetime64[us]").astype(np.int64))
-    return float(time.total_seconds() if isinstance(time, timedelta) else time) * 1e6
+    if isinstance(time, timedelta):
+        return time.total_seconds() * 1e6
+    return (
+        to_microseconds(time.start_time) if is_pandas(time, "Period") else float(time) * microseconds_a_unit
+    )
 
 
 def pack_time(time: Any) -> tuple[str, str] | None:
+    if is_pandas(time, "Period"):
+        return "period", f"{time.ordinal} {time.freqstr}"
+    if isinstance(time, datetime) and is_missing(time):
+        return None
     return next(
         ((name, write(time)) for name, (kind, write, _) in _KINDS.items() if isinstance(time, kind)), None
     )
 
 
 def unpack_time(packed: Sequence[str] | None) -> Any:
+    if packed and packed[0] == "period":
+        ordinal, frequency = packed[1].split()
+        return importlib.import_module("pandas").Period(ordinal=int(ordinal), freq=frequency)
     return packed and _KINDS[packed[0]][2](packed[1])

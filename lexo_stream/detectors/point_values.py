@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lexo_stream.detectors.frames import as_frame, is_missing, one_column, to_array
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.models.base import Model, Support
 
@@ -24,8 +25,10 @@ class Encoded(NamedTuple):
 
 def encode(model: Model, xs: Iterable[Any], names: tuple[str, ...]) -> Encoded:
     """`names` are the columns or labels known so far. The result has no columns if none are known yet."""
-    if isinstance(xs, str | bytes | Mapping) or not isinstance(xs, Iterable):
-        raise TypeError(f"expected a sequence of values, not {reprlib.repr(xs)}")
+    if model.takes_columns and (frame := as_frame(xs)) is not None:
+        return _encode_frame(model.support, frame, names)
+    xs = one_column(xs, model.takes_labels)
+    _check_sequence(xs, "values")
     if model.takes_columns:
         return _encode_rows(model.support, xs, names)
     if model.takes_labels:
@@ -37,10 +40,20 @@ def encode(model: Model, xs: Iterable[Any], names: tuple[str, ...]) -> Encoded:
     return Encoded(number_column(xs, model.support).reshape(-1, 1), names)
 
 
+def listed(xs: Any, what: str) -> list[Any]:
+    _check_sequence(xs, what)
+    return list(xs.tolist() if isinstance(xs, np.ndarray) else xs)
+
+
+def _check_sequence(xs: Any, what: str) -> None:
+    if isinstance(xs, str | bytes | Mapping) or not isinstance(xs, Iterable):
+        raise TypeError(f"expected a sequence of {what}, not {reprlib.repr(xs)}")
+
+
 def number(x: Any, support: Support) -> float:
-    if x is None:
-        return math.nan
     if not isinstance(x, numbers.Real | np.bool_ | decimal.Decimal):
+        if is_missing(x):
+            return math.nan
         raise TypeError(f"{reprlib.repr(x)} is not a number")
     try:
         value = float(x)
@@ -79,7 +92,7 @@ def number_column(xs: Iterable[Any], support: Support) -> Array:
 
 def code_of(x: Any, names: tuple[str, ...], limit: int) -> tuple[float, tuple[str, ...]]:
     """A label's place among the names, and the names with it. 200, 200.0 and "200" are one label."""
-    if x is None or (isinstance(x, float | np.floating) and math.isnan(x)):
+    if is_missing(x):
         return math.nan, names
     if isinstance(x, float | np.floating) and x.is_integer():
         x = int(x)
@@ -96,9 +109,15 @@ def code_of(x: Any, names: tuple[str, ...], limit: int) -> tuple[float, tuple[st
     return len(names), (*names, label)
 
 
+def _encode_frame(support: Support, frame: Any, names: tuple[str, ...]) -> Encoded:
+    columns = {str(name): to_array(frame.get_column(name)) for name in frame.columns}
+    if not len(frame):
+        return Encoded(np.empty((0, len(names))), names)
+    _, names = _row(dict.fromkeys(columns), names, support)
+    return Encoded(np.column_stack([number_column(columns[name], support) for name in names]), names)
+
+
 def _encode_rows(support: Support, xs: Any, names: tuple[str, ...]) -> Encoded:
-    if hasattr(xs, "columns"):  # a data frame
-        xs = [dict(zip(xs.columns, row, strict=True)) for row in np.asarray(xs).tolist()]
     values = as_floats(xs) if isinstance(xs, np.ndarray) else None
     if values is not None and values.ndim == 2 and len(values) and not support.rules_out(values).any():
         return Encoded(values, _row(values[0], names, support)[1])
@@ -111,7 +130,7 @@ def _encode_rows(support: Support, xs: Any, names: tuple[str, ...]) -> Encoded:
 
 
 def _row(x: Any, names: tuple[str, ...], support: Support) -> tuple[list[float], tuple[str, ...]]:
-    if x is None or (isinstance(x, float) and math.isnan(x)):
+    if is_missing(x):
         return [], names
     if isinstance(x, Mapping):
         given = {str(name): value for name, value in x.items()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from lexo_stream.detectors.arguments import Setup
 from lexo_stream.detectors.changepoint import Changepoint
+from lexo_stream.detectors.frames import index_times
 from lexo_stream.detectors.from_engine import changepoint_from
 from lexo_stream.detectors.point_times import check_times, clock_of
 from lexo_stream.detectors.point_values import encode
@@ -37,7 +38,7 @@ class SingleStream:
         """The events, and the last point's signal. Everything is checked before anything changes."""
         model, first = self.setup.arguments.model, self.count
         values, names = encode(model, xs, self.series.names if self.series else ())
-        given = check_times(times, len(values))
+        given = check_times(index_times(xs) if times is None else times, len(values))
         clock = clock_of(given, len(values)) if model.needs_clock else None
         if values.size == 0:
             self.waiting += len(values)
