@@ -14,18 +14,23 @@ if TYPE_CHECKING:
     from lexo_stream.adapters.rewind import RewindClassifier, RewindRegressor
     from lexo_stream.detectors.changepoint import Changepoint, Estimate
     from lexo_stream.detectors.lexo import EXO, LEXO
+    from lexo_stream.detectors.many.keyed import Keyed
     from lexo_stream.detectors.smoothing import Smoothed, smooth
+    from lexo_stream.reports.changes import Changes, detect
     from lexo_stream.reports.plotting import plot
 
 __all__ = [
     "EXO",
     "LEXO",
     "Changepoint",
+    "Changes",
     "Estimate",
+    "Keyed",
     "RegimeFeatures",
     "RewindClassifier",
     "RewindRegressor",
     "Smoothed",
+    "detect",
     "models",
     "plot",
     "smooth",
@@ -35,6 +40,9 @@ __all__ = [
 _HOMES = {
     "Changepoint": "detectors.changepoint",
     "Estimate": "detectors.changepoint",
+    "Changes": "reports.changes",
+    "detect": "reports.changes",
+    "Keyed": "detectors.many.keyed",
     "EXO": "detectors.lexo",
     "LEXO": "detectors.lexo",
     "RegimeFeatures": "adapters.features",

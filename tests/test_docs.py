@@ -1,7 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import doctest
-import importlib
 import re
 import subprocess
 import sys
@@ -38,9 +37,10 @@ def test_an_example_runs(example, tmp_path):
     assert run(example, tmp_path).strip()
 
 
-@pytest.mark.parametrize("name", ["LEXO", "smooth", "RegimeFeatures", "RewindClassifier"])
+@pytest.mark.parametrize("name", ["LEXO", "smooth", "detect", "Keyed", "RegimeFeatures", "RewindClassifier"])
 def test_docstring_examples(name):
-    result = doctest.testmod(importlib.import_module(getattr(lexo_stream, name).__module__))
+    examples = doctest.DocTestParser().get_doctest(getattr(lexo_stream, name).__doc__, {}, name, None, 0)
+    result = doctest.DocTestRunner().run(examples)
     assert result.attempted > 0 == result.failed
 
 

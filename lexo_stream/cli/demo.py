@@ -1,5 +1,7 @@
 """`lexo-stream demo`: the sample series through the pipeline that files and Kafka use."""
 
+import json
+
 import numpy as np
 
 from lexo_stream.cli.console import Console
@@ -8,7 +10,7 @@ from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.readings.timestamps import to_microseconds
 from lexo_stream.reports.json_event import encode_event
-from lexo_stream.reports.writers import open_writer
+from lexo_stream.reports.table import EventTable
 
 
 def run_demo(console: Console) -> None:
@@ -22,7 +24,7 @@ def run_demo(console: Console) -> None:
     pipeline = Pipeline(lambda key: detector)
     keys, times, values = zip(*demo_records(), strict=True)
     outcome = pipeline.process(keys, [values], np.array([to_microseconds(time) for time in times]))
-    open_writer("table")([encode_event(detection) for detection in outcome.detections + pipeline.flush()])
+    EventTable().print(json.loads(encode_event(found)) for found in outcome.detections + pipeline.flush())
 
     print("\nindex is where the new regime began, and delay is how many points later that was confirmed.")
     print("Now try your own data: lexo-stream detect FILE")

@@ -2,67 +2,89 @@
 
 import dataclasses
 import gc
+import sys
 import unicodedata
-from collections import Counter
 from collections.abc import Hashable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 from pydantic import ValidationError
 
 from lexo_stream.cli.console import Console
-from lexo_stream.cli.picture import Picture
-from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.cli.failing import Failing
+from lexo_stream.cli.findings import Findings
+from lexo_stream.cli.kept_rows import KeptRows
+from lexo_stream.cli.picture import Pictures
 from lexo_stream.detectors.settings import DetectorSettings, explain
-from lexo_stream.readings.files.batch import Batch
+from lexo_stream.readings.files.batch import Batch, Shape
+from lexo_stream.readings.files.inputs import Inputs
 from lexo_stream.readings.files.options import ReadOptions
-from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted
-from lexo_stream.readings.files.reader import Reader
-from lexo_stream.readings.files.tables.source import Source
-from lexo_stream.reports.json_event import encode_event
-from lexo_stream.reports.writers import OutputFormat, open_writer
+from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted, refusal
+from lexo_stream.readings.files.staging import staged
+from lexo_stream.reports.text import counted
+from lexo_stream.reports.writers import OutputFormat
 
 if TYPE_CHECKING:
     from lexo_stream.detectors.lexo import LEXO
 
 _SHORT_SERIES = 10
-_UNUSED_SHOWN = 8
+_NAMES_SHOWN = 8
 
 
 class Job(NamedTuple):
-    path: str
+    paths: list[str]
     options: ReadOptions
     detector_flags: dict[str, Any]
     joint: bool
     output_format: OutputFormat
     plot: Path | None
+    page: Path | None
     max_keys: int
+    failing: Failing
 
 
-def run_detect(job: Job, console: Console) -> None:
+def run_detect(job: Job, console: Console) -> int:
+    """Returns how many changes fail the run."""
+    if sys.stdout is None:
+        raise OSError("standard output is closed")
     report = Report(console.tell)
     with ExitStack() as stack:
-        source = stack.enter_context(Source(job.path))
-        picture = stack.enter_context(closing(Picture(job.plot, job.path))) if job.plot else None
+        pictures = None
+        if job.plot or job.page:
+            pictures = stack.enter_context(closing(Pictures(job.plot, job.page, job.paths)))
         settings, detector = _build_detector(job)
         stack.enter_context(_announcing_compilation(console))
-        reader = Reader(source, dataclasses.replace(job.options, labels=detector.model.takes_labels), report)
-        if isinstance(settings.period, timedelta) and not reader.time_names:
-            raise InputError("--period as a duration needs times: give --time, or a number of points")
-        console.tell(_describe(reader))
-        run = _Run(job, detector, reader.fields, console, report)
         stack.callback(console.clear_progress)
+        options = dataclasses.replace(job.options, labels=detector.model.takes_labels)
+        inputs = Inputs(job.paths, options, report, console.show_progress, stack)
+        _check_times(inputs.shape, settings, job.failing)
+        batches = staged(inputs, inputs.shape, options, report)
+        console.tell(_describe(inputs.shape, options))
+        run = _Run(job, detector, inputs, console, report)
         stack.callback(report.tell_counts)
-        for batch in reader:
-            accepted = run.process(batch)
-            if picture is not None:
-                picture.add(accepted)
-            console.show_progress(run.rows, source.fraction_read)
-        run.finish()
-        if picture is not None:
-            picture.draw(detector, reader.fields, job.joint, run.changes, console)
+        try:
+            for batch in batches:
+                accepted = run.process(batch)
+                if pictures is not None:
+                    pictures.add(accepted)
+            run.flush()
+        finally:  # What was found before a bad row still counts.
+            console.clear_progress()
+            run.findings.print_table()
+        series, notes = run.conclude()
+        if pictures is not None:
+            pictures.draw(detector, run.findings, series, notes, console)
+        return job.failing.count(run.findings)
+
+
+def _check_times(shape: Shape, settings: DetectorSettings, failing: Failing) -> None:
+    if isinstance(settings.period, timedelta) and not shape.time_names:
+        raise InputError("--period as a duration needs times: give --time, or a number of points")
+    if failing.needs_times and not shape.time_names:
+        raise InputError("--since as a duration or a time needs times: give --time, or a number of rows")
 
 
 def _build_detector(job: Job) -> tuple[DetectorSettings, "LEXO"]:
@@ -83,76 +105,101 @@ def _announcing_compilation(console: Console) -> AbstractContextManager[None]:
     return announcing(console.tell_compiling)
 
 
-def _describe(reader: Reader) -> str:
-    text = f"watching {', '.join(reader.fields)}"
-    if reader.key_names:
-        text += f" for each {' and '.join(reader.key_names)}"
-    if reader.time_names:
-        text += f", timed by {' and '.join(reader.time_names)}"
-    if unused := reader.unused_names:
-        text += f"; not using {', '.join(unused[:_UNUSED_SHOWN])}"
-        text += f" and {len(unused) - _UNUSED_SHOWN} more" if len(unused) > _UNUSED_SHOWN else ""
-    return text
+def _describe(shape: Shape, options: ReadOptions) -> str:
+    if shape.metrics:
+        text = f"watching the series of {options.input_format} metrics"
+    else:
+        text = f"watching {_listed(shape.fields)}"
+        text += f" for each {' and '.join(shape.key_names)}" if shape.key_names else ""
+        text += f", timed by {' and '.join(shape.time_names)}" if shape.time_names else ""
+    if options.every:
+        text += f", as the {options.aggregate} of every {options.every.total_seconds():g} s"
+    return text + (f"; not using {_listed(shape.unused_names)}" if shape.unused_names else "")
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
 class _Run:
-    def __init__(
-        self, job: Job, detector: "LEXO", fields: list[str], console: Console, report: Report
-    ) -> None:
+    def __init__(self, job: Job, detector: "LEXO", inputs: Inputs, console: Console, report: Report) -> None:
         from lexo_stream.detectors.pipeline import Pipeline
+        from lexo_stream.reports import hints
 
-        self._job = job
-        self._console = console
-        self._report = report
-        self._pipeline = Pipeline(lambda key: detector, fields, joint=job.joint)
+        self._job, self._detector, self._shape = job, detector, inputs.shape
+        self._console, self._report = console, report
+        self._pipeline = Pipeline(lambda key: detector, self._shape.fields, joint=job.joint)
         try:
             # A row of missing values shows whether the model takes these columns at all.
-            self._pipeline.check([None], [[None] for _ in fields])
+            self._pipeline.check([None], [[None] for _ in self._shape.fields])
         except ValueError as error:
             raise InputError(str(error)) from error
         detector.prepare()
         # Every row is a new list. Without this, each collection they set off walks all of numba too.
         gc.freeze()
-        self._write = open_writer(job.output_format)
-        self.rows = 0
-        self.changes: Counter[tuple[Hashable, str]] = Counter()
+        self.findings = Findings(self._shape, job.options, inputs.units, job.output_format, inputs.live)
+        self._ends = KeptRows(hints.ending_points(detector), hints.CYCLE_POINTS)
+        self._rows = 0
 
     def process(self, batch: Batch) -> Batch:
-        """Print the changes that a batch confirms, and return the rows that the model took."""
+        """Report the changes that a batch confirms, and return the rows that the model took."""
         keys = batch.keys.tolist()
         self._check_key_count(keys, batch)
         columns = [column.tolist() if column.dtype == object else column for column in batch.columns]
-        detections, rejections = self._pipeline.process(keys, columns, batch.times)
+        detections, rejections = self._pipeline.process(
+            keys, columns, batch.times, self.findings.tickets(batch)
+        )
         bad_rows = [BadRow(int(batch.lines[row]), reason) for row, reason in rejections]
-        if bad_rows and not self._job.options.skip_bad_rows:
-            self._print([found for found in detections if (found.row or 0) < rejections[0].row])
-            raise bad_rows[0].as_error()
+        stops = bad_rows and not self._job.options.skip_bad_rows
+        if found := [one for one in detections if not stops or (one.row or 0) < rejections[0].row]:
+            self._console.clear_progress()
+            self.findings.add(found)
+        if stops:
+            raise refusal(bad_rows, len(batch), batch.origin)
         for row in bad_rows:
             self._report.skip(row)
-        self._print(detections)
-        self.rows += len(batch) - len(bad_rows)
-        return batch.without(bad_rows)
+        if rejections:
+            batch = batch.select(np.delete(np.arange(len(batch)), [row for row, _ in rejections]))
+        self._rows += len(batch)
+        self._ends.add(batch)
+        self._job.failing.see(batch)
+        return batch
 
-    def finish(self) -> None:
-        if not self.rows:
+    def flush(self) -> None:
+        if not self._rows:
+            if self._job.options.include or self._job.options.exclude:
+                raise InputError("--include and --exclude leave no series")
             raise InputError("the input has no rows of data")
-        self._print(self._pipeline.flush())
+        self._console.clear_progress()
+        self.findings.add(self._pipeline.flush())
+
+    def conclude(self) -> tuple[int, list[str]]:
+        """Tell the summary and the notes. Returns the number of series, and the notes."""
+        from lexo_stream.reports.hints import hints
+
         self._point_out_similar_keys()
-        keys = len(self._pipeline)
-        summary = f"{_counted(self.changes.total(), 'change')} in {_counted(self.rows, 'row')}"
+        keys, options = len(self._pipeline), self._job.options
+        rows = counted(self._rows, "bucket" if options.every else "reading" if self._shape.metrics else "row")
+        summary = f"{counted(self.findings.count, 'change')} in {rows}"
         if keys > 1:
-            summary += f" of {keys:,} keys"
-            if self.rows < _SHORT_SERIES * keys:
+            summary += f" of {keys:,} {'series' if self._shape.metrics else 'keys'}"
+            if self._rows < _SHORT_SERIES * keys and not (self._shape.metrics or options.every):
                 summary += ", which leaves few rows to a key. For one series: --key none"
         self._console.tell(summary)
+        histories = self.findings.histories(self._ends, self._job.joint)
+        notes = hints(histories, self._detector, as_flags=True)
+        if skipped := self._report.lost_much(self._rows):
+            notes.append(f"{skipped:,} bad rows were skipped, so a change in them is not seen")
+        if (since := self._job.failing.rows) is not None and since < self._detector.min_size:
+            notes.append(f"--since {since} is fewer rows than a change must last, {self._detector.min_size}")
+        for note in notes:
+            self._console.tell(note)
+        return len(histories), notes
 
     def _point_out_similar_keys(self) -> None:
         spellings: dict[str, Hashable] = {}
-        for key in filter(None, self._pipeline.keys()):
+        for key in () if self._shape.metrics else filter(None, self._pipeline.keys()):
             other = spellings.setdefault(unicodedata.normalize("NFKC", str(key)).casefold().rstrip("."), key)
             if other != key:
                 self._console.tell(f"the keys {quoted(other)} and {quoted(key)} are alike, but kept apart")
@@ -163,13 +210,8 @@ class _Run:
         if len(keys) > room:
             new = [key for key in dict.fromkeys(keys) if key not in self._pipeline]
             if len(new) > room:
+                line = batch.lines[keys.index(new[room])]
                 raise InputError(
-                    f"line {batch.lines[keys.index(new[room])]}: more than {self._job.max_keys:,} keys. "
+                    f"{batch.origin}line {line}: more than {self._job.max_keys:,} keys. "
                     "Check --key, or raise --max-keys"
                 )
-
-    def _print(self, detections: Sequence[Detection]) -> None:
-        if detections:
-            self._console.clear_progress()
-            self._write([encode_event(detection) for detection in detections])
-            self.changes.update((detection.key, detection.field) for detection in detections)

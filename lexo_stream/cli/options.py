@@ -6,9 +6,10 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 _MODELS = (
-    "auto (the default), normal, normal-mean, normal-precision, poisson, bernoulli, exponential, "
+    "auto, normal, normal-mean, normal-precision, poisson, bernoulli, exponential, "
     "categorical, multivariate-normal, or your own package.module:Class."
 )
 # name: (type, metavar, help). DetectorSettings parses the text, so that flags and files agree.
@@ -32,6 +33,20 @@ _DETECTOR_FLAGS: dict[str, tuple[Any, str, str]] = {
     "max_hypotheses": (str, "N|none", "How many regime starts to track. 'none' is exact, and slows down."),
     "prune": (float, "P", "Drop run lengths below this probability."),
 }
+# Written out, since asking the library would load it. A test holds them to the real ones.
+SHOWN_DEFAULTS = {
+    "model": "auto",
+    "lag": "15",
+    "hazard": "0.001",
+    "threshold": "0.99",
+    "warning_threshold": "0.5",
+    "direction": "both",
+    "min_size": "6",
+    "min_effect": "0.25",
+    "min_change": "0",
+    "max_hypotheses": "40",
+    "prune": "0",
+}
 
 
 def with_detector_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -50,7 +65,10 @@ def with_detector_options(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [parameter for name, parameter in signature.parameters.items() if name != "detector"]
     for name, (kind, metavar, description) in _DETECTOR_FLAGS.items():
         flag = "--" + name.replace("_", "-")
-        option = typer.Option(flag, metavar=metavar, help=description, rich_help_panel="Detector")
+        default = SHOWN_DEFAULTS.get(name, False)
+        option = typer.Option(
+            flag, metavar=metavar, help=description, show_default=default, rich_help_panel="Detector"
+        )
         annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
         parameters.append(
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
@@ -58,6 +76,27 @@ def with_detector_options(command: Callable[..., None]) -> Callable[..., None]:
     collect.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     collect.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return collect
+
+
+def _without_types_on_switches(parameters: list[Any]) -> list[Any]:
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class PlainCommand(TyperCommand):
+    """Its help shows a switch as one, where Typer's own would have it take a <bool>."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types_on_switches(super().get_params(ctx))
+
+
+class PlainGroup(TyperGroup):
+    """The same for the options before a command."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types_on_switches(super().get_params(ctx))
 
 
 def _print_version(asked: bool) -> None:

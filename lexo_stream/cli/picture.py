@@ -1,36 +1,40 @@
-"""`--plot`: keeps the rows on disk, then draws the series that changed most."""
+"""`--plot` and `--report`: keeps the rows on disk, then draws them."""
 
 import importlib.util
-import itertools
 import os
-from collections import Counter
-from collections.abc import Hashable
+import warnings
+from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lexo_stream.cli.console import Console
+from lexo_stream.cli.findings import Findings
+from lexo_stream.cli.kept_rows import KeptRows
 from lexo_stream.readings.files.batch import Batch, Spool
 from lexo_stream.readings.files.problems import InputError
+from lexo_stream.reports.page.document import write_page
+from lexo_stream.reports.ranking import largest
 
 if TYPE_CHECKING:
     from lexo_stream.detectors.lexo import LEXO
 
-_MOST_SERIES = 6
+_NAMES_IN_A_TITLE = 3
 
 
-class Picture:
-    def __init__(self, path: Path, input_path: str) -> None:
+class Pictures:
+    def __init__(self, plot: Path | None, page: Path | None, inputs: Sequence[str]) -> None:
         """Refuses now what would otherwise fail after the whole input is read."""
-        if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise InputError(f"--plot {path}: the name must end in .png, .svg or .pdf")
-        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise InputError(f"--plot {path}: cannot write there. Does the folder exist?")
-        if importlib.util.find_spec("matplotlib") is None:
-            raise InputError("--plot needs matplotlib: pip install 'lexo-stream[plot]'")
-        self._path = path
-        self._title = None if input_path == "-" else Path(input_path).name
+        if plot is not None:
+            _check_path("--plot", plot, (".png", ".svg", ".pdf"))
+            if importlib.util.find_spec("matplotlib") is None:
+                raise InputError("--plot needs matplotlib: pip install 'lexo-stream[plot]'")
+        if page is not None:
+            _check_path("--report", page, (".html", ".htm"))
+        self._plot, self._page = plot, page
+        names = [Path(path).name for path in inputs if path != "-"]
+        self._title = ", ".join(names) if len(names) <= _NAMES_IN_A_TITLE else f"{len(names)} files"
         self._spool = Spool()
         self._keys: dict[Hashable, None] = {}
 
@@ -39,34 +43,36 @@ class Picture:
         self._keys.update(dict.fromkeys(batch.keys.tolist()))
 
     def draw(
-        self,
-        detector: "LEXO",
-        fields: list[str],
-        joint: bool,
-        changes: Counter[tuple[Hashable, str]],
-        console: Console,
+        self, detector: "LEXO", findings: Findings, series: int, notes: Sequence[str], console: Console
     ) -> None:
-        from lexo_stream.reports.plotting import plot
+        from lexo_stream.reports.plotting import MOST_CHOSEN, MissingFont, plot_largest
 
-        everything = list(itertools.product(self._keys, [",".join(fields)] if joint else fields))
-        chosen = sorted(everything, key=lambda series: -changes[series])[:_MOST_SERIES]
-        values: dict[str, Any] = {}
-        times: dict[str, Any] = {}
-        for key, field in sorted(chosen, key=everything.index):
-            name = field if key is None else f"{key}: {field}"
-            parts = [batch.select(batch.keys == key) for batch in self._spool.replay()]
-            columns = [
-                np.concatenate(column) for column in zip(*(part.columns for part in parts), strict=True)
-            ]
-            if joint:
-                values[name] = np.rec.fromarrays(columns, dtype=[(f, columns[0].dtype) for f in fields])
-            else:
-                values[name] = columns[fields.index(field)]
-            stamps = [part.times for part in parts if part.times is not None]
-            times[name] = np.concatenate(stamps).astype("datetime64[us]") if stamps else None
-        plot(values, detector, times=times, path=self._path, title=self._title)
-        which = f"the {len(chosen)} of {len(everything):,} series that changed most in "
-        console.tell(f"drew {which if len(chosen) < len(everything) else ''}{self._path}")
+        # A plot alone needs only the few keys that it draws in memory.
+        ranked = sorted(findings.by_series.items(), key=lambda pair: -largest([f.change for f in pair[1]]))
+        chosen = set([*dict.fromkeys([key for (key, _), _ in ranked] + [*self._keys])][:MOST_CHOSEN])
+        rows = KeptRows()
+        for batch in self._spool.replay():
+            rows.add(batch if self._page else batch.select(np.array([k in chosen for k in batch.keys], bool)))
+        histories = findings.histories(rows, detector.model.takes_columns)
+        if self._page:
+            write_page(self._page, histories, f"What changed in {self._title or 'the input'}", notes)
+            console.tell(f"wrote {self._page}")
+        if self._plot and histories:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", MissingFont)
+                plot_largest(histories, detector, self._plot, self._title)
+            which = f"the {MOST_CHOSEN} of {series:,} series with the largest changes in "
+            console.tell(f"drew {which if series > MOST_CHOSEN else ''}{self._plot}")
+            for warning in caught:
+                if warning.category is MissingFont:
+                    console.tell(str(warning.message))
 
     def close(self) -> None:
         self._spool.close()
+
+
+def _check_path(flag: str, path: Path, endings: Sequence[str]) -> None:
+    if path.suffix.lower() not in endings:
+        raise InputError(f"{flag} {path}: the name must end in {' or '.join(endings)}")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{flag} {path}: cannot write there. Does the folder exist?")

@@ -1,7 +1,7 @@
-"""The panels of a plot. Only this module and `plotting` need matplotlib."""
+"""The panels of a plot. Only this module, `fonts` and `plotting` need matplotlib."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from lexo_stream.detectors.changepoint import Changepoint
-from lexo_stream.detectors.lexo import LEXO
-from lexo_stream.reports.posterior_trace import Posterior, Trace, level_and_spread
-from lexo_stream.reports.text import movement, printable
+from lexo_stream.detectors.many.history import History
+from lexo_stream.reports.levels import levels, visible_range
+from lexo_stream.reports.posterior_trace import Posterior
+from lexo_stream.reports.text import counted, movement, percent, printable, units_of
 
 Floats = NDArray[np.float64]
 
@@ -34,41 +35,35 @@ _MOST_LABELS = 12
 _LONGEST_NAME = 80
 
 
-def heights(columns: int, lag: int) -> list[float]:
+def heights(columns: int, posteriors: int) -> list[float]:
     """Each panel's height in inches: the columns, then the posteriors."""
-    return ([2.4] if columns == 1 else [1.1] * columns) + [1.15] * (2 if lag else 1)
+    return ([2.4 if posteriors else 1.9] if columns == 1 else [1.1] * columns) + [1.15] * posteriors
 
 
 def draw_series(
-    figure: Figure,
-    place: SubplotSpec,
-    name: str,
-    columns: Mapping[str, NDArray[Any]],
-    times: NDArray[Any] | None,
-    run: Trace,
-    detector: LEXO,
+    figure: Figure, place: SubplotSpec, history: History, posteriors: dict[str, list[Posterior]]
 ) -> None:
-    ratios = heights(len(columns), detector.lag)
+    name, columns, changes = history.name, history.columns, history.changes
+    ratios = heights(len(columns), len(posteriors))
     grid = place.subgridspec(len(ratios), 1, height_ratios=ratios)
     top = figure.add_subplot(grid[0])
     panels = [top, *(figure.add_subplot(grid[row], sharex=top) for row in range(1, len(ratios)))]
-    x = _horizontal_axis(panels[-1], times, len(next(iter(columns.values()))))
+    x = _horizontal_axis(panels[-1], history)
     for axes, (column, values) in zip(panels, columns.items(), strict=False):
-        if detector.model.takes_labels:
+        if history.holds_labels:
             _draw_labels(axes, x, values)
         else:
-            estimates = [level_and_spread(detector.model, sample, column) for sample in run.parameters]
-            _draw_values(axes, x, values, run.changes)
-            _draw_estimates(axes, x[[sample.point for sample in run.lagged]], estimates)
-        _draw_changes(axes, x, run.changes)
-        axes.set_ylabel(_shown(column, 16), parse_math=False)
-    if len(run.changes) <= _MOST_CAPTIONS:
-        _caption_changes(top, x, run.changes, figure.get_figwidth() / place.get_gridspec().ncols - 1)
-    count = f"{len(run.changes):,} change{'' if len(run.changes) == 1 else 's'}"
+            _draw_values(axes, x, values, changes)
+            _draw_levels(axes, x, values, changes)
+        _draw_changes(axes, x, changes)
+        unit = next((unit for unit, size in history.units.items() if size == 1), "")
+        axes.set_ylabel(_shown(column if len(columns) > 1 else unit, 16), parse_math=False)
+    if len(changes) <= _MOST_CAPTIONS:
+        _caption_changes(top, x, history, figure.get_figwidth() / place.get_gridspec().ncols - 1)
+    count = counted(len(changes), "change")
     top.set_title(f"{_shown(name)}  ({count})" if name else count, loc="left", size=10, parse_math=False)
 
-    longest = max((_likely_reach(sample) for sample in run.forward + run.lagged), default=1)
-    posteriors = {"forward": run.forward} | ({f"lag {detector.lag}": run.lagged} if detector.lag else {})
+    longest = max((_likely_reach(sample) for samples in posteriors.values() for sample in samples), default=1)
     for axes, (label, samples) in zip(panels[len(columns) :], posteriors.items(), strict=True):
         _draw_posterior(axes, x, samples, longest)
         axes.set_ylabel(f"run length,\n{label}")
@@ -83,19 +78,20 @@ def draw_series(
     figure.align_ylabels(panels)
 
 
-def decorate(figure: Figure, title: str | None) -> None:
+def decorate(figure: Figure, title: str | None, with_posteriors: bool) -> None:
     if title:
         figure.suptitle(_shown(title), parse_math=False)
     shades = ScalarMappable(LogNorm(_FAINTEST, 1), _SHADES)
     legend: dict[str, Any] = {
         "change, 90% interval": (Patch(color=_CHANGE, alpha=0.2, lw=0), Line2D([], [], color=_CHANGE, lw=1)),
-        "regime mean \u00b1 2 sd": (
+        "level \u00b1 2 sd": (
             Patch(color=_ESTIMATE, alpha=0.13, lw=0),
             Line2D([], [], color=_ESTIMATE),
         ),
-        "likeliest run length": Line2D([], [], color=_MODE, lw=0.9),
-        **{f"probability {p:g}": Patch(color=shades.to_rgba(np.array([p]))[0]) for p in (0.01, 0.1)},
     }
+    if with_posteriors:
+        legend["likeliest run length"] = Line2D([], [], color=_MODE, lw=0.9)
+        legend |= {f"probability {p:g}": Patch(color=shades.to_rgba(np.array([p]))[0]) for p in (0.01, 0.1)}
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=5, frameon=False, fontsize=8)
 
 
@@ -104,9 +100,9 @@ def _shown(text: str, longest: int = _LONGEST_NAME) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "\u2026"
 
 
-def _horizontal_axis(axes: Axes, times: NDArray[Any] | None, count: int) -> Floats:
+def _horizontal_axis(axes: Axes, history: History) -> Floats:
     """Each point's position. Times that are missing here and there are interpolated."""
-    index = np.arange(count, dtype=float)
+    index, times, zone = np.arange(history.length, dtype=float), history.times, history.zone
     if times is not None:
         is_date = times.dtype.kind == "M"
         x = np.asarray(dates.date2num(times) if is_date else times, float)
@@ -115,8 +111,9 @@ def _horizontal_axis(axes: Axes, times: NDArray[Any] | None, count: int) -> Floa
             ordered = np.maximum.accumulate(x[known])
             if np.mean(ordered > x[known]) < 0.05:  # A few late points are drawn where they came.
                 if is_date:
-                    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator())
-                    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+                    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(zone))
+                    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
+                    axes.set_xlabel("" if zone is None else str(zone), loc="left", parse_math=False)
                 return np.asarray(np.interp(index, index[known], ordered))
     axes.set_xlabel("index")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -131,18 +128,12 @@ def _draw_values(axes: Axes, x: Floats, values: Floats, changes: Sequence[Change
         starts = np.linspace(0, len(values), _MOST_POINTS // 2, endpoint=False).astype(int)
         lows, highs = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
         axes.fill_between(x[starts], lows, highs, color=_DATA, lw=0.5, alpha=0.6)
-    known = values[np.isfinite(values)]
-    if len(known):
-        trimmed = min(len(known) // 200 + 1, len(known) // 10)
-        low, high = np.sort(known)[[trimmed, -1 - trimmed]]
-        new_levels = [np.median(values[change.index : change.index + 3]) for change in changes]
-        low, high = np.nanmin([low, *new_levels]), np.nanmax([high, *new_levels])
-        # One wild spike must not flatten the rest: it is marked at the edge.
-        reach = 3 * (high - low) or np.inf
-        shown = known[(known >= low - reach) & (known <= high + reach)]
-        margin = np.ptp(shown) or abs(shown[0]) or 1.0
-        axes.set_ylim(shown.min() - 0.06 * margin, shown.max() + 0.22 * margin)
-        for beyond, edge, marker in ((values > shown.max(), 0.98, "^"), (values < shown.min(), 0.02, "v")):
+    if extent := visible_range(values, changes):
+        low, high = extent
+        margin = high - low or abs(low) or 1.0
+        axes.set_ylim(low - 0.06 * margin, high + 0.22 * margin)
+        # A wild spike is marked at the edge.
+        for beyond, edge, marker in ((values > high, 0.98, "^"), (values < low, 0.02, "v")):
             spikes = x[beyond][:: beyond.sum() // _MOST_POINTS + 1]
             edges = np.full(len(spikes), edge)
             axes.plot(spikes, edges, marker, color=_DATA, ms=4, transform=axes.get_xaxis_transform())
@@ -167,10 +158,16 @@ def _draw_labels(axes: Axes, x: Floats, values: NDArray[Any]) -> None:
         text.set_parse_math(False)
 
 
-def _draw_estimates(axes: Axes, x: Floats, estimates: Sequence[tuple[float, float]]) -> None:
-    level, spread = np.array(estimates, float).reshape(-1, 2).T
-    axes.fill_between(x, level - 2 * spread, level + 2 * spread, color=_ESTIMATE, alpha=0.13, lw=0)
-    axes.plot(x, level, color=_ESTIMATE, lw=1.5)
+def _draw_levels(axes: Axes, x: Floats, values: Floats, changes: Sequence[Changepoint]) -> None:
+    index = np.arange(len(x))
+    # One line for all the regimes, with a gap after each.
+    pieces = [
+        np.r_[np.c_[np.interp(at, index, x), level, np.full(len(at), spread)], [[np.nan] * 3]]
+        for at, level, spread in levels(values, changes)
+    ]
+    places, level, spread = np.concatenate(pieces or [np.empty((0, 3))]).T
+    axes.fill_between(places, level - 2 * spread, level + 2 * spread, color=_ESTIMATE, alpha=0.13, lw=0)
+    axes.plot(places, level, color=_ESTIMATE, lw=1.5)
 
 
 def _draw_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint]) -> None:
@@ -184,14 +181,14 @@ def _draw_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint]) -> None
     axes.vlines(positions, bottom, 1, transform=whole_height, color=_CHANGE, lw=width, zorder=1.5)
 
 
-def _caption_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint], inches: float) -> None:
+def _caption_changes(axes: Axes, x: Floats, history: History, inches: float) -> None:
     """Say what moved beside each change that has room before the next."""
-    span = (x[-1] - x[0]) or 1.0
+    span, changes = (x[-1] - x[0]) or 1.0, history.changes
     starts = [(x[change.index] - x[0]) / span for change in changes]
     for change, start, end in zip(changes, starts, [*starts[1:], 1.0], strict=False):
-        before, after = (side.get(change.parameter) for side in (change.before, change.after))
-        moved = movement(before.mean if before else None, after.mean if after else None, "\u2192")
-        caption = f" {_shown(change.parameter, 32)} {moved}"
+        before, after = (side[change.parameter].mean for side in (change.before, change.after))
+        moved = movement(before, after, "\u2192", units_of(change.parameter, history.units))
+        caption = f" {_shown(change.parameter, 32)} {moved}  {percent(change)}"
         if (end - start) * inches > _INCHES_PER_LETTER * len(caption):
             style: dict[str, Any] = {"color": _CHANGE, "size": 8, "va": "top", "parse_math": False}
             axes.text(start, 0.99, caption, transform=axes.transAxes, **style)

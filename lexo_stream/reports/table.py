@@ -6,10 +6,14 @@ from typing import Any, TextIO
 
 from rich.cells import cell_len
 
-from lexo_stream.reports.text import movement, printable, rounded
+from lexo_stream.detectors.changepoint import Changepoint
+from lexo_stream.reports.text import movement, percent, printable, rounded, units_of
 
-_HEADINGS = ("key", "field", "index", "time", "change", "effect", "probability", "interval", "delay", "moved")
-_RIGHT_ALIGNED = {"index", "effect", "probability", "delay"}
+_HEADINGS = (
+    *("key", "field", "index", "time", "label", "change", "percent"),
+    *("effect", "probability", "interval", "delay", "moved"),
+)
+_RIGHT_ALIGNED = {"index", "percent", "effect", "probability", "delay"}
 # Room for later rows, which a live stream has not shown yet.
 _MINIMUM_WIDTHS = {"index": 6, "change": 26, "interval": 10}
 _WIDEST_PADDING = 48
@@ -25,7 +29,7 @@ class EventTable:
     def print(self, events: Iterable[Mapping[str, Any]]) -> None:
         """Print some more events. A document that is no event raises a ValueError before any is printed."""
         try:
-            rows = [{name: printable(cell) for name, cell in _cells(event).items()} for event in events]
+            rows = [_cells(event) for event in events]
         except (LookupError, TypeError, AttributeError, ValueError, OverflowError) as error:
             raise ValueError("not a changepoint event") from error
         if not rows:
@@ -52,19 +56,41 @@ class EventTable:
         return "  ".join(cells).rstrip() + "\n"
 
 
+def for_people(
+    event: Mapping[str, Any],
+    change: Changepoint,
+    time: str,
+    units: Mapping[str, float] | None = None,
+    label: str | None = None,
+) -> dict[str, Any]:
+    """An event with what only its input knew, for the table to show."""
+    shown = {"time": time, "label": label or "", "percent": percent(change)}
+    return {**event, "shown": shown, "units": units_of(change.parameter, units or {})}
+
+
+def filled_columns(events: Iterable[Mapping[str, Any]]) -> dict[str, list[str]]:
+    """The table's cells by heading, without the columns that would be empty."""
+    rows = [_cells(event) for event in events]
+    return {name: [row[name] for row in rows] for name in _HEADINGS if any(row[name] for row in rows)}
+
+
 def _cells(event: Mapping[str, Any]) -> dict[str, str]:
     parameter = event["parameter"]
     before, after = (event[side].get(parameter, {}).get("mean") for side in ("before", "after"))
     first, last = event["interval"]
-    return {
+    moved = movement(before, after, units=event.get("units"))
+    cells = {
         "key": "" if event["key"] is None else str(event["key"]),
         "field": "" if event["field"] == "value" else str(event["field"]),
         "index": str(event["index"]),
         "time": (event["time"] or "").replace("T", " ").removesuffix("Z"),
-        "change": f"{event['direction']:<4} {parameter} {movement(before, after)}",
+        "change": f"{event['direction']:<4} {parameter} {moved}",
+        "label": "",
+        "percent": "",
         "effect": "inf" if event["effect"] is None else rounded(event["effect"], 2),
         "probability": f"{event['probability']:.3f}",
         "interval": f"{first}..{last}",
         "delay": str(event["detected_index"] - event["index"]),
         "moved": ", ".join(event.get("moved", ())),
     }
+    return {name: printable(cell) for name, cell in (cells | event.get("shown", {})).items()}

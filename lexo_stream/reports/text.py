@@ -1,6 +1,13 @@
 """Text and numbers, made fit to show a person."""
 
 import math
+from collections.abc import Mapping, Sequence
+from datetime import datetime, time
+from typing import Any
+
+from lexo_stream.detectors.changepoint import Changepoint
+
+_CURRENCIES = "$\u00a3\u00a5\u20ac\u20b9"
 
 
 def printable(text: str) -> str:
@@ -10,13 +17,54 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
-def movement(before: float | None, after: float | None, arrow: str = "->") -> str:
-    """Two levels, with enough digits to show how they differ."""
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(change: Changepoint) -> str:
+    """Nothing for a slope, whose old value is often all but 0."""
+    if (share := change.relative_change) is None or change.parameter == "slope":
+        return ""
+    size = abs(100 * share)
+    return ("-" if share < 0 else "+") + (f"{size:,.0f}" if 10 <= size < 1e7 else f"{size:.2g}") + "%"
+
+
+def time_texts(times: Sequence[Any], brief: bool = True) -> list[str]:
+    """Times in their own zones. If `brief`, without the seconds or the time of day where none has any."""
+    times = [t.astype("datetime64[us]").item() if type(t).__name__ == "datetime64" else t for t in times]
+    moments = [t for t in times if isinstance(t, datetime)]
+    if brief and all(t.time() == time() and not t.utcoffset() for t in moments):
+        times = [t.date() if isinstance(t, datetime) else t for t in times]
+    detail = "minutes" if brief and not any(t.second or t.microsecond for t in moments) else "auto"
+    texts = [t.isoformat(" ", detail).replace("+00:00", "Z") if isinstance(t, datetime) else t for t in times]
+    return ["" if text is None else str(text) for text in texts]
+
+
+def units_of(parameter: str, units: Mapping[str, float]) -> Mapping[str, float]:
+    """The values' units, if the parameter is measured in them."""
+    return units if parameter in ("mean", "std") else {}
+
+
+def movement(
+    before: float | None, after: float | None, arrow: str = "->", units: Mapping[str, float] | None = None
+) -> str:
+    """Two levels, with enough digits to show how they differ. `units` has each unit's size."""
     digits = 3
     if before and after and 0 < abs(after - before) < math.inf:
         shared = math.log10(max(abs(before), abs(after)) / abs(after - before))
         digits = max(digits, math.ceil(shared) + 1)
-    return f"{rounded(before, digits)} {arrow} {rounded(after, digits)}"
+    return f" {arrow} ".join(_with_unit(level, digits, units or {}) for level in (before, after))
+
+
+def _with_unit(value: float | None, digits: int, units: Mapping[str, float]) -> str:
+    if value is None or not units:
+        return rounded(value, digits)
+    ascending = sorted(units, key=units.__getitem__)
+    unit = next((unit for unit in reversed(ascending) if units[unit] <= abs(value)), ascending[0])
+    number = rounded(value / units[unit], digits)
+    if unit and unit[0] in _CURRENCIES:
+        return unit[0] + number + unit[1:]
+    return number + unit if unit in ("", "%") else f"{number} {unit}"
 
 
 def rounded(value: float | None, digits: int) -> str:

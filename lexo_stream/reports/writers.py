@@ -1,4 +1,4 @@
-"""Events on standard output: a table, JSON Lines or CSV."""
+"""Events on standard output for programs: JSON Lines or CSV."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ from lexo_stream.reports.text import printable
 OutputFormat = Literal["table", "jsonl", "csv"]
 Writer = Callable[[Sequence[bytes]], None]
 
-_CSV_COLUMNS = (
+CSV_COLUMNS = (
     *("id", "key", "field", "index", "time", "detected_index", "detected_time", "probability"),
     *("interval_first", "interval_last", "direction", "parameter", "effect", "before", "after", "moved"),
 )
@@ -21,20 +21,12 @@ _CSV_COLUMNS = (
 _FORMULA_START = re.compile(r"(^|;)(?=\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 
 
-def open_writer(output_format: OutputFormat) -> Writer:
-    """A function that prints encoded events at once."""
-    if sys.stdout is None:
-        raise OSError("standard output is closed")
+def open_writer(output_format: Literal["jsonl", "csv"], label: str | None = None) -> Writer:
+    """A function that prints encoded events at once. CSV gains a last column for the events' `label`."""
     if output_format == "jsonl":
         return lambda events: _write("".join(_json_line(event.decode()) for event in events))
-    if output_format == "csv":
-        _write(",".join(_CSV_COLUMNS) + "\n")
-        return lambda events: _write(_csv_rows(map(json.loads, events)))
-
-    from lexo_stream.reports.table import EventTable
-
-    table = EventTable()
-    return lambda events: table.print(map(json.loads, events))
+    _write(",".join([*CSV_COLUMNS, *(["label"] if label else [])]) + "\n")
+    return lambda events: _write(_csv_rows(map(json.loads, events), label))
 
 
 def _write(text: str) -> None:
@@ -50,15 +42,20 @@ def _json_line(event: str) -> str:
     return event + "\n"
 
 
-def _csv_rows(events: Iterable[dict[str, Any]]) -> str:
+def flattened(event: dict[str, Any]) -> dict[str, Any]:
+    """A decoded event's cells, by CSV column."""
+    first, last = event["interval"]
+    flat = event | {"interval_first": first, "interval_last": last, "moved": ",".join(event["moved"])}
+    flat |= {side: event[side].get(event["parameter"], {}).get("mean") for side in ("before", "after")}
+    return {column: flat[column] for column in CSV_COLUMNS}
+
+
+def _csv_rows(events: Iterable[dict[str, Any]], label: str | None) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for event in events:
-        event["interval_first"], event["interval_last"] = event["interval"]
-        event["moved"] = ",".join(event["moved"])
-        for side in ("before", "after"):
-            event[side] = event[side].get(event["parameter"], {}).get("mean")
-        writer.writerow(_as_text(event[column]) for column in _CSV_COLUMNS)
+        labels = event["labels"].values() if label else ()
+        writer.writerow(map(_as_text, [*flattened(event).values(), *labels]))
     return text.getvalue()
 
 

@@ -1,10 +1,7 @@
 """`lexo-stream detect` and `demo`, compared with the library."""
 
 import csv
-import io
 import json
-import random
-from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
 
 import pytest
@@ -13,38 +10,8 @@ from typer.testing import CliRunner
 from lexo_stream import LEXO
 from lexo_stream.cli.commands import app
 from lexo_stream.readings.timestamps import format_time
+from tests.cli.inputs import as_csv, events, minutes, step
 from tests.shared_data import data_path
-
-
-def step(seed, at, size=8, count=200):
-    rng = random.Random(seed)
-    return [round(rng.gauss(size * (index >= at), 1), 4) for index in range(count)]
-
-
-def minutes(count, every=1):
-    return [datetime(2024, 1, 1, tzinfo=UTC) + timedelta(minutes=every * row) for row in range(count)]
-
-
-def as_csv(**columns):
-    text = io.StringIO()
-    csv.writer(text).writerows([columns, *zip(*columns.values(), strict=True)])
-    return text.getvalue()
-
-
-def events(result):
-    assert result.exit_code == 0, result.stderr
-    return [json.loads(line) for line in result.stdout.splitlines()]
-
-
-@pytest.fixture
-def detect(tmp_path):
-    def detect(content, *flags, output="jsonl"):
-        path = tmp_path / "input.csv"
-        path.write_text(content, encoding="utf-8", newline="")
-        arguments = ["detect", str(path), "--format", output, *map(str, flags)]
-        return CliRunner().invoke(app, arguments, catch_exceptions=False)
-
-    return detect
 
 
 def test_each_key_gets_the_events_that_the_library_gives(detect):
@@ -156,7 +123,7 @@ def test_the_plot_shows_the_keys_that_changed(detect, tmp_path):
         as_csv(key=[key for key in keys for _ in range(100)], value=values), "--plot", tmp_path / "p.svg"
     )
     assert "6 of 8 series" in result.stderr
-    assert "$lo^ud_$: value  (1 change)" in (tmp_path / "p.svg").read_text()
+    assert "$lo^ud_$  (1 change)" in (tmp_path / "p.svg").read_text()
 
 
 @pytest.mark.parametrize("period", ["24", "1d"])

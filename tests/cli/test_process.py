@@ -78,3 +78,28 @@ def test_help_loads_nothing_slow():
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "Usage" in result.stdout and "typer" in imported
     assert not imported & {"numpy", "numba", "river", "scipy", "matplotlib"}
+
+
+def test_a_live_table_prints_as_it_goes():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "detect", "-"], bufsize=0, **pipes) as process:
+        watchdog = threading.Timer(180, process.kill)
+        watchdog.start()
+        process.stdin.write(rows(0, 10))
+        lines = [process.stdout.readline().split()[0] for _ in range(2)]
+        watchdog.cancel()
+    assert lines == [b"index", b"60"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on memory")
+def test_running_out_of_memory_is_said_in_a_sentence(tmp_path):
+    (tmp_path / "in.csv").write_text("key,value\n" + "".join(f"k{key},1.5\n" for key in range(1_000_000)))
+    limited = (
+        "import resource, lexo_stream.cli.commands; lexo_stream.LEXO().prepare();"
+        "size = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize() + 200 * 2**20;"
+        "resource.setrlimit(resource.RLIMIT_AS, (size, size)); lexo_stream.cli.main()"
+    )
+    arguments = ["detect", tmp_path / "in.csv", "--max-keys", "1000000"]
+    result = subprocess.run([sys.executable, "-c", limited, *arguments], capture_output=True, text=True)
+    assert result.returncode == 1 and "error: out of memory" in result.stderr
+    assert "Traceback" not in result.stderr

@@ -2,6 +2,7 @@ import sys
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import dates
 
@@ -16,6 +17,37 @@ def change_lines(axes):
     return [segment[0][0] for segment in axes.collections[-1].get_segments()]
 
 
+def level_at(axes, indices):
+    x, y = axes.lines[-1].get_xydata().T
+    return np.interp(indices, x[~np.isnan(x)], y[~np.isnan(x)]).tolist()
+
+
+@pytest.mark.parametrize(
+    "curve", [lambda t: 50 + 40 * np.sin(t / 25), lambda t: t / 2, lambda t: t * t / 100]
+)
+def test_the_level_lies_on_a_trend(curve):
+    index = np.arange(160)
+    values = curve(index) + np.random.default_rng(0).normal(0, 1, 160)
+    values[70] = 500
+    assert level_at(plot(values).axes[0], index) == pytest.approx(curve(index).tolist(), abs=5)
+
+
+def test_several_series_have_no_run_length_panels_and_a_frame_names_them():
+    frame = pd.DataFrame({"a": step(), "b": pd.array([pd.NA, *step()[1:]], "Float64")})
+    frame.index = pd.period_range("2020-01", periods=160, freq="M")
+    figure = plot(frame)
+    assert [axes.get_title("left") for axes in figure.axes] == ["a  (1 change)", "b  (1 change)"]
+    assert change_lines(figure.axes[0]) == [dates.date2num(frame.index[80].start_time)]
+
+
+def test_letters_that_no_font_has_get_a_warning_and_others_get_a_font():
+    with pytest.warns(UserWarning, match="no font .* \U00018b00"):
+        plot({"\U00018b00": step()})
+    # Of the fonts that come with matplotlib, the usual one lacks this letter and STIX has it.
+    title = plot({"\U0001d49c": step()}).axes[0]._left_title
+    assert len(title.get_fontfamily()) == 2
+
+
 def test_the_panels_show_what_smooth_computes():
     xs, model = step(), models.Normal(0, 0.01, 1, 1)
     detector = LEXO(model, lag=10, hazard=0.01, max_hypotheses=None)
@@ -24,7 +56,7 @@ def test_the_panels_show_what_smooth_computes():
     for axes, lag in ((forward, 0), (lagged, 10)):
         expected = smooth(xs, model, lag=lag, hazard=0.01)
         assert axes.lines[0].get_xydata().tolist() == [list(p) for p in enumerate(expected.map_run_length)]
-    assert series.lines[-1].get_ydata() == pytest.approx(expected.parameters["mean"].mean)
+    assert level_at(series, [0, 79, 80, 159]) == pytest.approx([xs[:80].mean()] * 2 + [xs[80:].mean()] * 2)
     assert detector.changepoint is None
 
 
@@ -35,7 +67,7 @@ def test_each_joint_column_has_its_own_estimate():
     ]
     flat, moves, *_ = plot(rows, LEXO(models.MultivariateNormal())).axes
     assert (flat.get_ylabel(), moves.get_ylabel()) == ("flat", "moves")
-    assert [axes.lines[-1].get_ydata()[-1] for axes in (flat, moves)] == pytest.approx([50, 4], abs=0.5)
+    assert [level_at(axes, [159])[0] for axes in (flat, moves)] == pytest.approx([50, 4], abs=0.5)
 
 
 def test_times_become_the_axis_unless_they_are_out_of_order():
@@ -54,6 +86,7 @@ def test_a_long_series_makes_a_small_file_and_a_spike_does_not_flatten_it(tmp_pa
     assert (tmp_path / "long.svg").stat().st_size < 1_000_000
 
 
+@pytest.mark.filterwarnings("ignore:no font")
 def test_names_stay_text(tmp_path):
     plot({r"$\nope$": step(), "\x1b<b>\u6e29": step()}, title="$5 ^ $", path=tmp_path / "names.svg")
     picture = (tmp_path / "names.svg").read_text(encoding="utf-8")

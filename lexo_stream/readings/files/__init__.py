@@ -1,4 +1,4 @@
-"""Columns of values, keys and times from files as people save them. Begin at `reader`.
+"""Columns of values, keys and times from files as people save them. Begin at `inputs`.
 
 It may import the rest of `readings`.
 """

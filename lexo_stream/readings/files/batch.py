@@ -2,14 +2,38 @@
 
 import pickle
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lexo_stream.readings.files.problems import BadRow
+from lexo_stream.readings.series import make_key, make_series, split_key, split_series
+
+
+class Shape(NamedTuple):
+    """What the batches of an input hold, by the names of its columns."""
+
+    fields: list[str]
+    key_names: list[str]
+    time_names: list[str]
+    unused_names: list[str]
+    label_name: str | None = None
+    counters: Sequence[str] = ()
+    """Patterns for the keys that the input itself marks as counters."""
+    metrics: bool = False
+    """Each key is a metric's series, which holds its field too."""
+
+    def key_and_field(self, key: Any, field: str) -> tuple[Hashable, str]:
+        return split_series(key) if self.metrics else (key, field)
+
+    def with_file(self, key: Any, file: str) -> Hashable:
+        if not self.metrics:
+            return file if key is None else f"{file},{key}"
+        key, field = split_series(key)
+        name, labels = split_key(key)
+        return make_series(make_key(name, labels | {"input_file": file}), field)
 
 
 @dataclass(frozen=True)
@@ -20,16 +44,22 @@ class Batch:
     """Floats with NaN for missing, or labels with None."""
     times: NDArray[np.float64] | None
     """Microseconds since the epoch."""
+    zones: NDArray[np.float64] | None = None
+    """Minutes east of UTC, or NaN for a time that was written without a zone."""
+    labels: NDArray[np.object_] | None = None
+    totals: NDArray[np.object_] | None = None
+    """What a format of metrics says of each value: see `parsed.Total`."""
+    origin: str = ""
+    """What a message says before a line's number, where there are several files."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def select(self, rows: slice | NDArray[np.bool_]) -> "Batch":
-        times = None if self.times is None else self.times[rows]
-        return Batch(self.lines[rows], self.keys[rows], [column[rows] for column in self.columns], times)
-
-    def without(self, bad_rows: Sequence[BadRow]) -> "Batch":
-        return self.select(~np.isin(self.lines, [row.line for row in bad_rows])) if bad_rows else self
+    def select(self, rows: slice | NDArray[Any]) -> "Batch":
+        optional = {name: getattr(self, name) for name in ("times", "zones", "labels", "totals")}
+        picked = {name: None if array is None else array[rows] for name, array in optional.items()}
+        columns = [column[rows] for column in self.columns]
+        return Batch(self.lines[rows], self.keys[rows], columns, origin=self.origin, **picked)
 
 
 class Spool:
@@ -43,11 +73,13 @@ class Spool:
         self._starts.append(self._file.seek(0, 2))
         pickle.dump(batch, self._file)
 
-    def replay(self, backwards: bool = False) -> Iterator[Batch]:
-        for start in reversed(self._starts) if backwards else self._starts:
-            self._file.seek(start)
-            batch: Batch = pickle.load(self._file)
-            yield batch.select(slice(None, None, -1)) if backwards else batch
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def replay(self, which: Sequence[int] | None = None) -> Iterator[Batch]:
+        for position in range(len(self)) if which is None else which:
+            self._file.seek(self._starts[position])
+            yield pickle.load(self._file)
 
     def close(self) -> None:
         self._file.close()

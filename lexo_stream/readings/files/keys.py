@@ -1,6 +1,6 @@
 """Whether a spare column tells several series apart."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from lexo_stream.readings.files.cells.dates import as_number
@@ -8,6 +8,8 @@ from lexo_stream.readings.files.cells.kinds import CALENDAR_NAME, KEY_NAME, REMA
 
 # Fewer rows from a slow pipe say little about what a column will hold.
 _ROWS_TO_TRUST = 500
+_MOST_KEY_COLUMNS = 4
+_RARELY = 0.02
 
 
 class Candidate(NamedTuple):
@@ -19,6 +21,10 @@ class Candidate(NamedTuple):
     @property
     def called_key(self) -> bool:
         return KEY_NAME.fullmatch(self.name) is not None
+
+    @property
+    def is_remark(self) -> bool:
+        return REMARK_NAME.fullmatch(self.name) is not None
 
     @property
     def distinct(self) -> int:
@@ -36,10 +42,12 @@ def find_key(
     if named := [candidate.column for candidate in spare if candidate.name == "key"]:
         return named[:1], True
     filled = [c for c in spare if _is_filled(c) and not CALENDAR_NAME.fullmatch(c.name)]
-    apart = [candidate for candidate in filled if _tells_shared_times_apart(candidate, moments)]
+    apart = [candidate for candidate in filled if tells_shared_times_apart(candidate, moments)]
     likely = [c for c in apart if c.called_key] or [c for c in apart if c.kind == "text" and c.repeats]
     if len(likely) == 1:
         return [likely[0].column], True
+    if not apart and (together := _tell_times_apart_together(filled, moments)):
+        return together, True
 
     suspects = [c for c in filled if c in apart or _is_suspect(c, bool(moments), sample_is_whole)]
     if sample_is_whole:  # A column that never changes splits nothing, but may name the one series.
@@ -57,8 +65,8 @@ def _is_filled(candidate: Candidate) -> bool:
     return 2 * unfit <= len(candidate.cells)
 
 
-def _tells_shared_times_apart(candidate: Candidate, moments: Sequence[str]) -> bool:
-    if len(set(moments)) >= 0.9 * len(moments) or REMARK_NAME.fullmatch(candidate.name):
+def tells_shared_times_apart(candidate: Candidate, moments: Sequence[str]) -> bool:
+    if len(set(moments)) >= 0.9 * len(moments) or candidate.is_remark:
         return False
     if candidate.kind != "text" and not candidate.called_key:
         # Measurements differ between rows too, but they are not a few whole numbers over and over.
@@ -68,12 +76,64 @@ def _tells_shared_times_apart(candidate: Candidate, moments: Sequence[str]) -> b
     return len(set(zip(moments, map(str, candidate.cells), strict=True))) >= 0.99 * len(moments)
 
 
+def _tell_times_apart_together(filled: Sequence[Candidate], moments: Sequence[str]) -> list[int]:
+    """A few columns, such as host and metric, that between them give each row of one time its own series."""
+    if len(set(moments)) >= 0.9 * len(moments):
+        return []
+    left = [c for c in filled if (c.called_key or c.kind == "text") and c.repeats and not c.is_remark]
+    chosen: list[Candidate] = []
+
+    def distinct(*columns: Sequence[Any]) -> int:
+        return len(
+            set(zip(*(map(str, cells) for cells in (*columns, *(c.cells for c in chosen))), strict=True))
+        )
+
+    while left and len(chosen) < _MOST_KEY_COLUMNS:
+        best = max(left, key=lambda c: (distinct(moments, c.cells), c.called_key))
+        left.remove(best)
+        chosen.append(best)
+        if distinct(moments) >= 0.99 * len(moments):
+            # In a log of events, enough columns tell the rows apart by chance, and make far more series.
+            return (
+                sorted(c.column for c in chosen) if distinct() <= 2 * len(moments) / len(set(moments)) else []
+            )
+    return []
+
+
+def steady_columns(spare: Sequence[Candidate], keys: Sequence[Any]) -> list[Candidate]:
+    """Those that hardly change within a key, and so may name another series further down. Text first."""
+    steady = []
+    for candidate in spare:
+        may_name = candidate.kind == "text" or candidate.called_key or candidate.name == "table"
+        if may_name and not candidate.is_remark and _is_filled(candidate):
+            changes = sum(before != cell for before, cell in steps_by_key(keys, candidate.cells))
+            if changes <= 1 + _RARELY * len(keys):
+                steady.append(candidate)
+    return sorted(steady, key=lambda candidate: (candidate.kind != "text", not candidate.called_key))
+
+
+def is_orderly(keys: Sequence[Any], times: Sequence[float]) -> bool:
+    """Whether each key's times run one way, and hardly ever repeat."""
+    steps = list(steps_by_key(keys, times))
+    rising, falling = sum(a < b for a, b in steps), sum(a > b for a, b in steps)
+    return len(steps) - max(rising, falling) <= 1 + _RARELY * len(steps)
+
+
+def steps_by_key(keys: Sequence[Any], cells: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+    """Each cell after the one before it in the same key."""
+    last: dict[Any, Any] = {}
+    for key, cell in zip(keys, cells, strict=True):
+        if key in last:
+            yield last[key], cell
+        last[key] = cell
+
+
 def _is_suspect(candidate: Candidate, timed: bool, sample_is_whole: bool) -> bool:
     trusted = sample_is_whole or len(candidate.cells) >= _ROWS_TO_TRUST
     if candidate.called_key:
         numbers_rows = candidate.name == "id" and candidate.kind == "number"
         return candidate.repeats or not (sample_is_whole or numbers_rows)
-    if candidate.kind != "text" or REMARK_NAME.fullmatch(candidate.name):
+    if candidate.kind != "text" or candidate.is_remark:
         return False
     if candidate.distinct == 1:
         # If a second series follows further down, its times start again, and that is caught.

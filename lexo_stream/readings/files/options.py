@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Literal
+
+from lexo_stream.readings.stages.aggregates import Aggregate
 
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+InputFormat = Literal["auto", "influx", "telegraf", "prometheus", "otlp"]
 RowOrder = Literal["auto", "file", "reverse"]
 
 
@@ -24,3 +28,13 @@ class ReadOptions:
     time_format: str | None = None
     order: RowOrder = "auto"
     skip_bad_rows: bool = False
+    label: str | None = None
+    """The column that names a row, such as its commit."""
+    missing: Sequence[str] = ()
+    sheet: str | None = None
+    input_format: InputFormat = "auto"
+    include: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    counters: Sequence[str] = ()
+    every: timedelta | None = None
+    aggregate: Aggregate = "mean"

@@ -2,8 +2,10 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +14,20 @@ from lexo_stream.readings.files.batch import Batch, Spool
 from lexo_stream.readings.files.options import RowOrder
 from lexo_stream.readings.files.problems import InputError, Report
 
-# A few late rows, or the hour that repeats each autumn, are counted. More than this is no time series.
+# A few late rows, the hour that repeats each autumn, and a load test's slow requests are only counted. Rows
+# that are late by this share of their series' whole time, on average, are no time series.
 _LATE_ROWS_TOLERATED = 20
-_LATE_SHARE_TOLERATED = 0.25
+_LATENESS_TOLERATED = 0.1
+# A series starts over if, having been in order, it goes back by half its time for several rows running.
+_ROWS_TO_BE_ORDERLY = 10
+_LATE_SHARE_WHEN_ORDERLY = 0.05
+_ROWS_OF_A_RESTART = 5
 
 
-def in_time_order(batches: Iterator[Batch], order: RowOrder, keyed: bool, report: Report) -> Iterator[Batch]:
+def in_time_order(
+    batches: Iterator[Batch], order: RowOrder, repeats: str | None, report: Report
+) -> Iterator[Batch]:
+    """`repeats` is what to call rows that share their time, if they are worth counting."""
     first = next(batches, None)
     if first is None:
         return
@@ -27,17 +37,19 @@ def in_time_order(batches: Iterator[Batch], order: RowOrder, keyed: bool, report
         batches = _backwards(batches)
     elif order == "reverse":
         batches = _backwards(batches)
-    watch = _Watch(order == "auto", keyed, report)
+    watch = _Watch(order == "auto", repeats, report)
     for batch in batches:
         watch.check(batch)
         yield batch
+    watch.finish()
 
 
 def _backwards(batches: Iterator[Batch]) -> Iterator[Batch]:
     with closing(Spool()) as spool:
         for batch in batches:
             spool.append(batch)
-        yield from spool.replay(backwards=True)
+        for batch in spool.replay(range(len(spool))[::-1]):
+            yield batch.select(slice(None, None, -1))
 
 
 def _runs_backwards(batch: Batch) -> bool:
@@ -69,47 +81,83 @@ def _steps(batch: Batch, latest: dict[object, float]) -> tuple[Batch, NDArray[np
     return timed, steps
 
 
+@dataclass(slots=True)
+class _Course:
+    """One key's times so far."""
+
+    earliest: float
+    latest: float
+    rows: int = 0
+    late_rows: int = 0
+    lateness: float = 0.0
+    far_back: int = 0
+    """For how many rows running."""
+    far_back_line: int = 0
+
+
 class _Watch:
-    def __init__(self, strict: bool, keyed: bool, report: Report) -> None:
+    def __init__(self, strict: bool, repeats: str | None, report: Report) -> None:
         self._strict = strict
-        self._keyed = keyed
+        self._repeats = repeats
         self._report = report
-        self._latest: dict[object, float] = {}
-        self._first_time: float | None = None
-        self._rows = self._late = self._first_late_line = 0
+        self._previous: dict[object, float] = {}
+        self._courses: dict[object, _Course] = {}
+        self._late = self._first_late_line = 0
 
     def check(self, batch: Batch) -> None:
-        if batch.times is None:
+        if batch.times is None or np.isnan(batch.times).all():
             return
-        timed, steps = _steps(batch, self._latest)
+        timed, steps = _steps(batch, self._previous)
         late, repeated = timed.lines[steps < 0], timed.lines[steps == 0]
-        if len(repeated):
-            what = "rows with the time of the row before" + ("" if self._keyed else " (is --key needed?)")
-            self._report.count(what, int(repeated[0]), len(repeated))
+        if len(repeated) and self._repeats:
+            self._report.count(self._repeats, int(repeated[0]), len(repeated))
         if len(late):
-            self._report.count(
-                "rows earlier than the row before, taken as they come", int(late[0]), len(late)
-            )
+            what = "rows earlier than the row before, taken as they come"
+            self._report.count(what, int(late[0]), len(late))
             self._first_late_line = self._first_late_line or int(late[0])
         self._late += len(late)
-        if self._strict and len(timed):
-            self._refuse_restart(timed, steps)
-            if self._late > max(_LATE_ROWS_TOLERATED, _LATE_SHARE_TOLERATED * (self._rows + len(timed))):
-                raise InputError(
-                    f"line {self._first_late_line}: the time goes back, as it does on many rows. Sort the "
-                    "file, tell its series apart with --key, or give --order file or --order reverse"
-                )
-        self._rows += len(timed)
+        if self._strict:
+            self._follow(timed, steps)
 
-    def _refuse_restart(self, timed: Batch, steps: NDArray[np.float64]) -> None:
+    def _follow(self, timed: Batch, steps: NDArray[np.float64]) -> None:
         assert timed.times is not None
-        if self._first_time is None:
-            self._first_time = float(timed.times[0])
-        settled = self._rows + np.arange(len(timed)) > _LATE_ROWS_TOLERATED
-        # Back by more than half of all the time so far: another series has begun.
-        restarts = timed.lines[settled & (steps < 0) & (timed.times - self._first_time < -steps)]
-        if len(restarts) and not self._keyed:
+        courses, keys = self._courses, timed.keys.tolist()
+        for row in np.flatnonzero(np.isnan(steps)).tolist():
+            courses[keys[row]] = _Course(float(timed.times[row]), float(timed.times[row]))
+        if not self._late:
+            for key, rows in Counter(keys).items():
+                courses[key].latest = self._previous[key]
+                courses[key].rows += rows
+            return
+        for key, time, line in zip(keys, timed.times.tolist(), timed.lines.tolist(), strict=True):
+            course = courses[key]
+            course.rows += 1
+            if time >= course.latest:
+                course.latest, course.far_back = time, 0
+            else:
+                self._take_late(course, time, line)
+
+    def _take_late(self, course: _Course, time: float, line: int) -> None:
+        course.earliest = min(course.earliest, time)
+        course.late_rows += 1
+        course.lateness += course.latest - time
+        course.far_back = course.far_back + 1 if course.latest - time > time - course.earliest else 0
+        course.far_back_line = line if course.far_back == 1 else course.far_back_line
+        before, late_before = course.rows - course.far_back, course.late_rows - course.far_back
+        orderly = before >= _ROWS_TO_BE_ORDERLY and late_before <= _LATE_SHARE_WHEN_ORDERLY * before
+        if course.far_back == _ROWS_OF_A_RESTART and orderly:
             raise InputError(
-                f"line {restarts[0]}: the time starts over. If another series begins there, name the column "
-                "that tells them apart with --key. To take the rows as one series: --order file"
+                f"line {course.far_back_line}: the time starts over. If another series begins there, name "
+                "each column that tells them apart with --key. To take the rows as they are: --order file"
+            )
+
+    def finish(self) -> None:
+        """Only the whole input shows whether rows were late by much."""
+        courses = self._courses.values()
+        lateness = sum(one.lateness / (one.latest - one.earliest) for one in courses if one.lateness)
+        too_late = lateness > _LATENESS_TOLERATED * sum(course.rows for course in courses)
+        if too_late and self._late > _LATE_ROWS_TOLERATED:
+            raise InputError(
+                f"line {self._first_late_line}: the time goes back, as it does on many rows. Sort the "
+                "file, tell its series apart with --key, or give --order file or --order reverse"
             )

@@ -1,10 +1,12 @@
 """How the reader tells the user what it assumed, skipped or could not read."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 _BAD_ROWS_SHOWN = 10
+_FEW_ROWS, _FEW_SHARE = 5, 0.1
+_SKIPPED = "bad rows skipped"
 
 
 class InputError(Exception):
@@ -15,28 +17,53 @@ class BadRow(NamedTuple):
     line: int
     reason: str
 
-    def as_error(self) -> InputError:
-        return InputError(f"line {self.line}: {self.reason}. To go on without such rows: --skip-bad-rows")
+
+def refusal(bad_rows: Sequence[BadRow], rows: int, origin: str = "") -> InputError:
+    """For the first of the bad rows among so many. Skipping is advised only where it would lose few."""
+    line, reason = bad_rows[0]
+    if len(bad_rows) > max(_FEW_ROWS, _FEW_SHARE * rows):
+        advice = f"Of the {rows:,} rows around it, {len(bad_rows):,} cannot be used"
+    else:
+        advice = "To go on without such rows: --skip-bad-rows"
+    return InputError(f"{origin}line {line}: {reason}. {advice}")
 
 
 class Report:
     """Passes notes on at once, and keeps count of what can happen on any row."""
 
-    def __init__(self, tell: Callable[[str], None]) -> None:
-        self.tell = tell
+    def __init__(self, tell: Callable[[str], None], origin: str = "") -> None:
+        self._tell, self._origin = tell, origin
         self._counts: Counter[str] = Counter()
         self._first_lines: dict[str, int] = {}
+        self._others: list[Report] = []
+
+    def tell(self, note: str) -> None:
+        self._tell(self._origin + note)
+
+    def take_over(self, other: "Report", notes: Sequence[str]) -> None:
+        """Tell the notes that the other has held back, and from now on its notes and counts too."""
+        for note in notes:
+            self._tell(note)
+        other._tell = self._tell
+        self._others.append(other)
+
+    def lost_much(self, rows_read: int) -> int:
+        """The number of bad rows skipped, if they are enough to hide a change."""
+        skipped = sum(report._counts[_SKIPPED] for report in (self, *self._others))
+        return skipped if skipped > max(_FEW_ROWS, _FEW_SHARE * (rows_read + skipped)) else 0
 
     def count(self, what: str, line: int, times: int = 1) -> None:
         self._counts[what] += times
         self._first_lines[what] = min(line, self._first_lines.get(what, line))
 
     def skip(self, row: BadRow) -> None:
-        self.count("bad rows skipped", row.line)
-        if self._counts["bad rows skipped"] <= _BAD_ROWS_SHOWN:
+        self.count(_SKIPPED, row.line)
+        if self._counts[_SKIPPED] <= _BAD_ROWS_SHOWN:
             self.tell(f"skipped line {row.line}: {row.reason}")
 
     def tell_counts(self) -> None:
+        for other in self._others:
+            other.tell_counts()
         for what, count in self._counts.items():
             self.tell(f"{what}: {count:,} (first on line {self._first_lines[what]})")
 

@@ -28,6 +28,20 @@ def column(name, cells, delimiter="\t"):
         (["$1.50", "-$2.25"], [1.5, -2.25]),
         (["12 ms", "13ms"], [12, 13]),
         (["5%", "5.5 %"], [5, 5.5]),
+        (
+            ["900 ms", "1.5 s", "250 \u00b5s", "2 min", "1m30s", "1.5 hours"],
+            [900, 1500, 0.25, 12e4, 9e4, 54e5],
+        ),
+        (["512 MiB", "1.5 GiB", "512 KiB"], [512, 1536, 0.5]),
+        (["0", "900 B/s", "1.5 kB/s", "2 MB/s"], [0, 900, 1500, 2e6]),
+        (["950", "1.5K", "2 Mil", "3M", "1.5B"], [950, 1500, 2e6, 3e6, 1.5e9]),
+        (["950 req/s", "1.5K req/s"], [950, 1500]),
+        (["$950", "$1.5K"], [950, 1500]),
+        (["800 W", "1.5 kW"], [800, 1500]),
+        (["800 m", "1.5 km"], [800, 1500]),
+        (["<1", "3", "< 0.5", ">100"], [0.5, 3, 0.25, 100]),
+        (["<1 ms", "2 s"], [0.5, 2000]),
+        (["1", "undefined", "Unavailable", "UNKNOWN"], [1, None, None, None]),
         (["TRUE", "false"], [1, 0]),
         (["1", "", "NA", "n/a", "#N/A", "null", "NaN", "-"], [1, *[None] * 7]),
     ],
@@ -44,8 +58,9 @@ def test_numbers(read, cells, values):
         (["1.023", "1,100"], ";", "line 2: '1.023' .* --decimal"),
         (["1,023", "1,100"], "\t", "line 2: '1,023' .* --decimal"),
         (["1.5", "2,5"], "\t", "line 3: '2,5' .* decimal point"),
-        (["900 ms", "1.2 s"], "\t", "line 3: '1.2 s' .* in ms"),
-        (["900", "1.2k"], "\t", "line 3: '1.2k'"),
+        (["900 ms", "1.2 MiB"], "\t", "line 3: '1.2 MiB' .* in ms"),
+        (["900", "1.2m"], "\t", "line 3: '1.2m'"),
+        (["900", "1.2B"], "\t", "line 3: '1.2B'"),
         (["1", "1_000"], "\t", "line 3: '1_000'"),
         (["1", "1.2.3"], "\t", "line 3: '1.2.3'"),
     ],
@@ -62,6 +77,33 @@ def test_three_decimals_between_semicolons_are_read_with_a_note(read, mark):
     )
     assert result.values == [12.5, 1.023]
     assert "--decimal" in result.notes
+
+
+def test_more_values_can_be_called_missing(read):
+    cells = ["1.5", "-999", "-999.0", "No Data", "ERR", "2.5"]
+    assert read(column("value", cells), missing=["-999", "no data", "ERR"]).values == [1.5, *[None] * 4, 2.5]
+    assert read('{"x": -999}\n{"x": 2}\n', missing=["-999"]).values == [None, 2]
+
+
+def test_unknown_is_a_label_like_any_other(read):
+    assert read("status\nok\nunknown\nNA\nok\n", labels=True).values == ["ok", "unknown", None, "ok"]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "names", "time"),
+    [
+        ("year,month", "2005,1", ["month", "year"], datetime(2005, 1, 1)),
+        ("Year,Month", "2005,Mar", [], datetime(2005, 3, 1)),
+        ("day,month,year", "2,3,2005", [], datetime(2005, 3, 2)),
+        ("year,month,day,hour", "2005,3,2,7", [], datetime(2005, 3, 2, 7)),
+        ("jahr,monat", "2005,11", ["jahr", "monat"], datetime(2005, 11, 1)),
+        ("year,quarter", "2005,3", ["year", "quarter"], datetime(2005, 7, 1)),
+        ("year,week", "2005,2", ["year", "week"], datetime(2005, 1, 10)),
+        ("date,hour", "2005-03-02,7", ["date", "hour"], datetime(2005, 3, 2, 7)),
+    ],
+)
+def test_a_time_in_several_columns(read, header, row, names, time):
+    assert read(f"{header},value\n{row},1.5\n", times=names).times == [time]
 
 
 def test_the_decimal_flag_settles_a_doubt(read):

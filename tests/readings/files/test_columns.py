@@ -46,7 +46,7 @@ def test_columns_are_inferred(read, header, make_row, field, keys):
 @pytest.mark.parametrize(
     ("header", "make_row", "options", "message"),
     [
-        ("cpu,ram", lambda i: f"{i % 3},{i % 7}", {}, "'cpu', 'ram' may be the value. Give --value"),
+        ("time,shop,load", lambda i: f"{minute(i // 2)},{i % 2},{i % 7}", {}, "'shop' may be a key"),
         ("load,state", lambda i: f"{i % 7},{'ab'[i // 20]}", {}, "'state' may be a key. Give --key"),
         ("time,shop,value", lambda i: f"{minute(i // 2)},{i % 2},5", {}, "'shop' may be a key"),
         ("from,to,load", lambda i: f"{minute(i)},{minute(i + 1)},1", {}, "may be the time. Give --time"),
@@ -107,11 +107,101 @@ def test_shuffled_rows_are_refused(read):
         read(table("time,key,value", lambda i: f"{minute(minutes[i])},a,1", rows=200))
 
 
-def test_a_second_series_far_below_is_not_taken_for_a_change(read):
-    content = table("time,site,value", lambda i: f"{minute(i % 3000)},{'ab'[i // 3000]},1", rows=6000)
-    with pytest.raises(InputError, match=r"line 3002: the time starts over.*--key"):
+def test_a_wide_file_has_all_its_numbers_watched(read):
+    result = read(table(",time,web-1,Web 2,note", lambda i: f"{2 * i},{minute(i)},{i % 3},{i % 7},hello"))
+    assert (result.fields, result.columns[1][:3]) == (["web-1", "Web 2"], [0, 1, 2])
+
+
+def test_a_column_of_a_wide_file_may_begin_far_below(read):
+    result = read(table("time,a,b,c", lambda i: f"{minute(i)},1.5,2.5,{'' if i < 2500 else 7}", rows=2600))
+    assert (result.fields, result.columns[2][-1]) == (["a", "b", "c"], 7)
+
+
+def test_several_columns_may_make_the_key(read):
+    content = table("time,site,kind,value", lambda i: f"{minute(i // 4)},{'ab'[i % 2]},{'xy'[i // 2 % 2]},1")
+    assert set(read(content).keys) == {"a,x", "a,y", "b,x", "b,y"}
+
+
+FAR_BELOW = {
+    "one after the other": lambda i: f"{minute(i % 3000)},{'ab'[i // 3000]},1",
+    "newest first": lambda i: f"{minute(-(i % 3000))},{'ab'[i // 3000]},1",
+    "overlapping a little": lambda i: f"{minute(i - 50 * (i >= 3000))},{'ab'[i // 3000]},1",
+    "joining in": lambda i: f"{minute(i)},a,1" if i < 3000 else f"{minute(1500 + i // 2)},{'ab'[i % 2]},1",
+}
+
+
+@pytest.mark.parametrize("how", FAR_BELOW)
+def test_a_second_series_far_below_gets_its_own_key(read, how):
+    assert set(read(table("time,site,value", FAR_BELOW[how], rows=6000)).keys) == {"a", "b"}
+
+
+def test_a_second_series_far_below_is_refused_if_the_given_key_merges_it(read):
+    content = table("time,site,value,host", lambda i: FAR_BELOW["joining in"](i) + ",h", rows=6000)
+    with pytest.raises(InputError, match=r"line 300\d: .* Give --key host --key site"):
+        read(content, keys=["host"])
+    assert set(read(content, keys=["host", "site"]).keys) == {"h,a", "h,b"}
+
+
+def test_a_second_sensor_on_its_own_clock_gets_its_own_key(read):
+    def row(i):
+        return f"{minute(i)},h{i % 2},{'ab'[i > 3000 and i % 4 > 1]},1"
+
+    content = table("time,key,sensor,value", row, rows=4000)
+    assert set(read(content).keys) == {"h0,a", "h1,a", "h0,b", "h1,b"}
+
+
+def test_a_version_that_follows_another_is_the_same_series(read):
+    result = read(table("time,version,value", lambda i: f"{minute(i)},v{i // 3000},1", rows=6000))
+    assert set(result.keys) == {None}
+    assert "version changes from 'v0' to 'v1' on line 3002" in result.notes
+
+
+@pytest.mark.parametrize("key", ["", "a,"])
+def test_a_series_that_starts_over_with_nothing_to_tell_it_apart_is_refused(read, key):
+    content = table("key," * bool(key) + "time,value", lambda i: f"{key}{minute(i % 3000)},1", rows=6000)
+    with pytest.raises(InputError, match=r"line 3002: the time starts over.*--order file"):
         read(content)
-    assert set(read(content, keys=["site"]).keys) == {"a", "b"}
+    assert len(read(content, order="file").values) == 6000
+
+
+@pytest.mark.parametrize(("a_second", "slowest"), [(2, 3), (50, 2), (1000, 1)])
+def test_a_load_tests_rows_may_be_a_little_out_of_order(read, a_second, slowest):
+    rng = random.Random(a_second)
+
+    def row(i):  # Written when it ends, with the time at which it began.
+        elapsed = rng.randrange(1000 * slowest)
+        began = 1741942800000 + 1000 * i // a_second - elapsed
+        return f"{began},{elapsed},home,T 1-{i % 9},{i < 2500 or i % 9 > 0}"
+
+    content = table("timeStamp,elapsed,label,threadName,success", row, rows=20_000)
+    assert read(content).keys == ["home"] * 20_000
+
+
+@pytest.mark.parametrize(
+    "comment", ["#  date level spread", "# the level is in metres of water", "#date level x"]
+)
+def test_a_comment_that_does_not_fit_the_columns_is_no_header(read, comment):
+    content = table(comment, lambda i: f" {2000 + i // 12} {i % 12 + 1} {2000 + i / 12:.2f} {i % 7}.5")
+    with pytest.raises(InputError, match="no header, so give a number"):
+        read(content, values=["level"])
+    assert read(content, values=["4"]).values[:2] == [0.5, 1.5]
+
+
+@pytest.mark.parametrize("header", ["# depth level", "#depth level", "# level of it\ndepth level"])
+def test_a_comment_that_fits_the_columns_may_name_them(read, header):
+    assert read(table(header, lambda i: f"{i * 2.5} {i % 7}.5"), values=["level"]).values[:2] == [0.5, 1.5]
+
+
+def test_a_header_in_several_rows_names_each_column(read):
+    header = "Price,Close,Close,Volume,Volume\nTicker,A,B,A,B\nDate,,,,"
+    result = read(table(header, lambda i: f"{minute(i)},1.5,2.5,10,20"))
+    assert (result.fields, len(result.times)) == (["Close A", "Close B", "Volume A", "Volume B"], 40)
+
+
+def test_a_later_header_may_put_the_columns_in_another_order(read):
+    first = table("time,cpu,ram", lambda i: f"{minute(i)},1.5,2.5", rows=100)
+    second = table("time,ram,disk,cpu", lambda i: f"{minute(100 + i)},2.5,9,1.5", rows=20)
+    assert read(first + second, values=["cpu"]).values == [1.5] * 120
 
 
 @pytest.mark.parametrize(

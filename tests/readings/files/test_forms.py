@@ -6,8 +6,10 @@ import gzip
 import io
 import json
 import lzma
+import sys
 from datetime import datetime, timedelta
 
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -28,7 +30,42 @@ def table(header="time,host,load", row="{t},{k},{v}", rows=ROWS):
 
 CLEAN = table()
 JSON_LINES = "".join(json.dumps({"time": str(t), "host": k, "load": v}) + "\n" for t, k, v in ROWS)
+RECORDS = [json.loads(line) for line in JSON_LINES.splitlines()]
+FRAME = pd.DataFrame(ROWS, columns=["time", "host", "load"])
+
+
+def saved(write):
+    write(file := io.BytesIO())
+    return file.getvalue()
+
+
+def workbook_with_a_cover(file):
+    with pd.ExcelWriter(file) as book:
+        pd.DataFrame({"about": [2.5]}).to_excel(book, sheet_name="Cover")
+        FRAME.to_excel(book, sheet_name="Data", startrow=2, startcol=1, index=False)
+        book.sheets["Data"]["B1"] = "Load, by host"
+
+
 FORMS = {
+    "json array": json.dumps(RECORDS),
+    "json array, indented, in utf-16": json.dumps(RECORDS, indent=2).encode("utf-16"),
+    "json array in a reply": json.dumps({"ok": True, "tags": ["a"], "result": {"rows": RECORDS}}),
+    "json objects, indented": "\n".join(json.dumps(record, indent=1) for record in RECORDS),
+    "json arrays of cells": json.dumps([list(RECORDS[0]), *(list(record.values()) for record in RECORDS)]),
+    "json columns": json.dumps({name: [record[name] for record in RECORDS] for name in RECORDS[0]}),
+    **{
+        f"pandas json, {orient}": FRAME.to_json(orient=orient, date_format="iso")
+        for orient in ("columns", "split", "table")
+    },
+    "parquet": saved(FRAME.to_parquet),
+    "parquet with a zone and categories": saved(
+        FRAME.assign(time=FRAME.time.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo").dt.as_unit("ns"))
+        .astype({"host": "category"})
+        .set_index("time")
+        .to_parquet
+    ),
+    "xlsx": saved(FRAME.to_excel),
+    "xlsx with a cover and a title": saved(workbook_with_a_cover),
     "clean": CLEAN,
     "no last newline": CLEAN.rstrip(),
     "crlf": CLEAN.replace("\n", "\r\n"),
@@ -89,6 +126,57 @@ def test_what_is_skipped_or_assumed_is_said(read, form, note):
     assert note in read(FORMS[form]).notes
 
 
+def test_a_json_document_may_be_one_long_line(read):
+    assert read(json.dumps([1.25, None] * 200_000)).values == [1.25, None] * 200_000
+
+
+def test_a_workbooks_numbers_are_never_in_doubt(read):
+    assert read(saved(pd.DataFrame({"x": [987, 1.023]}).to_excel)).values == [987, 1.023]
+
+
+def test_a_sheet_can_be_chosen(read):
+    assert read(FORMS["xlsx with a cover and a title"], sheet="Cover").values == [2.5]
+    with pytest.raises(InputError, match="no such sheet among 'Cover', 'Data'"):
+        read(FORMS["xlsx with a cover and a title"], sheet="Other")
+
+
+@pytest.mark.parametrize(("form", "module"), [("parquet", "pyarrow"), ("xlsx", "python_calamine")])
+def test_a_missing_extra_is_named(read, monkeypatch, form, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=rf"lexo-stream\[{form}\]"):
+        read(FORMS[form])
+
+
+def test_a_prometheus_reply_gives_a_series_for_each_set_of_labels(read):
+    result = [{"metric": {"job": job}, "values": [[1.7e9, "1.5"], [1.7e9 + 60, "+Inf"]]} for job in "ab"]
+    reply = read(json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}}))
+    assert (reply.keys, reply.values) == (["job=a", "job=b"] * 2, [1.5, 1.5, None, None])
+
+
+def test_cloudwatch_statistics_come_in_any_order(read):
+    points = [
+        {"Timestamp": f"2025-01-0{day}T00:00:00Z", "Average": day / 2, "Unit": "Percent"} for day in (2, 3, 1)
+    ]
+    assert read(json.dumps({"Label": "CPU", "Datapoints": points}, indent=4)).values == [0.5, 1, 1.5]
+
+
+def test_files_that_follow_one_another_are_one_input_in_order_of_time(read):
+    result = read({"a.json": json.dumps(RECORDS[40:]), "b.csv": table(rows=ROWS[:40])})
+    assert (result.times, result.keys, result.values) == (TIMES, KEYS, VALUES)
+
+
+def test_files_of_the_same_time_or_of_none_are_series_of_their_own(read):
+    assert set(read({"a": CLEAN, "b": CLEAN}).keys) == {f"{file},{key}" for file in "ab" for key in KEYS}
+    assert read({"a": "1\n2\n", "b": "3\n"}).keys == ["a", "a", "b"]
+    assert read({"a": "1\n2\n", "b": "3\n"}, keys=["none"]).keys == [None] * 3
+
+
+def test_a_unit_holds_across_files_and_a_bad_row_names_its_file(read):
+    assert read({"a": "x\n700 ms\n", "b": "x\n1.5 s\n"}).values == [700, 1500]
+    with pytest.raises(InputError, match="b: line 3: 'oops'"):
+        read({"a": "x\n1\n", "b": "x\n1\noops\n2\n"})
+
+
 def test_a_clean_file_needs_no_remark(read):
     assert read(CLEAN).notes == ""
 
@@ -105,9 +193,16 @@ def test_a_stated_encoding_is_used_and_checked(read):
     [
         (b"", "no rows"),
         (b"time,value\n", "no rows"),
-        (b"PK\x03\x04....", "save the sheet as CSV"),
-        (b'[\n{"value": 1}\n]', "jq -c"),
-        (b'{"values": [1, 2]}', "jq -c"),
+        (b"PK\x03\x04....", "cannot read the input as a workbook"),
+        (b"PAR1\x15....", "cannot read the Parquet file"),
+        (b'[\n{"value": 1},\n{"value"]', "line 3: it is not valid JSON"),
+        (b'{"a": [1, 2, 3], "b": [1, 2]}', "not equally long"),
+        (
+            b'{"status": "error", "errorType": "bad_data", "error": "parse error"}',
+            "Prometheus .* parse error",
+        ),
+        (b"[" * 100_000, "nested too deeply"),
+        (b"cpu,host=a idle=1.5 1700000000\n", "--input-format influx"),
         (b"1.5," * 20_000, "each point needs a line"),
         (b"1\n2\x00\n", "line 2 holds a zero byte"),
         (gzip.compress(CLEAN.encode())[:-20], "cut short"),

@@ -81,15 +81,28 @@ def _since_midnight(text: str) -> float | None:
     clock = _CLOCK.fullmatch(text)
     if clock is None:
         return None
-    hour, minute, second, half, zone_name, sign, zone_hour, zone_minute = clock.groups("")
+    hour, minute, second, half, _, _, zone_hour, _ = clock.groups("")
     hours, seconds = int(hour), float(second.replace(",", ".") or 0)
     if hours > (12 if half else 24) or int(minute) > 59 or seconds >= 61 or int(zone_hour or 0) > 14:
         return None
     if half:
         hours = hours % 12 + (12 if half in "pP" else 0)
-    offset = int(sign + "1") * (int(zone_hour or 0) * 60 + int(zone_minute or 0))
-    zone = offset if sign else 60 * _ZONE_HOURS.get(zone_name.lower(), 0)
-    return (hours * 60 + int(minute) - zone) * 60e6 + round(seconds * 1e6)
+    return (hours * 60 + int(minute) - (_zone_in(clock) or 0)) * 60e6 + round(seconds * 1e6)
+
+
+def _zone_in(clock: re.Match[str]) -> int | None:
+    *_, name, sign, hours, minutes = clock.groups("")
+    if sign:
+        return int(sign + "1") * (int(hours) * 60 + int(minutes or 0))
+    return 60 * _ZONE_HOURS[name.lower()] if name else None
+
+
+def zone_of(cell: Any) -> int | None:
+    """Minutes east of UTC, if a time says. An epoch number is in UTC."""
+    if (number := as_number(cell)) is not None:
+        return 0 if number >= 1e8 and not 1.9e13 < number < 2.1e13 else None
+    clock = _CLOCK.search(cell.strip()) if isinstance(cell, str) and len(cell) <= LONGEST_DATE else None
+    return None if clock is None else _zone_in(clock)
 
 
 @functools.lru_cache(maxsize=256)

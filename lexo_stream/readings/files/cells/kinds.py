@@ -21,7 +21,9 @@ KEY_NAME = re.compile(
     r"(.*_)?(key|id|host|hostname|server|instance|node|pod|service|device|sensor|machine|station|series"
     r"|metric|symbol|ticker)(_name)?|name"
 )
-REMARK_NAME = re.compile(r"(.*_)?(note|comment|remark|description|message|unit)s?")
+REMARK_NAME = re.compile(r"(.*_)?(note|comment|remark|description|message|unit)s?|thread(_?name|_?id)?|vu")
+"""Remarks, and what ran a request of a load test: neither makes a series of its own."""
+ROW_NUMBER_NAME = re.compile(r"|index|unnamed_0|index_level_0")
 CALENDAR_NAME = re.compile(r"quarter|month|week|weekday|day|hour|minute")
 
 

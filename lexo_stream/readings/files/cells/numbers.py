@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.readings.files.cells.raw import blank_missing, is_missing, parse_each
+from lexo_stream.readings.files.cells.units import CURRENCY, LONG_UNITS, Units, seconds_in
 from lexo_stream.readings.files.options import DecimalMark
 from lexo_stream.readings.files.problems import quoted
 
@@ -19,11 +21,11 @@ _WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0} | {
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _SHAPE = str.maketrans("23456789", "1" * 8)
 _LONGEST_NUMBER = 400
-_CURRENCY = r"[$\u00a3\u00a5\u20ac\u20b9]"
+_UNIT = rf"{LONG_UNITS}|(?:[kKM] )?\u00b0?[A-Za-z\u03bc]{{1,4}}(?:/[a-z]{{1,3}})?"
 _SPELLING = re.compile(
-    rf"(?P<sign>[+-]?)(?P<currency>{_CURRENCY}?) ?(?P<late_sign>-?)"
+    rf"(?:(?P<bound>[<>]=?|[\u2264\u2265~]) ?)?(?P<sign>[+-]?)(?P<currency>{CURRENCY}?) ?(?P<late_sign>-?)"
     r"(?P<digits>\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?P<exponent>[eE][+-]?\d+)?"
-    rf"(?P<last_sign>-?)(?: ?(?P<unit>{_CURRENCY}|%|\u00b0?[A-Za-z\u03bc]{{1,4}}(?:/[a-z]{{1,3}})?))?",
+    rf"(?P<last_sign>-?)(?: ?(?P<unit>{CURRENCY}|%|{_UNIT}))?",
     re.ASCII,
 )
 
@@ -44,7 +46,7 @@ _PLAIN = {"point": re.compile(r"[-+\d.eE\n]*", re.ASCII), "comma": re.compile(r"
 
 def _lines_pattern(mark: DecimalMark, unit: str) -> re.Pattern[str]:
     number = rf"-?(?=\d){_DIGITS[mark].pattern}(?:[eE][+-]?\d+)?"
-    cell = re.escape(unit) + number if re.match(_CURRENCY, unit) else f"{number} ?{re.escape(unit)}"
+    cell = re.escape(unit) + number if re.match(CURRENCY, unit) else f"{number} ?{re.escape(unit)}"
     return re.compile(rf"(?: *+(?:{cell} *)?\n)*+", re.ASCII)
 
 
@@ -55,6 +57,8 @@ class _Spelling(NamedTuple):
     unit: str
     marks: list[DecimalMark]
     """The decimal marks under which the digits make a number."""
+    bound: str = ""
+    """The < of <1."""
 
 
 def _spelling(cell: str) -> _Spelling | None:
@@ -64,13 +68,18 @@ def _spelling(cell: str) -> _Spelling | None:
     bracketed = text.startswith("(") and text.endswith(")")  # An accountant's minus.
     match = _SPELLING.fullmatch(text[1:-1] if bracketed else text)
     if match is None:
-        return None
+        seconds = seconds_in(text)
+        return (
+            None if seconds is None else _Spelling(False, str(round(seconds * 1e6)), "e-6", "s", [*_DIGITS])
+        )
     minuses = bracketed + (match["sign"] + match["late_sign"] + match["last_sign"]).count("-")
     marks = [mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(match["digits"])]
     if minuses > 1 or not marks:
         return None
     unit = match["currency"] + (match["unit"] or "")
-    return _Spelling(minuses == 1, match["digits"], match["exponent"] or "", unit, marks)
+    return _Spelling(
+        minuses == 1, match["digits"], match["exponent"] or "", unit, marks, match["bound"] or ""
+    )
 
 
 def _mark_shown_by(spelling: _Spelling) -> DecimalMark | None:
@@ -93,14 +102,16 @@ def has_unit(cell: str) -> bool:
 
 
 class NumberColumn:
-    """Reads one column, holding it to one decimal mark and one unit."""
+    """Reads one column, holding it to one decimal mark, and to units that measure one thing."""
 
-    def __init__(self, name: str, mark: DecimalMark | None, delimiter: str | None) -> None:
+    def __init__(self, name: str, mark: DecimalMark | None, delimiter: str | None, units: Units) -> None:
         self._name = name
         self._mark = mark
         self._settled = mark is not None
+        self._shown_by_a_cell = False
         self._between_semicolons = delimiter == ";"
-        self._unit: str | None = None
+        self._units = units
+        self._told: set[str] = set()
         self._doubtful: tuple[int, str] | None = None
         self._marks_seen: set[str] = set()  # With "" for a whole number.
         self.doubt: str | None = None
@@ -120,6 +131,7 @@ class NumberColumn:
             if shown := _mark_shown_by(spelling):
                 # If rows have been read under the other mark, this one is then refused.
                 self._mark, self._settled, self.doubt = self._mark or shown, True, None
+                self._shown_by_a_cell = self._mark == shown
                 return
             marks = "".join(filter(spelling.digits.__contains__, ".,"))
             if marks or spelling.digits != "0":
@@ -155,24 +167,24 @@ class NumberColumn:
 
     def _convert_alike(self, cells: Sequence[Any]) -> NDArray[np.float64] | None:
         """All the cells at once, if they are spelt like those before. None if any needs a closer look."""
-        mark = self._mark or "point"
+        mark, unit = self._mark or "point", self._units.first
         try:
             if set(map(type, cells)) <= {float, int, bool, type(None)}:
                 return np.array(cells, dtype=np.float64)
             text = "\n".join(cells) + "\n"
-            if self._unit or not _PLAIN[mark].fullmatch(text):
+            if unit or not _PLAIN[mark].fullmatch(text):
                 text = blank_missing(text)
-                if self._unit is None or not _lines_pattern(mark, self._unit).fullmatch(text):
+                if unit is None or not _lines_pattern(mark, unit).fullmatch(text):
                     return None
-                text = text.replace(self._unit, "")
+                text = text.replace(unit, "")
             plain = text.translate(_TO_PYTHON[mark]).split("\n")[:-1]
             values = np.array([float(cell) if cell else math.nan for cell in plain])
         except (TypeError, ValueError, OverflowError):
             return None
         if len(values) != len(cells):  # A cell held a line break.
             return None
-        if self._unit is None and text.strip():
-            self._unit = ""
+        if unit is None and np.nan_to_num(values).any():
+            self._units.size_of("")
         return values
 
     def _parse(self, cell: Any) -> float:
@@ -184,20 +196,34 @@ class NumberColumn:
         if spelling is None:
             if (word := str(cell).strip().lower()) in _WORDS:
                 return _WORDS[word]
-            raise ValueError(f"{quoted(cell)} in {self._name} is not a number")
+            can_be_named = isinstance(cell, str) and len(cell) < 40 and cell.isprintable()
+            advice = f". If it means no value: --missing={shlex.quote(cell.strip())}" if can_be_named else ""
+            raise ValueError(f"{quoted(cell)} in {self._name} is not a number{advice}")
         mark = self._mark or "point"
         if mark not in spelling.marks:
-            raise ValueError(
-                f"{quoted(cell)} in {self._name} is not a number with a decimal {mark} (see --decimal)"
-            )
-        if self._unit is None:
-            self._unit = spelling.unit
-            if spelling.unit:
-                self.assumptions.append(f"{self._name} is read without its unit, {spelling.unit}")
-        if spelling.unit != self._unit:
-            earlier = f"are in {self._unit}" if self._unit else "are plain numbers"
+            advice = "" if self._shown_by_a_cell else " (see --decimal)"
+            raise ValueError(f"{quoted(cell)} in {self._name} is not a number with a decimal {mark}{advice}")
+        value = float(spelling.digits.translate(_TO_PYTHON[mark]) + spelling.exponent)
+        value = -value if spelling.negative else value
+        if spelling.bound:
+            # Below a positive bound, all that is known is that the value lies between it and 0.
+            halved = spelling.bound[0] in "<\u2264" and value > 0
+            value /= 1 + halved
+            self._assume("bound", f"{quoted(cell)} in {self._name} is only a bound, and is read as {value:g}")
+        return value * self._size_of(spelling.unit, cell) if value or spelling.unit else value
+
+    def _size_of(self, unit: str, cell: str) -> float:
+        size, first = self._units.size_of(unit), self._units.first
+        if size is None:
+            earlier = f"are in {first}" if first else "are plain numbers"
             raise ValueError(
                 f"{quoted(cell)} in {self._name} differs from the values before, which {earlier}"
             )
-        value = float(spelling.digits.translate(_TO_PYTHON[mark]) + spelling.exponent)
-        return -value if spelling.negative else value
+        if size != 1 and unit not in self._told:
+            self._assume(unit, f"in {self._name}, 1 {unit} is read as {size:,.12g} {first}".rstrip())
+        return size
+
+    def _assume(self, topic: str, note: str) -> None:
+        if topic not in self._told:
+            self._told.add(topic)
+            self.assumptions.append(note)

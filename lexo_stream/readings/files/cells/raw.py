@@ -1,5 +1,6 @@
 """Cells before they are understood: text from a table, or any JSON value."""
 
+import contextlib
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +13,9 @@ T = TypeVar("T")
 _MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "\\n"]
 ) | {"-", "--", "\u2013", "\u2014", "?", ".", ".."}
+# As a label, each of these means something.
+_MISSING_STATES = frozenset(["undefined", "unavailable", "unknown"])
+_MISSING |= _MISSING_STATES
 _MISSING_LINE = re.compile(rf"\n(?:{'|'.join(map(re.escape, _MISSING - {''}))})(?=\n)", re.IGNORECASE)
 
 
@@ -25,8 +29,13 @@ class Cells(NamedTuple):
 
 class Table(Protocol):
     names: list[str]
+    headings: list[str]
+    """The names as they were written."""
     sample: list[Sequence[Any]]
     """The first cells of each column."""
+    sample_is_whole: bool
+    counters: Sequence[str]
+    """Patterns for the keys that the table marks as counters."""
     delimiter: str | None
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]: ...
@@ -36,6 +45,32 @@ def is_missing(cell: Any) -> bool:
     if isinstance(cell, str):
         return cell.strip().lower() in _MISSING
     return cell is None or cell != cell
+
+
+def is_missing_label(label: str | None) -> bool:
+    return is_missing(label) and str(label).lower() not in _MISSING_STATES
+
+
+class AlsoMissing:
+    """`--missing`: more words, in any case, and numbers, in any spelling."""
+
+    def __init__(self, given: Sequence[str]) -> None:
+        self._words = {word.strip().casefold() for word in given}
+        self.numbers = []
+        for word in self._words:
+            with contextlib.suppress(ValueError):
+                self.numbers.append(float(word))
+
+    def blanked(self, cells: Sequence[Any]) -> Sequence[Any]:
+        if not self._words:
+            return cells
+        words, numbers = self._words, self.numbers
+        return [
+            ("" if cell.strip().casefold() in words else cell)
+            if isinstance(cell, str)
+            else (None if cell in numbers else cell)
+            for cell in cells
+        ]
 
 
 def blank_missing(lines: str) -> str:

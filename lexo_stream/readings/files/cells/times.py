@@ -16,6 +16,7 @@ from lexo_stream.readings.files.cells.dates import (
     is_date,
     read_dates_and_clocks,
     readings_of,
+    zone_of,
 )
 from lexo_stream.readings.files.cells.raw import is_missing, parse_each
 from lexo_stream.readings.files.options import DateOrder
@@ -112,6 +113,15 @@ class TimeColumn:
         if self._format is None and 1.9e13 < number < 2.1e13:
             return to_microseconds(datetime.strptime(f"{number:.0f}", "%Y%m%d%H%M%S"))
         return parse_time(number)
+
+
+def zones_of(cells: Sequence[Any]) -> NDArray[np.float64]:
+    """Each time's minutes east of UTC, or NaN where it does not say."""
+    judged = [cell for cell in (*cells[:: len(cells) // 16 + 1], *cells[-1:]) if not is_missing(cell)]
+    zones = set(map(zone_of, judged))
+    if len(zones) > 1:  # As summer time begins or ends.
+        return np.array(list(map(zone_of, cells)), float)
+    return np.full(len(cells), next(iter(zones), None), float)
 
 
 def _all_iso(cells: Sequence[Any]) -> bool:

@@ -2,10 +2,12 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from lexo_stream.readings.files.cells.kinds import plain_name
+from lexo_stream.readings.files.cells.numbers import is_number
 from lexo_stream.readings.files.cells.raw import Cells
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted
@@ -13,8 +15,14 @@ from lexo_stream.readings.files.tables.header import is_comment
 from lexo_stream.readings.files.tables.layout import find_layout, split_rows
 from lexo_stream.readings.files.tables.lines import LONGEST_LINE, Block, Lines
 
+_NAMES_SOUGHT = 7
+_NO_TITLE = re.compile(r'"?sep=.|#(group|datatype|default),')
+_ANNOTATIONS = ("#", "#group", "#datatype", "#default")  # InfluxDB writes these above each table.
+
 
 class DelimitedTable:
+    counters: Sequence[str] = ()
+
     def __init__(self, lines: Lines, options: ReadOptions, report: Report) -> None:
         csv.field_size_limit(max(csv.field_size_limit(), 2 * LONGEST_LINE))
         self._lines = lines
@@ -25,20 +33,24 @@ class DelimitedTable:
             self.names = [plain_name(name) or name for name in layout.header]
         else:
             self.names = ["value"] if layout.width == 1 else [str(n) for n in range(1, layout.width + 1)]
+        self.headings = layout.header or self.names
+        self.sample_is_whole = lines.sample_is_whole
+        self._places: list[int | None] | None = None
+        """Where the columns are now, once a later header has put them in another order."""
         above = lines.sample[: (layout.header_line or layout.first_line) - 1]
-        if titles := [line for line in above if line.strip(" ,;\t")]:
+        if titles := [line for line in above if line.strip(" ,;\t") and not _NO_TITLE.match(line)]:
             report.tell(
                 f"skipped what stands above line {len(above) + 1}, from {quoted(titles[0])} on. "
                 "If the table starts elsewhere: --header-line N"
             )
-        if layout.has_units:
-            report.tell(f"skipped line {layout.first_line - 1}, which holds units or remarks and no data")
+        for line in range(layout.first_line - layout.units_rows, layout.first_line):
+            report.tell(f"skipped line {line}, which holds units or remarks and no data")
         unheard = Report(lambda note: None)
         block = Block(layout.first_line, lines.sample[layout.first_line - 1 :])
         self.sample: list[Sequence[Any]] = self._cells(block, range(layout.width), unheard)[0].columns
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
-        unclosed = Block(self._layout.first_line, [])
+        unclosed, self._places = Block(self._layout.first_line, []), None
         for block in self._lines:
             fresh = block.lines[max(self._layout.first_line - block.first_line, 0) :]
             cells, unclosed = self._cells(
@@ -52,13 +64,18 @@ class DelimitedTable:
 
     def _cells(self, block: Block, columns: Sequence[int], report: Report) -> tuple[Cells, Block]:
         """Split a block. The lines of a quoted cell that is still open at its end are handed back."""
-        if (plain := self._split_plainly(block.lines)) is not None:
+        usual = self._places is None and not self._may_hold_a_header(block.lines)
+        if usual and (plain := self._split_plainly(block.lines)) is not None:
             end = block.first_line + len(block.lines)
             picked = [plain[column :: self._layout.width] for column in columns]
             return Cells(range(block.first_line, end), [*picked], []), Block(end, [])
         lines, rows, unclosed = self._split(block, report)
         bad_rows: list[BadRow] = []
-        if set(map(len, rows)) != {self._layout.width} or not self._all_data([row[0] for row in rows]):
+        if (
+            not usual
+            or set(map(len, rows)) != {self._layout.width}
+            or not self._all_data([row[0] for row in rows])
+        ):
             kept = []
             for line, row in zip(lines, rows, strict=True):
                 try:
@@ -112,31 +129,49 @@ class DelimitedTable:
             raise _unclosed_quote(block.first_line + start) from error
         return lines, rows, Block(block.first_line + start, block.lines[start:])
 
+    def _may_hold_a_header(self, lines: list[str]) -> bool:
+        text = "\n".join(lines).casefold()
+        names = [name.casefold() for name in self._layout.header or () if name]
+        return bool(names) and 2 * sum(name in text for name in names[:_NAMES_SOUGHT]) > len(
+            names[:_NAMES_SOUGHT]
+        )
+
     def _all_data(self, first_cells: list[str]) -> bool:
-        """Whether no row can be blank, a comment or the header again."""
+        """Whether no row can be blank or a comment."""
         text = "\n" + "\n".join(first_cells) + "\n"
-        suspects = [
-            "\n\n",
-            "\n#",
-            "\n\t",
-            "\n\u00a0",
-            *(f"\n{name}" for name in (self._layout.header or ())[:1]),
-        ]
-        return not any(suspect in text for suspect in suspects if suspect != "\n")
+        return not any(suspect in text for suspect in ("\n\n", "\n#", "\n\t", "\n\u00a0"))
+
+    def _follow_header(self, row: list[str]) -> bool:
+        """Whether the row is a header again, as in joined files. If so, its order holds from here on."""
+        header = [name.casefold() for name in self._layout.header or ()]
+        names = [cell.strip().casefold() for cell in row]
+        known = set(header) - {""}
+        if (
+            not known
+            or 2 * len(known.intersection(names)) <= len(known)
+            or any(map(is_number, {*names} - known))
+        ):
+            return False
+        same = names[: len(header)] == header and not any(names[len(header) :])
+        self._places = None if same else [names.index(name) if name in names else None for name in header]
+        return True
 
     def _tidy(self, row: list[str], line: int, report: Report) -> bool:
         """Bring a row to the table's width, or return False if it holds no data."""
-        width, header = self._layout.width, self._layout.header
+        width = self._layout.width
         if not "".join(row).strip() and not (row and self.delimiter is None):
             report.count("blank rows skipped", line)
         elif (
             row[0][:1] == "#"
             and is_comment(row[0])
-            and (len(row) != width or width == 1 or row[0][:2] == "# ")
+            and (len(row) != width or width == 1 or row[0][:2] == "# " or row[0] in _ANNOTATIONS)
         ):
             report.count("comments skipped", line)
-        elif header is not None and row[0].strip() == header[0] and [cell.strip() for cell in row] == header:
+        elif self._follow_header(row):
             report.count("repeated headers skipped", line)
+        elif self._places is not None:
+            row[:] = ["" if place is None or place >= len(row) else row[place] for place in self._places]
+            return True
         elif "".join(row[width:]).strip():
             raise ValueError(
                 f"it has {len(row)} cells where the table has {width}: "

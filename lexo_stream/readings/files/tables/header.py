@@ -16,6 +16,8 @@ _ROWS_JUDGED = 20
 class _Candidate(NamedTuple):
     """Ordered so that the likeliest header is the greatest."""
 
+    has_asked_name: bool
+    is_no_comment: bool
     has_known_name: bool
     is_full: bool
     line: int
@@ -32,7 +34,7 @@ def find_header(
     later = list(rows.values())[len(rows) // 2 :][-_ROWS_JUDGED:]
     with_units = {column for row in later for column, cell in enumerate(row) if has_unit(cell)}
     repeats = Counter(map(tuple, rows.values()))
-    asked = {plain_name(name) for name in (*options.values, *options.keys, *options.times)} | {"value"}
+    asked = {plain_name(name) for name in (*options.values, *options.keys, *options.times)}
     candidates: list[_Candidate] = []
     data_lines: list[int] = []
     for line, row in list(rows.items())[:_LONGEST_PREAMBLE]:
@@ -41,8 +43,13 @@ def find_header(
         found |= {column: "text" for column in found if column not in with_units and has_unit(row[column])}
         fits = [kind == typed[column] for column, kind in found.items() if kind != "empty"]
         names = [plain_name(cell) for cell in row]
-        known = any(name in asked or TIME_NAME.fullmatch(name) or KEY_NAME.fullmatch(name) for name in names)
-        if is_comment(",".join(row)) and not known:
+        known = any(
+            name in asked or name == "value" or TIME_NAME.fullmatch(name) or KEY_NAME.fullmatch(name)
+            for name in names
+        )
+        commented = is_comment(",".join(row))
+        # A remark may use a column's name, but has a word for each column only if it is their header.
+        if commented and not (known and len(row) == width):
             continue
         all_missing = bool(typed) and not fits
         is_label = options.labels and not known and repeats[tuple(row)] > 1
@@ -51,10 +58,26 @@ def find_header(
             if is_label or (len(row) >= width and fits and all(fits)):
                 break
         elif len(row) >= width and (known or width == 1 or any(row[1:])):
-            candidates.append(_Candidate(known, sum(map(bool, row)) >= width - 1, line))
+            candidates.append(
+                _Candidate(
+                    bool(asked & {*names}), not commented, known, sum(map(bool, row)) >= width - 1, line
+                )
+            )
             if not typed:  # Nothing but its place marks the header of a table of text.
                 break
     return (max(candidates).line if candidates else None), min(data_lines, default=1)
+
+
+def with_comments_marked(rows: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Between spaces, a lone # begins a comment and is no cell. It is a name only above the rows' numbers."""
+    firsts = [row[0] for row in rows.values() if row[0].isdecimal()][:3]
+    numbered_width = (
+        max(map(len, list(rows.values())[-1:])) if firsts in (["0", "1", "2"], ["1", "2", "3"]) else 0
+    )
+    return {
+        line: [" ".join(row[:2]), *row[2:]] if row[0] == "#" and len(row) != numbered_width else row
+        for line, row in rows.items()
+    }
 
 
 def is_comment(text: str) -> bool:

@@ -1,7 +1,6 @@
 """One JSON object a line. A nested field is the column `a.b`."""
 
 import json
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,28 +10,23 @@ from lexo_stream.readings.files.cells.kinds import plain_name
 from lexo_stream.readings.files.cells.raw import Cells
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import BadRow, InputError, Report
-from lexo_stream.readings.files.tables.lines import Block, Lines
+from lexo_stream.readings.files.tables.lines import SAMPLE_LINES, Block, Lines
 
 _Path = tuple[str, ...]
 _ABSENT = object()
 _DEEPEST_FIELD = 8
 _MOST_FIELDS = 1000
-_NOT_LINES = (
-    "the input is a JSON document or array, not one object a line. "
-    "Convert it, for example with: jq -c '.[]' FILE | lexo-stream detect -"
-)
 _decode_object = msgspec.json.Decoder(dict).decode
 
 
 def looks_like_json(sample: Sequence[str]) -> bool:
     starts = [line.strip() for line in sample if line.strip() and not line.startswith(("#", "//"))][:20]
-    if starts and (starts[0] == "{" or re.match(r'\[\s*($|[{\["]|[-\d.eE]+\s*[,\]])', starts[0])):
-        raise InputError(_NOT_LINES)
     return 2 * sum(line.startswith("{") for line in starts) >= len(starts) > 0
 
 
 class JsonTable:
     delimiter: str | None = None
+    counters: Sequence[str] = ()
 
     def __init__(self, lines: Lines, options: ReadOptions, report: Report) -> None:
         self._lines = lines
@@ -40,23 +34,15 @@ class JsonTable:
         _, records, bad_rows = _decode(Block(1, lines.sample), Report(lambda note: None))
         if not records:
             raise InputError(f"line {bad_rows[0].line}: {bad_rows[0].reason}")
-        if len(records) == 1 and any(isinstance(value, list) for value in records[0].values()):
-            raise InputError(_NOT_LINES)
-        paths: dict[str, _Path] = {}
-        for record in records:
-            for path in _leaves(record):
-                if len(paths) < _MOST_FIELDS:
-                    paths.setdefault(".".join(path).casefold().strip(), path)
+        self.sample_is_whole = lines.sample_is_whole
+        paths = _paths_in(records)
         self._paths = list(paths.values())
         if not lines.sample_is_whole:
             # A field that the user names may first appear further on.
             seen = {plain_name(name) for name in paths}
             self._paths += [tuple(name.split(".")) for name in options.values if plain_name(name) not in seen]
-        self.names = [".".join(path) for path in self._paths]
-        self.sample: list[Sequence[Any]] = [
-            [None if (cell := _find(record, path)) is _ABSENT else cell for record in records]
-            for path in self._paths
-        ]
+        self.names = self.headings = [".".join(path) for path in self._paths]
+        self.sample: list[Sequence[Any]] = [_cells_at(records, path) for path in self._paths]
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
         for block in self._lines:
@@ -76,6 +62,28 @@ class JsonTable:
                     cells[row] = None
                     self._report.count(f"rows without the field {self.names[column]}", lines[row])
         return cells
+
+
+def columns_of(records: Sequence[Any]) -> dict[str, Sequence[Any]]:
+    """Each field's cells. An item that is no object is a row with none."""
+    objects = [record for record in records if isinstance(record, dict)]
+    # Records with the same names at the top are taken to be alike, once past the first ones.
+    unlike = {tuple(record): record for record in objects[SAMPLE_LINES:]}.values()
+    paths = _paths_in([*objects[:SAMPLE_LINES], *unlike])
+    return {".".join(path): _cells_at(records, path) for path in paths.values()}
+
+
+def _paths_in(records: Sequence[dict[str, Any]]) -> dict[str, _Path]:
+    paths: dict[str, _Path] = {}
+    for record in records:
+        for path in _leaves(record):
+            if len(paths) < _MOST_FIELDS:
+                paths.setdefault(".".join(path).casefold().strip(), path)
+    return paths
+
+
+def _cells_at(records: Sequence[Any], path: _Path) -> list[Any]:
+    return [None if (cell := _find(record, path)) is _ABSENT else cell for record in records]
 
 
 def _decode(block: Block, report: Report) -> tuple[Sequence[int], list[Any], list[BadRow]]:

@@ -10,13 +10,19 @@ from lexo_stream.readings.files.cells.kinds import cell_kind, column_kind
 from lexo_stream.readings.files.cells.numbers import is_number
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import InputError, quoted
-from lexo_stream.readings.files.tables.header import find_header, is_comment, is_units_row
+from lexo_stream.readings.files.tables.header import (
+    find_header,
+    is_comment,
+    is_units_row,
+    with_comments_marked,
+)
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "none": None}
 _ROWS_JUDGED = 50
 _CELLS_JUDGED = 200
 _MOST_COLUMNS = 10_000
 _LONGEST_CELL_LINES = 50
+_MOST_UNITS_ROWS = 3
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 
 
@@ -28,7 +34,8 @@ class Layout(NamedTuple):
     first_line: int
     """Where the data begins."""
     header_line: int | None = None
-    has_units: bool = False
+    units_rows: int = 0
+    """Rows between the header and the data, with units or more of the names."""
 
 
 def split_rows(lines: Iterable[str], delimiter: str | None) -> Iterator[list[str]]:
@@ -44,6 +51,7 @@ def find_layout(sample: Sequence[str], options: ReadOptions) -> Layout:
     delimiter = _find_delimiter(records, options)
     rows = {number: _split_line(record, delimiter) for number, record in records.items()}
     rows = {number: row for number, row in rows.items() if any(row) or row == [""]}
+    rows = with_comments_marked(rows) if delimiter == " " and rows else rows
     body = [row for row in rows.values() if not is_comment(row[0])] or list(rows.values())
     if not body:
         raise InputError("the input has no rows")
@@ -63,13 +71,32 @@ def find_layout(sample: Sequence[str], options: ReadOptions) -> Layout:
         header_line, first_line = find_header(rows, kinds, width, options)
     if header_line is None:
         return Layout(delimiter, None, width, first_line)
+    # Of a header in several rows, as pandas writes one, the names are in the first.
+    while options.header_line is None and _repeats_a_name(rows[header_line]):
+        above = rows.get(header_line - 1, [])
+        if len(above) != width or not all(above[1:]) or is_comment(above[0]):
+            break
+        header_line -= 1
     header = rows[header_line]
     if len(header) > width and header[0] == "#":
         header = header[1:]
     header = [header[0].removeprefix("# "), *header[1:]]
-    below = header_line + records[header_line].count("\n") + 1
-    has_units = is_units_row(rows.get(below, []), kinds)
-    return Layout(delimiter, header, len(header), below + has_units, header_line, has_units)
+    first_line = below = header_line + records[header_line].count("\n") + 1
+    while first_line < below + _MOST_UNITS_ROWS and is_units_row(row := rows.get(first_line, []), kinds):
+        if _repeats_a_name(header) and len(row) == len(header):
+            header = [
+                header[0],
+                *(f"{name} {more}".strip() for name, more in zip(header[1:], row[1:], strict=True)),
+            ]
+        if row[0] and not any(row[1:]) and first_line > below:
+            header = [row[0], *header[1:]]  # The name of pandas' index.
+        first_line += 1
+    return Layout(delimiter, header, len(header), first_line, header_line, first_line - below)
+
+
+def _repeats_a_name(row: Sequence[str]) -> bool:
+    names = [cell for cell in row if cell]
+    return len(set(names)) < len(names)
 
 
 def _join_quoted_lines(sample: Sequence[str]) -> dict[int, str]:

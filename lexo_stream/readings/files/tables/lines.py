@@ -13,6 +13,7 @@ from typing import NamedTuple
 from lexo_stream.readings.files.problems import InputError, Report
 
 LONGEST_LINE = 1_000_000
+LONGEST_DOCUMENT = 500_000_000
 SAMPLE_LINES = 2000
 _SAMPLE_CHARACTERS = 4_000_000
 # A slow pipe is judged on its first few lines, so that its events are not held up.
@@ -63,7 +64,7 @@ class Lines:
     def _read_head(self) -> bool:
         deadline = None
         characters = filled = 0
-        while len(self._head) <= SAMPLE_LINES and characters < _SAMPLE_CHARACTERS:
+        while len(self._head) <= SAMPLE_LINES and (characters < _SAMPLE_CHARACTERS or filled < 2):
             if isinstance(self._blocks, _ReadAhead) and filled >= _LIVE_SAMPLE_LINES:
                 deadline = deadline or time.monotonic() + _LIVE_SAMPLE_SECONDS
                 if not self._blocks.arrives_before(deadline):
@@ -124,17 +125,25 @@ def _split(chunks: Iterator[bytes], stated_encoding: str | None, report: Report)
     encoding = _choose_encoding(start, stated_encoding)
     may_be_legacy = encoding == "utf-8" and stated_encoding is None
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("surrogateescape"), True)
-    number, unfinished, told = 1, "", False
+    number, told, longest = 1, False, 0
+    unfinished: list[str] = []
     for chunk in itertools.chain([start], chunks, [b""]):
         try:
-            text = unfinished + decoder.decode(chunk, final=not chunk)
+            text = decoder.decode(chunk, final=not chunk)
         except UnicodeError as error:
             raise _wrong_encoding(f"after line {number - 1}", encoding) from error
+        if not longest and (first := text.lstrip("\ufeff \t\n")[:1]):
+            longest = LONGEST_DOCUMENT if first in "[{" else LONGEST_LINE  # A JSON document may be one line.
+        unfinished.append(text)
+        if chunk and "\n" not in text and "\0" not in text and sum(map(len, unfinished)) <= longest:
+            continue
+        text = "".join(unfinished)
         if not chunk:
             text = text.removesuffix("\x1a")  # DOS's end-of-file mark
             text += "\n" if text else ""
         # Files joined with cat have byte-order marks in the middle too.
-        *lines, unfinished = text.replace("\ufeff", "").split("\n")
+        lines = text.replace("\ufeff", "").split("\n")
+        unfinished = [lines.pop()]
         if not text.isascii() and _UNDECODED.search(text):
             for position, line in enumerate(lines):
                 if _UNDECODED.search(line):
@@ -148,8 +157,8 @@ def _split(chunks: Iterator[bytes], stated_encoding: str | None, report: Report)
                             "If names look wrong, give the code page, such as --encoding cp1251"
                         )
         if "\0" in text or len(text) > LONGEST_LINE:
-            for position, line in enumerate([*lines, unfinished]):
-                if reason := _why_not_a_line(line):
+            for position, line in enumerate([*lines, *unfinished]):
+                if reason := _why_not_a_line(line, longest or LONGEST_LINE):
                     yield Block(number, lines[:position])
                     raise InputError(f"line {number + position} {reason}")
         if lines:
@@ -180,9 +189,9 @@ def _wrong_encoding(where: str, encoding: str) -> InputError:
     )
 
 
-def _why_not_a_line(line: str) -> str | None:
+def _why_not_a_line(line: str, longest: int) -> str | None:
     if "\0" in line:
         return "holds a zero byte: the input is binary or damaged, or needs --encoding"
-    if len(line) > LONGEST_LINE:
-        return f"is longer than {LONGEST_LINE:,} characters: each row needs a line of its own"
+    if len(line) > longest:
+        return f"is longer than {longest:,} characters: each row needs a line of its own"
     return None

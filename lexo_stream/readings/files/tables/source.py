@@ -8,7 +8,7 @@ import os
 import stat
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, BinaryIO
 
 from lexo_stream.readings.files.problems import InputError
 
@@ -17,12 +17,7 @@ _MAGIC_BYTES = 6
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma} | {
     b"BZh%d1A" % level: bz2 for level in range(1, 10)
 }
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive: save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
-    b"PAR1\x15": "a Parquet file: export it as CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd: use zstdcat FILE | lexo-stream detect -",
-}
+_ZSTD = b"\x28\xb5\x2f\xfd"
 
 
 class Source(io.RawIOBase):
@@ -55,6 +50,23 @@ class Source(io.RawIOBase):
         except (OSError, zlib.error, lzma.LZMAError) as error:
             raise InputError(f"cannot read the input: {error}") from error
 
+    def starts_with(self, *marks: bytes) -> bool:
+        """Before any is read."""
+        start = b""
+        while len(start) < _MAGIC_BYTES and (more := self.read()):
+            start += more
+        self._peeked, self._position = start, 0
+        return start.startswith(marks)
+
+    def seekable_file(self) -> BinaryIO:
+        """For formats that keep their contents list at the end. A pipe is read into memory."""
+        assert self._file is not None
+        if self.live:
+            return io.BytesIO(b"".join(self.chunks()))
+        self._file.seek(0)
+        self._size = 0
+        return self._file
+
     def readable(self) -> bool:
         return True
 
@@ -71,12 +83,7 @@ class Source(io.RawIOBase):
         super().close()
 
     def _decompressed(self) -> io.BufferedIOBase | None:
-        start = b""
-        while len(start) < _MAGIC_BYTES and (more := self.read()):
-            start += more
-        self._peeked, self._position = start, 0
-        for magic, advice in _OTHER_FORMATS.items():
-            if start.startswith(magic):
-                raise InputError(f"the input is {advice}")
-        openers = (module.open for magic, module in _COMPRESSIONS.items() if start.startswith(magic))
+        if self.starts_with(_ZSTD):
+            raise InputError("the input is compressed with zstd: use zstdcat FILE | lexo-stream detect -")
+        openers = (module.open for magic, module in _COMPRESSIONS.items() if self.starts_with(magic))
         return next((opener(self) for opener in openers), None)

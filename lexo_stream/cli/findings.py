@@ -1,0 +1,138 @@
+"""A run's changes, with what only the input knows about them: zones, labels and units."""
+
+import dataclasses
+import json
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from datetime import datetime, timedelta, timezone, tzinfo
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexo_stream.cli.kept_rows import KeptRows
+from lexo_stream.detectors.changepoint import Changepoint, Detection
+from lexo_stream.detectors.many.history import History
+from lexo_stream.readings.files.batch import Batch, Shape
+from lexo_stream.readings.files.cells.units import Units
+from lexo_stream.readings.files.options import ReadOptions
+from lexo_stream.readings.series import Selection, split_key
+from lexo_stream.readings.timestamps import to_microseconds
+from lexo_stream.reports.json_event import encode_event
+from lexo_stream.reports.table import EventTable, for_people
+from lexo_stream.reports.text import time_texts
+from lexo_stream.reports.writers import OutputFormat, open_writer
+
+# A ticket is a label's number times this, plus half of this plus the zone's minutes, or plus 0 for no zone.
+_ZONES = 4096
+
+
+class Found(NamedTuple):
+    change: Changepoint
+    """With its key and field, and its time as the input wrote it."""
+    label: str | None
+    event: bytes
+
+
+class Findings:
+    """Prints changes as they come, but for a file's table, which waits to be put in order of time."""
+
+    def __init__(
+        self, shape: Shape, options: ReadOptions, units: Mapping[str, Units], output: OutputFormat, live: bool
+    ) -> None:
+        self._shape, self._options, self._units, self._live = shape, options, units, live
+        self._write = None if output == "table" else open_writer(output, shape.label_name)
+        self._table = EventTable()
+        self._counters = Selection(counters=options.counters)
+        self._label_numbers: dict[str | None, int] = {None: 0}
+        self._labels: list[str | None] = [None]
+        self._zone: tzinfo | None = None
+        self._unprinted: list[Found] = []
+        self.count = 0
+        self.by_series: defaultdict[tuple[Hashable, str], list[Found]] = defaultdict(list)
+        """By the pipeline's key and field."""
+
+    def tickets(self, batch: Batch) -> NDArray[np.float64]:
+        """A number for each row, which the pipeline hands back with a change that begins there."""
+        tickets = np.zeros(len(batch))
+        if batch.zones is not None:
+            tickets += np.nan_to_num(batch.zones + _ZONES // 2)
+            self._zone = _zone(int(tickets[-1]))
+        if batch.labels is not None:
+            labels, numbers = batch.labels.tolist(), self._label_numbers
+            for label in dict.fromkeys(labels):
+                if numbers.setdefault(label, len(numbers)) == len(self._labels):
+                    self._labels.append(label)
+            tickets += _ZONES * np.array([numbers[label] for label in labels])
+        return tickets
+
+    def add(self, detections: Sequence[Detection]) -> None:
+        found = [self._described(detection) for detection in detections]
+        for detection, one in zip(detections, found, strict=True):
+            self.by_series[detection.key, detection.field].append(one)
+        self.count += len(found)
+        if self._write is not None:
+            self._write([one.event for one in found])
+        else:
+            self._unprinted += found
+            if self._live:
+                self.print_table()
+
+    def _described(self, detection: Detection) -> Found:
+        key, field = self._shape.key_and_field(detection.key, detection.field)
+        change, ticket = detection.changepoint, detection.offset or 0
+        label, zone = self._labels[ticket // _ZONES], _zone(ticket)
+        labels = split_key(str(key))[1] if self._shape.metrics else None
+        if self._shape.label_name:
+            labels = {self._shape.label_name: label or ""}
+        event = encode_event(detection._replace(key=key, field=field), labels=labels)
+        time = change.time and (change.time.astimezone(zone) if zone else change.time.replace(tzinfo=None))
+        return Found(dataclasses.replace(change, key=key, field=field, time=time), label, event)
+
+    def print_table(self) -> None:
+        found, self._unprinted = sorted(self._unprinted, key=lambda one: _moment(one.change)), []
+        times = time_texts([one.change.time for one in found], brief=not self._live)
+        self._table.print(
+            for_people(json.loads(event), change, time, self._units_of(change.key, change.field or ""), label)
+            for (change, label, event), time in zip(found, times, strict=True)
+        )
+
+    def _units_of(self, key: Hashable, field: str) -> Mapping[str, float]:
+        counts = self._options.every is not None and self._options.aggregate == "count"
+        if counts or field not in self._units:
+            return {}
+        sizes = self._units[field].sizes
+        if self._counters.is_counter(field, str(key)):
+            return {f"{unit}/s": size for unit, size in sizes.items()}
+        return sizes
+
+    def histories(self, rows: KeptRows, joint: bool) -> list[History]:
+        fields, histories = self._shape.fields, []
+        for series_key, first, times, columns in rows.by_key():
+            named = dict(zip(fields, columns, strict=True))
+            for name, own in (
+                {",".join(fields): named}.items() if joint else ((f, {f: named[f]}) for f in fields)
+            ):
+                found = self.by_series.get((series_key, name), [])
+                if len(fields) > 1 and not found and not any(map(_has_values, own.values())):
+                    continue
+                key, field = self._shape.key_and_field(series_key, name)
+                changes = [one.change for one in found]
+                labels = {one.change.index: one.label for one in found if one.label}
+                units = self._units_of(key, field)
+                own = own if joint else {field: own[name]}
+                histories.append(History(key, field, own, times, changes, self._zone, units, labels, first))
+        return histories
+
+
+def _has_values(column: NDArray[Any]) -> bool:
+    return bool(column.dtype == object or not np.isnan(column).all())
+
+
+def _zone(ticket: int) -> tzinfo | None:
+    return timezone(timedelta(minutes=ticket % _ZONES - _ZONES // 2)) if ticket % _ZONES else None
+
+
+def _moment(change: Changepoint) -> tuple[float, int]:
+    return (to_microseconds(change.time) if isinstance(change.time, datetime) else math.inf), change.index

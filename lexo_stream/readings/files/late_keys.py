@@ -1,0 +1,74 @@
+"""A column that was steady in the first lines, and further down turns out to tell series apart."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from lexo_stream.readings.files.batch import Batch
+from lexo_stream.readings.files.keys import Candidate
+from lexo_stream.readings.files.problems import InputError, Report, quoted
+
+_CLASHES_TO_BELIEVE = 3
+_TURNS_TO_BELIEVE = 6
+
+
+class AnotherKey(InputError):
+    def __init__(self, message: str, column: int) -> None:
+        super().__init__(message)
+        self.column = column
+
+
+class SteadyColumn:
+    """It is a key if two of its values hold at the same time, and not if one follows the other."""
+
+    def __init__(self, candidate: Candidate, remedy: str, times_are_orderly: bool, report: Report) -> None:
+        self._column, self._name, self._called_key = candidate.column, candidate.name, candidate.called_key
+        self._remedy, self._report = remedy, report
+        self._times_are_orderly = times_are_orderly
+        self._spans: defaultdict[Any, dict[Any, tuple[float, float]]] = defaultdict(dict)
+        """By key and cell, the earliest and latest time. Only the two newest cells of a key are kept."""
+        self._clashes: Counter[Any] = Counter()
+        self._turns: Counter[Any] = Counter()
+        self._told = False
+
+    def check(self, batch: Batch, cells: Sequence[Any]) -> None:
+        times = [math.nan] * len(batch) if batch.times is None else batch.times.tolist()
+        keys = batch.keys.tolist()
+        pairs = list(zip(keys, cells, strict=True))
+        lasts = dict(zip(pairs, range(len(pairs)), strict=True))
+        if all(list(self._spans[key]) == [cell] for key, cell in lasts):
+            rows: Any = lasts.values()  # Nothing has changed, so only the spans' ends move.
+        else:
+            rows = range(len(pairs))
+        for row in rows:
+            self._take(keys[row], cells[row], times[row], batch.lines[row])
+
+    def _take(self, key: Any, cell: Any, time: float, line: int) -> None:
+        spans = self._spans[key]
+        if spans and (latest := next(reversed(spans))) != cell:
+            self._turns[key] += cell in spans
+            if not self._told:
+                self._told = True
+                self._report.tell(
+                    f"{self._name} changes from {quoted(latest)} to {quoted(cell)} on line {line}, and is "
+                    f"not part of the key. If it names another series: {self._remedy}"
+                )
+        earliest, newest = spans.pop(cell, (math.inf, -math.inf))
+        other = next(reversed(spans), None)
+        if len(spans) > 1:
+            del spans[next(iter(spans))]
+        if spans and self._times_are_orderly:
+            self._clashes[key] += spans[other][0] <= time <= spans[other][1]
+        spans[cell] = min(earliest, time), max(newest, time)
+        if self._clashes[key] >= _CLASHES_TO_BELIEVE:
+            what = "the time starts over, or repeats,"
+        elif self._called_key and self._turns[key] >= _TURNS_TO_BELIEVE:
+            what = "the rows take turns"
+        else:
+            return
+        raise AnotherKey(
+            f"line {line}: {what} where {self._name} is {quoted(cell)} and not {quoted(other)}, so that is "
+            f"another series. Give {self._remedy}, or --order file to take the rows as they are",
+            self._column,
+        )

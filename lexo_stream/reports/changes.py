@@ -1,0 +1,177 @@
+"""`detect`: what changed in some data, and when, in one call."""
+
+import dataclasses
+import functools
+import html
+import importlib.util
+import io
+import json
+import os
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, overload
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from lexo_stream.detectors.changepoint import Changepoint, Detection
+from lexo_stream.detectors.frames import is_pandas
+from lexo_stream.detectors.lexo import LEXO
+from lexo_stream.detectors.many.history import History, key_text
+from lexo_stream.detectors.many.keyed import template_of
+from lexo_stream.detectors.many.long_form import long_form
+from lexo_stream.detectors.many.whole_data import find_changes
+from lexo_stream.public import public
+from lexo_stream.reports.hints import hints
+from lexo_stream.reports.json_event import encode_event
+from lexo_stream.reports.page.document import write_page
+from lexo_stream.reports.plotting import plot_largest
+from lexo_stream.reports.table import EventTable, filled_columns, for_people
+from lexo_stream.reports.text import counted, printable, time_texts
+from lexo_stream.reports.writers import CSV_COLUMNS, flattened
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ROWS_SHOWN = 40
+_WHOLE_COLUMNS = ("index", "detected_index", "interval_first", "interval_last")
+_REAL_COLUMNS = ("probability", "effect", "before", "after")
+
+
+@public
+def detect(
+    data: Any, detector: LEXO | None = None, *, value: Any = None, key: Any = None, time: Any = None
+) -> "Changes":
+    """Find the changes in every series of some data, up to its last point.
+
+    Parameters
+    ----------
+    data
+        A sequence, an array, a Series, or a data frame of pandas, Polars or another library. A frame may be
+        wide, with a column for each series, or long, with a key that says which series a row belongs to.
+    detector
+        The settings to use, `LEXO()` by default. Fresh copies do the work, so this one is left as it is.
+    value
+        The column to watch, or a list of them. By default the one called "value", or else all with numbers.
+    key
+        The column that tells series apart, or a list of them. It is inferred; `[]` is for one series.
+    time
+        The column of times. By default a pandas index of times, or the column of dates; `[]` is for none.
+        Each series is taken in order of time. For data that is no frame, `key` and `time` are sequences.
+
+    Examples
+    --------
+    >>> import random
+    >>> from lexo_stream import detect
+    >>> rng = random.Random(1)
+    >>> changes = detect([rng.gauss(10 if row < 300 else 15, 1) for row in range(400)])
+    >>> len(changes), changes[0].index, changes[0].direction
+    (1, 300, 'up')
+    """
+    detector = template_of(detector)
+    rows = long_form(data, detector.model, value, key, time)
+    return Changes(*find_changes(rows, detector), detector, rows.library)
+
+
+@public
+class Changes(Sequence[Changepoint]):
+    """What `detect` found: `Changepoint`s in order of time. It prints as a table."""
+
+    def __init__(
+        self,
+        changes: list[Changepoint],
+        histories: list[History],
+        detector: LEXO,
+        library: nw.Implementation | None,
+    ) -> None:
+        self._changes, self._histories, self._detector, self._library = changes, histories, detector, library
+
+    @overload
+    def __getitem__(self, position: int) -> Changepoint: ...
+    @overload
+    def __getitem__(self, position: slice) -> list[Changepoint]: ...
+    def __getitem__(self, position: int | slice) -> Changepoint | list[Changepoint]:
+        return self._changes[position]
+
+    def __len__(self) -> int:
+        return len(self._changes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Changes | list) and self._changes == list(other)
+
+    @functools.cached_property
+    def notes(self) -> list[str]:
+        """Sentences on moves too near the end to confirm, and on cycles that were not declared."""
+        return hints(self._histories, self._detector, as_flags=False)
+
+    def to_frame(self) -> Any:
+        """A row a change, with the columns of `--format csv`, in the library that the data came from.
+
+        Keys and times keep their types. Data that came from no library gives pandas, Polars or PyArrow,
+        whichever is installed first.
+        """
+        events = [flattened(_event(change)) for change in self]
+        columns: dict[str, Any] = {name: [event[name] for event in events] for name in CSV_COLUMNS}
+        columns["key"] = [key_text(c.key) if isinstance(c.key, tuple) else c.key for c in self]
+        for name in ("time", "detected_time"):
+            times = [getattr(change, name) for change in self]
+            columns[name] = [_as_datetime(t) if isinstance(t, np.datetime64) else t for t in times]
+        columns |= {name: np.array(columns[name], np.int64) for name in _WHOLE_COLUMNS}
+        columns |= {name: np.array(columns[name], float) for name in _REAL_COLUMNS}
+        installed = (name for name in ("pandas", "polars", "pyarrow") if importlib.util.find_spec(name))
+        library: Any = self._library or next(installed, None)
+        if library is None:
+            raise ImportError("to_frame needs a data frame library: pip install pandas")
+        return nw.from_dict(columns, backend=library).to_native()
+
+    def plot(self, path: str | os.PathLike[str] | None = None, *, title: str | None = None) -> "Figure":
+        """Draw the six series with the largest changes, and return the matplotlib Figure."""
+        return plot_largest(self._histories, self._detector, path, title)
+
+    def to_html(self, path: str | os.PathLike[str], *, title: str = "What changed") -> None:
+        """Write one self-contained page, on which changes that began together are one incident."""
+        write_page(path, self._histories, title, self.notes)
+
+    def _shown(self) -> tuple[list[dict[str, Any]], list[str]]:
+        """The first events, and the lines beneath them."""
+        changes = self._changes[:_ROWS_SHOWN]
+        times = time_texts([change.time for change in changes])
+        events = [
+            for_people(_event(change), change, time) for change, time in zip(changes, times, strict=True)
+        ]
+        summary = f"{counted(len(self), 'change')} in {len(self._histories):,} series"
+        if len(self) > len(events):
+            summary += f", of which these are the first {len(events)}. to_frame() has all"
+        return events, [printable(line) for line in (summary, *self.notes)]
+
+    def __repr__(self) -> str:
+        events, lines = self._shown()
+        EventTable(text := io.StringIO()).print(events)
+        return text.getvalue() + "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        events, lines = self._shown()
+        columns = filled_columns(events)
+        rows = [("th", columns), *(("td", row) for row in zip(*columns.values(), strict=True))]
+        # The classes keep Jupyter from reading a key between two $ as mathematics.
+        table = "".join(
+            f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+            for tag, cells in rows
+        )
+        notes = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+        return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{notes}</div>'
+
+
+def _event(change: Changepoint) -> dict[str, Any]:
+    dated = dataclasses.replace(change, time=_as_datetime(change.time), detected_time=None)
+    key = key_text(change.key) if isinstance(change.key, tuple) else change.key
+    event: dict[str, Any] = json.loads(encode_event(Detection(key, change.field or "", dated, None, None)))
+    return event
+
+
+def _as_datetime(time: Any) -> datetime | None:
+    if isinstance(time, np.datetime64):
+        time = time.astype("datetime64[us]").item()
+    elif is_pandas(time, "Period"):
+        time = time.start_time
+    return time if isinstance(time, datetime) else None

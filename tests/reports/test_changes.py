@@ -1,0 +1,131 @@
+"""`detect` and its result."""
+
+import io
+import pickle
+from datetime import UTC, datetime, timedelta
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from typer.testing import CliRunner
+
+from lexo_stream import LEXO, detect, models
+from lexo_stream.cli.commands import app
+
+TIMES = [datetime(2024, 1, 1, tzinfo=UTC) + timedelta(hours=hour) for hour in range(200)]
+
+
+def step(seed, at):
+    return np.random.default_rng(seed).normal(20, 1, 200) + 8 * (np.arange(200) >= at)
+
+
+SERIES = {"late": step(1, 190), "flat": step(2, 200), "early": step(3, 60)}
+WIDE = pd.DataFrame(SERIES, pd.DatetimeIndex(TIMES, name="time"))
+LONG = WIDE.reset_index().melt("time", var_name="site", value_name="load")
+SHAPES = {
+    "wide": lambda: WIDE,
+    "wide, newest first": lambda: WIDE[::-1],
+    "wide polars": lambda: pl.from_pandas(WIDE.reset_index()),
+    "long": lambda: LONG,
+    "long and shuffled": lambda: LONG.sample(frac=1, random_state=0),
+    "long with categories": lambda: LONG.astype({"site": "category", "load": "Float64"}),
+    "long with two indexes": lambda: LONG.set_index(["site", "time"]),
+    "a series with two indexes": lambda: LONG.set_index(["site", "time"]).load,
+    "long and lazy": lambda: pl.from_pandas(LONG).lazy(),
+    "long arrow": lambda: pa.Table.from_pandas(LONG),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_any_shape_gives_what_a_detector_for_each_series_gives_in_order_of_time(shape):
+    expected = []
+    for name in ("early", "late"):
+        detector = LEXO()
+        (change,) = detector.update_many(SERIES[name], TIMES) + detector.flush()
+        expected.append((name, change.index, change.time, change.detected_time, change.after["mean"]))
+    found = [
+        (c.key or c.field, c.index, c.time, c.detected_time, c.after["mean"]) for c in detect(SHAPES[shape]())
+    ]
+    assert found == expected
+    assert [index for _, index, *_ in found] == [60, 190]
+
+
+@pytest.mark.parametrize("kind", [list, iter, np.asarray, pd.Series, pd.DataFrame, pl.Series])
+def test_one_series(kind):
+    (change,) = changes = detect(kind(SERIES["early"]))
+    assert (change.index, change.time, change.key, len(changes.to_frame())) == (60, None, None, 1)
+
+
+def test_columns_can_be_named():
+    frame = LONG.assign(
+        rack=1, other=0.0, when=LONG.time, site=LONG.site.map({"late": 1, "flat": 2, "early": 3})
+    )
+    changes = detect(frame, value="load", key=["site", "rack"], time="when")
+    assert [(change.key, change.field) for change in changes] == [((3, 1), "load"), ((1, 1), "load")]
+    assert changes.to_frame().key.tolist() == ["3,1", "1,1"]
+    assert detect(LONG.load.to_numpy(), key=LONG.site, time=LONG.time)[0].time == TIMES[60]
+
+
+@pytest.mark.parametrize(
+    ("frame", "arguments", "message"),
+    [
+        (LONG, {"value": "cpu"}, "'cpu' is not among"),
+        (LONG.assign(site=LONG.site.factorize()[0]), {}, "most times occur more than once"),
+        (LONG.drop(columns="time"), {}, "key='site'"),
+        (LONG.assign(start=LONG.time).rename(columns={"time": "end"}), {}, "may be the time"),
+        (LONG.assign(load=np.inf), {}, "load: at position 0"),
+        (LONG[["time", "site"]], {}, "no column to watch"),
+    ],
+)
+def test_a_doubt_is_refused_with_its_remedy(frame, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        detect(frame, **arguments)
+
+
+def test_other_models():
+    (joint, _) = detect(WIDE, LEXO(models.Independent(models.Normal())))
+    assert (joint.field, joint.index, joint.moved) == ("late,flat,early", 60, ("early",))
+    assert (
+        detect(pd.DataFrame({"status": ["ok"] * 100 + ["slow"] * 50}), LEXO(models.Categorical()))[0].index
+        == 100
+    )
+
+
+def test_the_frame_is_the_commands_csv(tmp_path):
+    LONG.to_csv(tmp_path / "long.csv", index=False)
+    printed = CliRunner().invoke(app, ["detect", str(tmp_path / "long.csv"), "--format", "csv"]).stdout
+    expected = pd.read_csv(io.StringIO(printed), parse_dates=["time", "detected_time"], keep_default_na=False)
+    pd.testing.assert_frame_equal(detect(LONG).to_frame(), expected, check_dtype=False)
+
+
+@pytest.mark.parametrize("convert", [lambda frame: frame, pl.from_pandas, pa.Table.from_pandas])
+@pytest.mark.parametrize("rows", [0, 30, 600])
+def test_the_frame_is_in_the_inputs_library(convert, rows):
+    data = convert(LONG[:rows])
+    frame = detect(data).to_frame()
+    assert type(frame) is type(data) and nw.from_native(frame).shape == (2 * (rows == 600), 16)
+
+
+def test_it_shows_as_a_table_in_which_keys_stay_text():
+    changes = detect(LONG.replace({"site": {"early": "<script>"}}))
+    assert "<script>  load       60  2024-01-03 12:00Z  up" in repr(changes)
+    assert "<td>&lt;script&gt;</td>" in changes._repr_html_()
+    assert repr(detect([1.0] * 30)) == "0 changes in 1 series"
+    assert repr(pickle.loads(pickle.dumps(changes))) == repr(changes)
+
+
+def test_it_draws_the_largest_change_first(tmp_path):
+    changes = detect(WIDE.assign(huge=WIDE.flat + 100 * (np.arange(200) > 150)))
+    assert changes.plot(tmp_path / "p.png").axes[0].get_title("left") == "huge  (1 change)"
+
+
+def test_the_period_that_a_note_advises_works():
+    values = WIDE.flat + 20 * (np.arange(200) % 24 >= 12)
+    (note,) = detect(values).notes
+    advised = eval(
+        note.partition("Try ")[2], {"LEXO": LEXO, "models": models, "datetime": __import__("datetime")}
+    )
+    assert advised.model.period == timedelta(days=1) and detect(values, advised).notes == []
