@@ -96,11 +96,11 @@ class _Page:
 
     def _period(self) -> str:
         """When the data runs from and to, which the small charts have no room to say."""
-        dated = [h for h in self._histories if h.times is not None and h.times.dtype.kind == "M"]
-        ends: list[Any] = [end(h.times) for h in dated for end in (np.fmin.reduce, np.fmax.reduce)]
+        dated = [h.times for h in self._histories if h.times is not None and h.times.dtype.kind == "M"]
+        ends: list[Any] = [end(times) for times in dated for end in (np.fmin.reduce, np.fmax.reduce)]
         if not (moments := [end.item() for end in ends if not np.isnat(end)]):
             return ""
-        zone, span = dated[0].zone, (min(moments), max(moments))
+        zone, span = self._histories[0].zone, (min(moments), max(moments))
         first, last = time_texts([t.replace(tzinfo=UTC).astimezone(zone) if zone else t for t in span])
         return f"The data runs from {first} to {last}. Blue is a series' level, and red a change."
 
