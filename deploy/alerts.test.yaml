@@ -182,3 +182,20 @@ tests:
       - eval_time: 20m
         expr: *firing
         exp_samples: [{labels: '{alertname="LexoSlowCommits"}', value: 1}]
+
+  - name: a broker's loss that is ridden through, and then writes that are refused
+    interval: 5s
+    input_series:
+      - series: lexo_stalled_seconds{job="lexo", error=""}
+        values: 1 4 9 14 1 1 1 5 10 stale
+      - series: lexo_stalled_seconds{job="lexo", error="NotEnoughReplicasError"}
+        values: _x9 15+5x20
+    alert_rule_test:
+      - eval_time: 20s
+        alertname: LexoNotCommitting
+      - eval_time: 60s
+        alertname: LexoNotCommitting
+        exp_alerts:
+          - exp_labels: {job: lexo, severity: critical, error: NotEnoughReplicasError}
+            exp_annotations:
+              summary: "Nothing is being committed: NotEnoughReplicasError. The worker's log says more."

@@ -1,6 +1,7 @@
 # Prometheus alert rules. They take each scrape job to be one consumer group.
 groups:
   - name: lexo-kafka
+    interval: 5s
     rules:
       - alert: LexoDown
         expr: count by (job) (last_over_time(lexo_ready[1d])) unless count by (job) (lexo_ready)
@@ -8,6 +9,13 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No worker is running, so no changes are being detected.
+
+      # No `for`: the metric is itself a duration. A cluster replaces a lost broker in less.
+      - alert: LexoNotCommitting
+        expr: lexo_stalled_seconds > 20
+        labels: {severity: critical}
+        annotations:
+          summary: "Nothing is being committed: {{ $labels.error }}. The worker's log says more."
 
       - alert: LexoNotReady
         expr: lexo_ready == 0
@@ -61,7 +69,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: Transactions keep failing. Nothing is lost, but each failure reloads state.
+          summary: Transactions keep failing. Nothing is lost, but each failure delays events.
 
       - alert: LexoSlowCommits
         expr: histogram_quantile(0.9, sum by (job, le) (rate(lexo_commit_seconds_bucket[10m]))) > 5

@@ -1,84 +1,187 @@
-"""kill -9 workers under load, then compare the output with the library's events for the same values.
+"""Faults under load, and then the output against the library's events for the same values.
 
-    python -m benchmarks.kafka.kills [--kills 50] [--bootstrap-servers HOST:PORT]
+    python -m benchmarks.kafka.kills workers [--count 50]
+    python -m benchmarks.kafka.kills brokers [--count 20]
+    python -m benchmarks.kafka.kills mixed [--count 200] [--kafka 3.6.1]
 
-Two workers run at a time. Each dies in some phase of a commit, in a restore, or after a random time.
+Two workers run at a time.
+
+workers   On one broker, each dies in some phase of a commit, in a restore, or after a random time.
+brokers   kill -9 of one of three brokers. Commits must resume within 20 s, and with no restore.
+mixed     On three brokers, workers are killed and frozen while brokers are killed and rolled.
 """
 
 import argparse
 import random
+import re
 import signal
-import subprocess
 import sys
+import tempfile
+import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 
 from lexo_kafka.local_broker.broker import LocalBroker
-from tests.kafka.harness import Stream, library_events, lost_and_doubled
+from lexo_kafka.local_broker.jars import KAFKA_VERSION
+from tests.kafka.cluster import LocalCluster
+from tests.kafka.harness import Stream, library_events, lost_and_doubled, terminate, wait_until
 
-# How many times a worker may pass each moment before it dies there.
+# How many times a worker may pass each moment before the fault comes there.
 MOMENTS = {"commit-begins": 15, "sending": 150, "records-sent": 15, "offsets-sent": 15, "restoring": 8}
 LONGEST_LIFE = 40
+RESUME_WITHIN = 20
+COUNTS = {"workers": 50, "brokers": 20, "mixed": 200}
+AS_SHIPPED = {
+    "commit_interval": 1,
+    "client_options": {"session_timeout_ms": 10_000, "heartbeat_interval_ms": 1000},
+}
 
 
-def kill_workers(stream, kills, rng):
-    def spawn():
+class Tally(Counter):
+    def note(self, fault):
+        self[fault] += 1
+        print(f"{time.strftime('%X')} fault {self.total()}: {fault}", flush=True)
+
+
+def plague_a_worker(stream, log, rng, done, finished, freezes):
+    """One worker after another, each until its fault."""
+    while not finished():
         moment = rng.choice([*MOMENTS, "random", "random"])
-        fault = f"KILL:{moment}:{rng.randint(1, MOMENTS[moment])}" if moment in MOMENTS else ""
-        life = LONGEST_LIFE if fault else rng.uniform(3, 12)
-        return stream.spawn(fault, log=subprocess.DEVNULL), moment, time.monotonic() + life
-
-    done, workers = Counter(), [spawn(), spawn()]
-    while done.total() < kills:
-        time.sleep(0.01)
-        for place, (process, moment, deadline) in enumerate(workers):
-            if process.poll() is None and time.monotonic() > deadline:
-                process.kill()
-                process.wait()
+        kind = "STOP" if freezes and rng.random() < 0.3 else "KILL"
+        fault = f"{kind}:{moment}:{rng.randint(1, MOMENTS[moment])}" if moment in MOMENTS else ""
+        process = stream.spawn(fault, log=log)
+        deadline = time.monotonic() + (LONGEST_LIFE if fault else rng.uniform(3, 12))
+        while process.poll() is None and not is_stopped(process):
+            if time.monotonic() > deadline:
+                process.send_signal(signal.Signals[f"SIG{kind}"])
                 moment = "random"
-            if process.poll() is not None:
-                if process.returncode != -signal.SIGKILL:
-                    sys.exit(f"A worker ended by itself, with status {process.returncode}.")
-                done[moment] += 1
-                print(f"kill {done.total()}: {moment}; {stream.committed():,} records committed", flush=True)
-                workers[place] = spawn()
-                break
-    for process, _, _ in workers:
-        process.terminate()
-        process.wait()
-    return done
+            time.sleep(0.05)
+        if kind == "STOP" and process.poll() is None:
+            time.sleep(rng.uniform(1, 6))  # Mostly past its session, so that it wakes as a stranger.
+            process.send_signal(signal.SIGCONT)
+            done.note(f"worker frozen: {moment}")
+            time.sleep(rng.uniform(2, 5))
+            process.kill()
+            moment = "random"
+        if process.wait() != -signal.SIGKILL:
+            done.note(f"ENDED BY ITSELF with status {process.returncode}")
+        else:
+            done.note(f"worker killed: {moment}")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--kills", type=int, default=50)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--bootstrap-servers", help="by default, a local broker is started")
-    options = parser.parse_args()
-    with ExitStack() as cleanup:
-        bootstrap = options.bootstrap_servers
-        if bootstrap is None:
-            broker = LocalBroker().start()
-            cleanup.callback(broker.stop)
-            bootstrap = broker.bootstrap
-        stream = cleanup.enter_context(Stream(bootstrap, partitions=6))
-        end_load = stream.load(keys=120, rate=1000, seconds=options.kills * LONGEST_LIFE)
-        kills = kill_workers(stream, options.kills, random.Random(options.seed))
-        end_load()
-        stream.run()
-        records, events = stream.read(stream.input), stream.events()
-        written = len(stream.read(stream.output, "read_uncommitted"))
+def is_stopped(process):
+    return Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()[0] == "T"
 
+
+def plague_brokers(cluster, rng, done, finished):
+    while not finished():
+        if rng.random() < 0.75:
+            broker = cluster.brokers[rng.randint(1, 3)]
+            broker.kill()
+            done.note("broker killed")
+            time.sleep(rng.uniform(0, 20))
+            broker.restart()
+            cluster.wait_until_whole()
+        else:
+            for broker in cluster.brokers.values():
+                broker.kill(gently=True)
+                broker.restart()
+                cluster.wait_until_whole()
+                done.note("broker rolled")
+        time.sleep(rng.uniform(5, 20))
+
+
+def mix_faults(stream, cluster, log, count, seed):
+    done, failed = Tally(), threading.Event()
+
+    def finished():
+        return done.total() >= count or failed.is_set()
+
+    with ThreadPoolExecutor(3) as pool:
+        rngs = [random.Random(f"{seed}-{n}") for n in range(3)]
+        jobs = [
+            pool.submit(plague_a_worker, stream, log, rng, done, finished, bool(cluster)) for rng in rngs[:2]
+        ]
+        if cluster:
+            jobs.append(pool.submit(plague_brokers, cluster, rngs[2], done, finished))
+        for job in jobs:
+            job.add_done_callback(lambda _: failed.set())
+    for job in jobs:
+        job.result()
+    print(f"{done.total()} faults: {dict(sorted(done.items()))}")
+    return not any("ITSELF" in fault for fault in done)
+
+
+def time_broker_kills(stream, cluster, log, count, seed):
+    """From each kill, until every partition has committed a record that was produced after it."""
+    workers = [stream.spawn(log=log, **AS_SHIPPED) for _ in range(2)]
+    stream.wait_for_progress(2000)
+    wait_until(lambda: stream.members() == 2)
+    stream.wait_for_progress(2000)
+    rng, seconds, quiet_from = random.Random(seed), [], Path(log.name).stat().st_size
+    for number in range(count):
+        time.sleep(2 + rng.random())
+        broker = cluster.brokers[number % 3 + 1]
+        broker.kill()
+        killed_at = time.monotonic()
+        ends = wait_until(stream.input_ends, 120)
+        wait_until(lambda ends=ends: all(stream.offsets().get(at, 0) > end for at, end in ends.items()), 120)
+        seconds.append(time.monotonic() - killed_at)
+        print(f"kill {number + 1}: commits resumed after {seconds[-1]:.1f} s", flush=True)
+        broker.restart()
+        cluster.wait_until_whole()
+        stream.wait_for_progress(1000)
+    said = Path(log.name).read_text()[quiet_from:]
+    terminate(*workers)
+    restores, in_time = len(re.findall("restored in", said)), sum(each <= RESUME_WITHIN for each in seconds)
+    print(f"{in_time} of {count} within {RESUME_WITHIN} s ({min(seconds):.1f} to {max(seconds):.1f} s)")
+    print(f"{said.count('did not complete')} failed commits, {restores} restores")
+    return in_time == count and not restores
+
+
+def is_exactly_once(stream):
+    records, events = stream.read(stream.input), stream.events()
+    written = len(stream.read(stream.output, "read_uncommitted"))
     expected = library_events(records)
     lost, doubled = lost_and_doubled(events, expected)
     committed = sum(map(len, events.values()))
-    print(f"{kills.total()} kills: {dict(kills)}")
     print(
         f"{len(records):,} records, {committed:,} events, and {written - committed:,} in aborted transactions"
     )
     print(f"lost {lost}, doubled {doubled}, same order for every key: {events == expected}")
-    sys.exit(0 if expected and events == expected else 1)
+    return bool(expected) and events == expected
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("faults", choices=COUNTS, nargs="?", default="workers")
+    parser.add_argument("--count", "--kills", type=int)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--rate", type=int, default=400, help="records a second")
+    parser.add_argument("--kafka", default=KAFKA_VERSION, help="the version of the local brokers")
+    parser.add_argument("--bootstrap-servers", help="for `workers`; by default, a local broker is started")
+    options = parser.parse_args()
+    count, bootstrap, cluster = options.count or COUNTS[options.faults], options.bootstrap_servers, None
+    with ExitStack() as cleanup:
+        if options.faults != "workers":
+            cluster = LocalCluster(options.kafka).start()
+            cleanup.callback(cluster.stop)
+            bootstrap = cluster.bootstrap
+        elif bootstrap is None:
+            bootstrap = cleanup.enter_context(LocalBroker(version=options.kafka)).bootstrap
+        log = cleanup.enter_context(tempfile.NamedTemporaryFile("a", suffix=".log", delete=False))
+        print(f"The workers log to {log.name}", flush=True)
+        stream = cleanup.enter_context(Stream(bootstrap, partitions=6, replicas=3 if cluster else -1))
+        end_load = stream.load(keys=120, rate=options.rate, seconds=count * 120)
+        inflict = time_broker_kills if options.faults == "brokers" else mix_faults
+        passed = inflict(stream, cluster, log, count, options.seed)
+        end_load()
+        stream.start(exit_at_end=True).outcome.result(600)
+        passed &= is_exactly_once(stream)
+    sys.exit(0 if passed else 1)
 
 
 if __name__ == "__main__":

@@ -79,29 +79,32 @@ def lost_and_doubled(events, expected):
 class Stream(ExitStack):
     """An input topic with a group of its own. Leaving it ends all that it started, and deletes its topics."""
 
-    def __init__(self, bootstrap, partitions=3, **topic_config):
+    def __init__(self, bootstrap, partitions=3, replicas=-1, **topic_config):
         super().__init__()
         LEXO().prepare()  # No test's patience should be spent on compiling.
-        self.bootstrap, self.group = bootstrap, f"test-{uuid.uuid4().hex[:12]}"
+        self.bootstrap, self.group = bootstrap.split(","), f"test-{uuid.uuid4().hex[:12]}"
         self.input, self.output = f"{self.group}-in", f"{self.group}-out"
         self.dead_letters, self.changelog = self.settings().dead_letter_topic, self.settings().changelog_topic
-        self.admin = self.enter_context(KafkaAdminClient(bootstrap_servers=bootstrap, **RECONNECT))
+        self.admin = self._new_admin()
+        self.callback(lambda: self.admin.close())
         self.callback(self._delete_topics)
-        self.create(self.input, partitions, **topic_config)
+        self.create(self.input, partitions, replicas, **topic_config)
         self._threads = self.enter_context(ThreadPoolExecutor(8))
 
     def settings(self, **changes):
         given = {"input_topic": self.input, "output_topic": self.output, "group": self.group}
         given |= {
+            "bootstrap_servers": self.bootstrap,
             "commit_interval": 0.2,
             **changes,
             "client_options": QUICK | changes.get("client_options", {}),
         }
-        return WorkerSettings(bootstrap_servers=self.bootstrap, **given)
+        return WorkerSettings(**given)
 
-    def create(self, topic, partitions, **config):
+    def create(self, topic, partitions, replicas=-1, **config):
         configs = {name.replace("_", "."): str(value) for name, value in config.items()}
-        self.admin.create_topics({topic: {"num_partitions": partitions, "configs": configs}})
+        plan = {"num_partitions": partitions, "replication_factor": replicas, "configs": configs}
+        self.admin.create_topics({topic: plan})
         self.admin.wait_for_topics([topic])
 
     def delete(self, topic):
@@ -165,11 +168,28 @@ class Stream(ExitStack):
         found = self.admin.list_partition_offsets(dict.fromkeys(self.partitions(topic), OffsetSpec.LATEST))
         return {where: answer.offset for where, answer in found.items()}
 
-    def committed(self):
-        """The sum of the group's offsets, or 0 while the broker cannot tell."""
+    def input_ends(self):
+        """None while a partition has no leader."""
         with suppress(KafkaError):
-            return sum(at.offset for at in self.admin.list_group_offsets(self.group)[self.group].values())
-        return 0
+            return self.ends(self.input)
+
+    def committed(self):
+        return sum(self.offsets().values())
+
+    def offsets(self):
+        """The group's, or none while the broker cannot tell."""
+        with suppress(KafkaError):
+            return {
+                where: at.offset
+                for where, at in self.admin.list_group_offsets(self.group)[self.group].items()
+            }
+        with suppress(KafkaError):  # The client would ask the same coordinator for ever.
+            stale, self.admin = self.admin, self._new_admin()
+            stale.close()
+        return {}
+
+    def _new_admin(self):
+        return KafkaAdminClient(bootstrap_servers=self.bootstrap, bootstrap_timeout_ms=5000, **RECONNECT)
 
     def wait_for_progress(self, records=1000, seconds=60):
         target = wait_until(self.committed, seconds) + records

@@ -10,9 +10,10 @@ import typer
 
 from lexo_kafka.cli.options import with_setting_options
 from lexo_kafka.settings.connection import ConnectionSettings
+from lexo_kafka.settings.redaction import keep_secret
 from lexo_kafka.settings.sources import Settings, SettingsError, load_settings
 from lexo_kafka.settings.worker import TailSettings, WorkerSettings
-from lexo_kafka.worker.logs import configure_logging, describe_failure, keep_secret, print_failure
+from lexo_kafka.worker.logs import configure_logging, describe_failure, print_failure
 from lexo_stream.cli.options import VersionOption, with_detector_options
 
 app = typer.Typer(
@@ -68,6 +69,7 @@ def tail(
     settings = _load(TailSettings, context, flags | ({"output_topic": topic} if topic else {}), config)
     from lexo_kafka.cli.tail import print_events
 
+    _unwind_on_signals()
     print_events(settings, from_end=from_end, exit_at_end=exit_at_end, as_json=as_json)
 
 
@@ -79,6 +81,7 @@ def broker(
     from lexo_kafka.local_broker.broker import LocalBroker
 
     try:
+        _unwind_on_signals()
         with LocalBroker(port) as local:
             print(f"Kafka is ready at {local.bootstrap}. Ctrl-C stops it and deletes its data.", flush=True)
             local.wait()
@@ -100,6 +103,7 @@ def demo(context: typer.Context, *, config: ConfigOption = None, flags: dict[str
     connection = _load(ConnectionSettings, context, flags, config) if given else None
     from lexo_kafka.cli.demo import run_demo
 
+    _unwind_on_signals()
     run_demo(connection)
 
 
@@ -114,10 +118,14 @@ def _load(
     return settings
 
 
+def _unwind_on_signals() -> None:
+    """For a command that has something to tidy up. Being terminated then acts as Ctrl-C does."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+
+
 def run_command() -> None:
     configure_logging()
-    # Being terminated unwinds as Ctrl-C does. A worker replaces both handlers with its own.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="lexo-kafka")
     except Exception as error:

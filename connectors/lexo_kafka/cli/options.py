@@ -13,7 +13,7 @@ from lexo_kafka.settings.worker import WorkerSettings
 Command = Callable[..., None]
 
 _SWITCH = ""
-_REPEATED = {"value_field", "client_option"}
+_REPEATED = {"value_field", "client_option", "oauth_extension"}
 # panel: {setting: (metavar, help)}. The settings parse the text, so that flags, variables and files agree.
 _FLAGS = {
     "Topics": {
@@ -22,15 +22,25 @@ _FLAGS = {
         "group": ("NAME", "The consumer group. Workers with the same one share the partitions. Required."),
         "dead_letter_topic": ("TOPIC", "The topic for bad records. Default: OUTPUT.dlq."),
         "changelog_topic": ("TOPIC", "The topic for state. Default: GROUP.INPUT.changelog."),
-        "replication_factor": ("N", "For the topics that the worker creates. Default: the broker's."),
+        "replication_factor": ("N", "For the topics that the worker creates. Default: as the input."),
     },
     "Connection": {
         "bootstrap_servers": ("HOST:PORT", "Kafka's address, or several with commas between them."),
         "broker_timeout": ("SECONDS", "How long to wait for Kafka at the start."),
         "security_protocol": ("NAME", "PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL. Default: as implied."),
-        "sasl_mechanism": ("NAME", "PLAIN (the default), SCRAM-SHA-256 or SCRAM-SHA-512."),
+        "sasl_mechanism": (
+            "NAME",
+            "PLAIN (the default), SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER or AWS_MSK_IAM.",
+        ),
         "sasl_username": ("NAME", "The SASL user. Implies SASL_SSL."),
         "sasl_password": ("TEXT", "Others can see flags: prefer LEXO_SASL_PASSWORD."),
+        "oauth_token_url": ("URL", "Where to get OAuth tokens. Implies OAUTHBEARER."),
+        "oauth_client_id": ("NAME", "The OAuth client."),
+        "oauth_client_secret": ("TEXT", "Its secret. Prefer LEXO_OAUTH_CLIENT_SECRET."),
+        "oauth_scope": ("TEXT", "The scope to ask for."),
+        "oauth_extension": ("NAME=VALUE", "A SASL extension, such as logicalCluster; repeat for more."),
+        "oauth_cafile": ("PEM", "The token server's certificate authority. Default: the system's."),
+        "aws_region": ("NAME", "For AWS_MSK_IAM. Default: the one in the brokers' address."),
         "ssl_cafile": ("PEM", "The brokers' certificate authority. Default: the system's."),
         "ssl_certfile": ("PEM", "A client certificate."),
         "ssl_keyfile": ("PEM", "Its key."),
@@ -48,7 +58,7 @@ _FLAGS = {
     "State": {
         "commit_interval": ("SECONDS", "How often events, state and offsets are committed."),
         "key_ttl": ("DURATION", "Flush and drop a key that is idle this long in stream time, such as 7d."),
-        "max_keys": ("N", "The most keys in the group. Records of further keys become dead letters."),
+        "max_keys": ("N", "The most detectors in the group. Records of further keys become dead letters."),
         "reset_state": (_SWITCH, "Start afresh where stored state is lost or cannot take the settings."),
         "skip_lost_input": (_SWITCH, "Go on even though some input was deleted before it was read."),
     },

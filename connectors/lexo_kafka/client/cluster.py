@@ -1,73 +1,106 @@
 """The topics, their offsets and open transactions, through the admin client."""
 
 import logging
+import time
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 from kafka import OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource, ConfigResourceType
 
-from lexo_kafka.client.common import kafka_errors
+from lexo_kafka.client.common import REQUEST_TIMEOUT_MS, kafka_errors
 from lexo_kafka.client.connection import connect_admin
-from lexo_kafka.errors import WorkerError
-from lexo_kafka.records import Topic, Topics
+from lexo_kafka.errors import Forbidden, WorkerError
+from lexo_kafka.records import Topic
 from lexo_kafka.settings.worker import WorkerSettings
 
 log = logging.getLogger(__name__)
 
-_DEFAULT_MESSAGE_BYTES = 1_000_000
-_LEAST_MESSAGE_BYTES = 8192
-_BATCH_OVERHEAD = 256
-# A compressed record can be far larger than its own topic's limit, and should still arrive in one piece.
-_DEAD_LETTER_CONFIG = {"cleanup.policy": "delete", "max.message.bytes": str(8 << 20)}
-# The broker never compacts the segment that it is writing, which by default grows to 1 GiB.
-_CHANGELOG_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20)}
+_TRIES = 25
+_CREATION_ADVICE = {
+    errors.InvalidReplicationFactorError: "Check --replication-factor. ",
+    errors.TopicAuthorizationFailedError: "The worker's user lacks Create on that topic. ",
+}
 
 
 class Shape(NamedTuple):
-    """What must not change about a topic under a running worker."""
+    """A topic as the broker now describes it."""
 
     id: str
     partitions: int
+    replicas: int
+    """Those of the partition that has fewest."""
+    leaderless: list[int]
+    rights: frozenset[str] | None
+    """What this user may do to it, such as READ. None if the broker does not tell."""
+
+
+class TopicPlan(NamedTuple):
+    partitions: int
+    replicas: int
+    """-1 for the broker's default."""
+    config: dict[str, str]
 
 
 class Cluster:
+    """The admin client never looks for a coordinator or controller twice. So after a failure, a call that
+    needs one takes a new client.
+    """
+
     def __init__(self, settings: WorkerSettings) -> None:
         self._settings = settings
-        self._admin = connect_admin(settings)
+        self._admin = connect_admin(settings, request_timeout_ms=REQUEST_TIMEOUT_MS)
 
     def close(self) -> None:
         self._admin.close()
-
-    def prepare_topics(self) -> Topics:
-        """Create the topics that the worker writes, where they are missing, and check them."""
-        settings = self._settings
-        shape = self.shapes([settings.input_topic]).get(settings.input_topic)
-        if shape is None:
-            raise WorkerError(
-                f"The input topic {settings.input_topic} does not exist. Create it, or check --input-topic."
-            )
-        with kafka_errors("prepare the topics"):
-            topics = Topics(
-                input=Topic(settings.input_topic, *shape, room=0),
-                output=self._prepare(settings.output_topic, shape.partitions, {}),
-                dead_letters=self._prepare(settings.dead_letter_topic, shape.partitions, _DEAD_LETTER_CONFIG),
-                changelog=self._prepare(settings.changelog_topic, shape.partitions, _CHANGELOG_CONFIG),
-            )
-            self._check_compaction(topics.changelog.name)
-            return topics._replace(changelog=self._match_partitions(topics.changelog, topics.input))
 
     def shapes(self, names: Iterable[str]) -> dict[str, Shape]:
         """Of those topics that exist."""
         found = {}
         with kafka_errors("describe the topics"):
             for topic in self._admin.describe_topics(list(names)):
-                error = errors.for_code(topic["error_code"])
+                error, partitions = errors.for_code(topic["error_code"]), topic["partitions"]
                 if error is errors.NoError:
-                    found[topic["name"]] = Shape(str(topic.get("topic_id") or ""), len(topic["partitions"]))
+                    found[topic["name"]] = Shape(
+                        id=str(topic.get("topic_id") or ""),
+                        partitions=len(partitions),
+                        replicas=min((len(each["replica_nodes"]) for each in partitions), default=0),
+                        leaderless=[each["partition_index"] for each in partitions if each["leader_id"] < 0],
+                        rights=_rights(topic),
+                    )
+                elif error is errors.TopicAuthorizationFailedError:
+                    raise Forbidden(f"The worker's user has no permission on the topic {topic['name']}.")
                 elif error is not errors.UnknownTopicOrPartitionError:
                     raise error(topic["name"])
         return found
+
+    def may_join(self, group: str) -> bool:
+        with kafka_errors(f"describe the group {group}"):
+            for tries_left in reversed(range(_TRIES)):
+                try:
+                    described = self._admin.describe_groups([group])[group]
+                    break
+                except errors.GroupAuthorizationFailedError:
+                    return False
+                except errors.CoordinatorNotAvailableError:  # A new cluster has none until it is first asked.
+                    if not tries_left:
+                        raise
+                    time.sleep(0.2)
+        rights = _rights(described)
+        return "GroupAuthorizationFailed" not in str(described["error"]) and "READ" in (rights or ["READ"])
+
+    def may_use(self, transactional_id: str) -> bool:
+        """It tells only of Describe, which comes with Write. A test of Write itself would write."""
+        try:
+            self._admin.describe_transactions([transactional_id])
+        except errors.KafkaError as error:
+            return not isinstance(error, errors.TransactionalIdAuthorizationFailedError)
+        return True
+
+    def group_offsets(self, group: str, topic: str) -> dict[int, int]:
+        with kafka_errors("read the group's offsets"):
+            found = self._admin.list_group_offsets(group)[group]
+        return {where.partition: at.offset for where, at in found.items() if where.topic == topic}
 
     def span(self, topic: str, partition: int) -> range:
         """The offsets that a partition holds, those of open transactions included."""
@@ -77,9 +110,10 @@ class Cluster:
         )
         return range(first, end)
 
-    def readable_ends(self, topic: Topic) -> dict[int, int]:
+    def readable_ends(self, topic: Topic, partitions: Iterable[int] | None = None) -> dict[int, int]:
         """How far a read-committed consumer can get in each partition."""
-        return self._offsets(topic.name, range(topic.partitions), OffsetSpec.LATEST, "read_committed")
+        wanted = range(topic.partitions) if partitions is None else partitions
+        return self._offsets(topic.name, wanted, OffsetSpec.LATEST, "read_committed")
 
     def open_transactions(self, prefix: str, topic: str, partitions: Collection[int]) -> list[str]:
         """The transactional ids, starting with `prefix`, that hold one of these partitions open."""
@@ -87,8 +121,11 @@ class Cluster:
         try:
             listings = self._admin.list_transactions(state_filters=["Ongoing"]).values()
             ids = [row.transactional_id for rows in listings for row in rows]
-            described = self._admin.describe_transactions([name for name in ids if name.startswith(prefix)])
-        except errors.KafkaError as error:
+            if not (ids := [name for name in ids if name.startswith(prefix)]):
+                return []
+            with connect_admin(self._settings, request_timeout_ms=REQUEST_TIMEOUT_MS) as fresh:
+                described = fresh.describe_transactions(ids)
+        except (errors.KafkaError, WorkerError) as error:
             # Brokers before Kafka 3.0 cannot tell. The transactions then end by their time-out.
             log.debug("Cannot list open transactions: %s", error)
             return []
@@ -100,74 +137,56 @@ class Cluster:
             answers = self._admin.list_partition_offsets(wanted, isolation_level=isolation)
         return {where.partition: answer.offset for where, answer in answers.items()}
 
-    def _prepare(self, name: str, partitions: int, config: dict[str, str]) -> Topic:
-        if name not in self.shapes([name]):
-            self._create(name, partitions, config)
-        shape = self.shapes([name]).get(name)
-        if shape is None:
-            raise errors.UnknownTopicOrPartitionError(name)
-        limit = int(self._config(name).get("max.message.bytes", _DEFAULT_MESSAGE_BYTES))
-        limit = min(limit, self._settings.producer_options().get("max_request_size", limit))
-        if limit < _LEAST_MESSAGE_BYTES:
-            raise WorkerError(
-                f"Messages to {name} are limited to {limit} bytes. "
-                f"Raise max.message.bytes or max_request_size to at least {_LEAST_MESSAGE_BYTES}."
-            )
-        return Topic(name, *shape, room=limit - _BATCH_OVERHEAD)
-
-    def _create(self, name: str, partitions: int, config: dict[str, str]) -> None:
-        plan = {
-            "num_partitions": partitions,
-            "replication_factor": self._settings.replication_factor,
-            "configs": config,
-        }
-        (answer,) = self._admin.create_topics({name: plan}, raise_errors=False)["topics"]
-        error = errors.for_code(answer["error_code"])
-        if error is errors.NoError:
-            log.info("Created the topic %s with %d partitions.", name, partitions)
-        elif issubclass(error, errors.RetriableError):
-            raise error(name)
-        elif error is not errors.TopicAlreadyExistsError:
-            wanted = "".join(f", {setting}={value}" for setting, value in config.items())
-            raise WorkerError(
-                f"Cannot create the topic {name}: {answer.get('error_message') or error.__name__} "
-                f"{'Check --replication-factor. ' if error is errors.InvalidReplicationFactorError else ''}"
-                f"You can also create it yourself, with {partitions} partitions{wanted}."
-            )
-        self._admin.wait_for_topics([name])
-
-    def _config(self, name: str) -> dict[str, str]:
+    def config(self, name: str) -> dict[str, str]:
         """Empty without the permission to describe it."""
         resource = ConfigResource(ConfigResourceType.TOPIC, name)
-        described = self._admin.describe_configs([resource], config_filter="all")["topic"][name]
-        return {setting: entry["value"] for setting, entry in described.items()}
+        with kafka_errors(f"read the settings of {name}"):
+            described = self._admin.describe_configs([resource], config_filter="all")["topic"][name]
+        return _values(described)
 
-    def _check_compaction(self, name: str) -> None:
-        policy = self._config(name).get("cleanup.policy")
-        if policy is None:
-            log.warning("Cannot read the settings of %s. It must have cleanup.policy=compact.", name)
-        elif policy != "compact" and self._settings.reset_state:
-            # A broker that creates topics on demand brings a deleted changelog back with its own defaults.
-            self._admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, name, _CHANGELOG_CONFIG)])
-            raise errors.LeaderNotAvailableError(f"{name} does not have cleanup.policy=compact yet")
-        elif policy != "compact":
-            raise WorkerError(
-                f"The changelog {name} has cleanup.policy={policy}, so Kafka would delete stored state. "
-                "Set cleanup.policy=compact on it. If the changelog was deleted, and the broker has made it "
-                "again, run with --reset-state."
-            )
+    def configure(self, name: str, config: dict[str, str]) -> None:
+        with kafka_errors(f"change the settings of {name}"):
+            self._admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, name, config)])
 
-    def _match_partitions(self, changelog: Topic, source: Topic) -> Topic:
-        if changelog.partitions == source.partitions:
-            return changelog
-        can_grow = changelog.partitions < source.partitions
-        if not (can_grow and self._settings.reset_state):
-            raise WorkerError(
-                f"The input topic {source.name} has {source.partitions} partitions and its changelog "
-                f"{changelog.name} has {changelog.partitions}. When the partition count changes, keys move "
-                f"away from their stored state. To start every key afresh, "
-                f"{'' if can_grow else 'delete the changelog and '}run with --reset-state."
-            )
-        # Another worker may be first; the wait that follows covers both.
-        self._admin.create_partitions({changelog.name: source.partitions}, raise_errors=False)
-        raise errors.LeaderNotAvailableError(f"{changelog.name} does not have its new partitions yet")
+    def grow(self, name: str, partitions: int) -> None:
+        """Another worker may be first, so a refusal is passed over."""
+        with kafka_errors(f"add partitions to {name}"):
+            self._admin.create_partitions({name: partitions}, raise_errors=False)
+
+    def create(self, name: str, plan: TopicPlan, *, pretend: bool = False) -> TopicPlan | None:
+        """Returns the plan with the broker's defaults filled in, or None if the topic is already there."""
+        request = {
+            "num_partitions": plan.partitions,
+            "replication_factor": plan.replicas,
+            "configs": plan.config,
+        }
+        with kafka_errors(f"create the topic {name}"):
+            (answer,) = self._admin.create_topics({name: request}, None, pretend, raise_errors=False)[
+                "topics"
+            ]
+            error = errors.for_code(answer["error_code"])
+            if issubclass(error, errors.RetriableError):
+                raise error(name)
+            if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                wanted = "".join(f", {setting}={value}" for setting, value in plan.config.items())
+                said = str(answer.get("error_message") or error.__name__).rstrip(".")
+                raise WorkerError(
+                    f"Cannot create the topic {name}: {said}. {_CREATION_ADVICE.get(error, '')}"
+                    f"You can also create it yourself, with {plan.partitions} partitions{wanted}."
+                )
+            if not pretend:
+                self._admin.wait_for_topics([name])
+        if error is not errors.NoError:
+            return None
+        replicas = max(plan.replicas, answer.get("replication_factor") or -1)
+        return TopicPlan(plan.partitions, replicas, plan.config | _values(answer.get("configs") or {}))
+
+
+def _values(described: dict[str, Any]) -> dict[str, str]:
+    return {setting: entry["value"] for setting, entry in described.items()}
+
+
+def _rights(described: dict[str, Any]) -> frozenset[str] | None:
+    """Whoever can describe a thing has Describe, so a list without it is from a broker that does not tell."""
+    rights = frozenset(described.get("authorized_operations") or ())
+    return rights if "DESCRIBE" in rights else None

@@ -6,11 +6,14 @@ from typing import Any
 
 from kafka import errors
 
-from lexo_kafka.errors import Setback, WorkerError
+from lexo_kafka.client.tokens import login_options
+from lexo_kafka.errors import LoginRefused, Setback, WorkerError
 from lexo_kafka.settings.worker import WorkerSettings
 
+# A host that dies closes no connection, so this is how long it takes to notice.
+REQUEST_TIMEOUT_MS = 10_000
+
 _ADVICE: dict[type[Exception], str] = {
-    errors.SaslAuthenticationFailedError: "Check the user name and password.",
     errors.TopicAuthorizationFailedError: "The worker's user lacks a permission on that topic.",
     errors.GroupAuthorizationFailedError: "The worker's user needs Read on the group.",
     errors.TransactionalIdAuthorizationFailedError: "Allow Write on the transactional ids GROUP.lexo.*.",
@@ -38,6 +41,7 @@ def client_defaults(settings: WorkerSettings) -> dict[str, Any]:
         "reconnect_backoff_max_ms": 1000,
         "metrics_enabled": False,
         "allow_auto_create_topics": False,
+        **login_options(settings),
     }
 
 
@@ -56,9 +60,12 @@ def kafka_errors(doing: str) -> Iterator[None]:
     """Turn the client's errors into a WorkerError where waiting cannot help, and otherwise a Setback."""
     try:
         yield
+    except (errors.SaslAuthenticationFailedError, LoginRefused) as error:
+        # The login worked at the start, so it may again: a directory or a token server can be down.
+        raise Setback(f"cannot {doing}: {error}", LoginRefused.__name__) from None
     except errors.KafkaError as error:
         for kind, advice in _ADVICE.items():
             # The producer often passes on only the text of the first error.
             if isinstance(error, kind) or kind.__name__ in str(error):
                 raise WorkerError(f"Cannot {doing}: {str(error).rstrip('.')}. {advice}") from None
-        raise Setback(f"cannot {doing}: {error}") from error
+        raise Setback(f"cannot {doing}: {error}", type(error).__name__) from error

@@ -4,16 +4,18 @@ import logging
 import threading
 import time
 from concurrent.futures import Future, wait
+from typing import Any
 
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
 
-from lexo_kafka.errors import WorkerError
+from lexo_kafka.client.tokens import login_options
+from lexo_kafka.errors import LoginRefused, Setback, WorkerError
 from lexo_kafka.settings.connection import ConnectionSettings
 
 # What the client logs, and what it means. Trying again changes none of these.
 _REFUSALS = {
-    "SaslAuthenticationFailed": "the broker refused the user name or password (SASL {mechanism})",
+    "SaslAuthenticationFailed": "the broker refused the {credentials} (SASL {mechanism})",
     "UnsupportedSaslMechanism": "the broker does not offer SASL {mechanism}; check --sasl-mechanism",
     "IllegalSaslState": "this listener does not use SASL; check --security-protocol and the port",
     "mismatch, certificate": "the broker's TLS certificate is for another host name",
@@ -23,7 +25,7 @@ _REFUSALS = {
     "BAD_CERTIFICATE": "the broker wants a client certificate that it trusts; check --ssl-certfile",
 }
 # The broker hangs up after a refusal, and the client discards an answer that arrives along with that.
-_LOGIN_DROPPED = "the broker hangs up during the login; check the user name, password and --sasl-mechanism"
+_LOGIN_DROPPED = "the broker hangs up during the login; check the {credentials} and --sasl-mechanism"
 _DROPS_TO_BELIEVE = 5
 _HANGS_UP = "it closes the connection; does it expect TLS, a client certificate or SASL? This is {protocol}"
 # A broker that is starting also does these.
@@ -76,12 +78,15 @@ def _connect(
 ) -> KafkaAdminClient:
     deadline = time.monotonic() + settings.broker_timeout
     options = {"reconnect_backoff_max_ms": 1000, **options, **settings.admin_options()}
+    options |= login_options(settings)
     options["bootstrap_timeout_ms"] = settings.broker_timeout * 1000
     answered: Future[KafkaAdminClient] = Future()
     bootstrapped = threading.Event()
 
     def attempt() -> None:
         try:
+            if tokens := options.get("sasl_oauth_token_provider"):
+                _wait_for_token(tokens, deadline)
             admin = KafkaAdminClient(**options)
             bootstrapped.set()
             _ask_until_answered(admin, deadline)
@@ -102,14 +107,32 @@ def _connect(
     answered.add_done_callback(lambda late: late.exception() or late.result().close())
 
     cause = refusal()
+    kind = LoginRefused if cause or isinstance(error, LoginRefused) else WorkerError
     if cause is None and not isinstance(error, KafkaTimeoutError):
         cause = "{error}"
     elif cause is None and bootstrapped.is_set():
         cause = "it answered, but the address that it advertises does not; check its advertised.listeners"
     elif cause is None:
         cause = f"for {settings.broker_timeout:g} s, {complaints.meaning(_SYMPTOMS) or 'there was no answer'}"
-    cause = cause.format(mechanism=options.get("sasl_mechanism"), protocol=settings.protocol, error=error)
-    raise WorkerError(f"cannot connect to Kafka at {','.join(settings.bootstrap_servers)}: {cause}")
+    cause = cause.format(
+        mechanism=settings.mechanism,
+        credentials="user name or password" if settings.sasl_username else "token",
+        protocol=settings.protocol,
+        error=error,
+    )
+    raise kind(f"cannot connect to Kafka at {','.join(settings.bootstrap_servers)}: {cause}")
+
+
+def _wait_for_token(tokens: Any, deadline: float) -> None:
+    """Inside the client, a token server's failure would look like the broker's."""
+    while True:
+        try:
+            tokens.token()
+            return
+        except Setback:
+            if time.monotonic() + 0.5 > deadline:
+                raise
+            time.sleep(0.2)
 
 
 def _ask_until_answered(admin: KafkaAdminClient, deadline: float) -> None:

@@ -7,6 +7,7 @@ from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
 from lexo_kafka.client.connection import connect_admin
+from lexo_kafka.client.tokens import login_options
 from lexo_kafka.errors import WorkerError
 from lexo_kafka.settings.worker import WorkerSettings
 
@@ -34,6 +35,6 @@ def scratch_topics(settings: WorkerSettings) -> Iterator[None]:
 
 def fill_input(settings: WorkerSettings, records: Iterable[tuple[bytes | None, bytes | None]]) -> None:
     """Send (key, value) pairs, and wait until the broker has them all."""
-    with closing(KafkaProducer(**settings.producer_options())) as producer:
+    with closing(KafkaProducer(**settings.producer_options(), **login_options(settings))) as producer:
         for send in [producer.send(settings.input_topic, value, key) for key, value in records]:
             send.get()

@@ -9,6 +9,7 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import KafkaError, NoError, UnknownTopicOrPartitionError, for_code
 
 from lexo_kafka.client.connection import connect_admin
+from lexo_kafka.client.tokens import login_options
 from lexo_kafka.errors import WorkerError
 from lexo_kafka.settings.connection import ConnectionSettings
 
@@ -19,7 +20,7 @@ def read_committed(
     settings: ConnectionSettings, topic: str, *, from_end: bool = False, exit_at_end: bool = True
 ) -> Iterator[list[Any]]:
     """Batches of records. It joins no group, so it leaves no trace on the broker."""
-    options = {"reconnect_backoff_max_ms": 1000} | settings.consumer_options()
+    options = {"reconnect_backoff_max_ms": 1000} | settings.consumer_options() | login_options(settings)
     options.pop("group_instance_id", None)
     timeout_ms = int(settings.broker_timeout * 1000)
     try:

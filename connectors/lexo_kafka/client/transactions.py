@@ -4,11 +4,13 @@ import secrets
 import threading
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from kafka import KafkaProducer, errors
 
-from lexo_kafka.client.common import client_defaults, kafka_errors
+from lexo_kafka.client.common import REQUEST_TIMEOUT_MS, client_defaults, kafka_errors
+from lexo_kafka.client.producer_network import ProducerNetwork, Refusals
 from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.errors import Setback, WorkerError
 from lexo_kafka.records import Message, Topics
@@ -29,7 +31,10 @@ class Transactions:
 
     def __init__(self, settings: WorkerSettings, topics: Topics) -> None:
         rooms = [topics.output.room, topics.dead_letters.room, topics.changelog.room]
-        defaults = {
+        self.refusals = Refusals()
+        defaults: dict[str, Any] = {
+            "kafka_client": partial(ProducerNetwork, self.refusals),
+            "request_timeout_ms": REQUEST_TIMEOUT_MS,
             "transaction_timeout_ms": 60_000,
             "max_request_size": max(rooms) + 1024,
             "batch_size": 1 << 18,
@@ -51,6 +56,7 @@ class Transactions:
         """Start a new producer. It ends whatever the one before it left open, and fences it."""
         self._producer = self._start(self._id)
         self._unfinished = False
+        self.refusals.clear()
 
     def close(self) -> None:
         """Try to abort what a failed commit left open, since it holds up the output's readers."""
@@ -89,6 +95,7 @@ class Transactions:
             producer.send_offsets_to_transaction(offsets, membership)
             producer.commit_transaction()
         self._unfinished = False
+        self.refusals.clear()
         return {(sent.topic, sent.partition): sent.offset + 1 for send in sends if (sent := send.value)}
 
     def _start(self, transactional_id: str) -> Any:

@@ -1,7 +1,8 @@
-"""A real, single-node Apache Kafka on loopback, for trials and tests."""
+"""A real Apache Kafka on loopback, for trials and tests."""
 
 import base64
 import random
+import signal
 import socket
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import Self
 
 from lexo_kafka.local_broker import janitor
-from lexo_kafka.local_broker.jars import BrokerError, find_jars, find_java
+from lexo_kafka.local_broker.jars import KAFKA_VERSION, BrokerError, find_jars, find_java
 
 LOOPBACK = "127.0.0.1"
 START_TIMEOUT_SECONDS = 180
@@ -52,11 +53,16 @@ def free_port() -> int:
     return next(port for port in random.SystemRandom().sample(range(20_000, 32_000), 1000) if is_free(port))
 
 
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
 class LocalBroker:
     """Use it in a `with` block, or call `start` and `stop`. Its data goes when it stops or its owner dies.
 
     `properties` override the broker's configuration. `listeners` maps the name of each extra listener to its
     security protocol, and `address(name)` tells where it listens. `format_args` go to Kafka's storage tool.
+    Brokers form a cluster if they share a `cluster_id`, and `controller.quorum.voters` names them all.
     """
 
     def __init__(
@@ -66,7 +72,10 @@ class LocalBroker:
         properties: Mapping[str, object] | None = None,
         listeners: Mapping[str, str] | None = None,
         format_args: Sequence[str] = (),
+        version: str = KAFKA_VERSION,
+        cluster_id: str | None = None,
     ) -> None:
+        self._version, self._cluster_id = version, cluster_id or new_cluster_id()
         self.properties = dict(properties or {})
         self._format_args = format_args
         self._protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
@@ -99,7 +108,7 @@ class LocalBroker:
         """Start with no data, and return once clients can connect."""
         if not is_free(self._ports["PLAINTEXT"]):
             raise BrokerError(f"cannot listen on {self.bootstrap}: the port is in use or not permitted")
-        self._java = [find_java(), "-cp", str(find_jars() / "*")]
+        self._java = [find_java(), "-cp", str(find_jars(self._version) / "*")]
         self.folder = Path(tempfile.mkdtemp(prefix="lexo-kafka-"))
         self._janitor = subprocess.Popen(
             [sys.executable, "-I", janitor.__file__, self.folder],
@@ -127,10 +136,10 @@ class LocalBroker:
                 raise self._failure(f"did not start within {START_TIMEOUT_SECONDS} s")
             time.sleep(0.1)
 
-    def kill(self) -> None:
-        """End the broker as a crash would, keeping its data."""
+    def kill(self, *, gently: bool = False) -> None:
+        """End the broker as a crash would, or `gently` as an operator would. Its data is kept."""
         if self._process is not None:
-            self._process.kill()
+            self._process.send_signal(signal.SIGTERM if gently else signal.SIGKILL)
             self._process.wait()
             self._process = None
             self._tell_janitor("")
@@ -149,20 +158,19 @@ class LocalBroker:
         raise self._failure("stopped")
 
     def _format_storage(self) -> None:
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        options = ["--standalone", f"--cluster-id={cluster_id}", "--config", self._write_configuration()]
+        options = [f"--cluster-id={self._cluster_id}", "--config", self._write_configuration()]
         if self._launch("kafka.tools.StorageTool", "format", *options, *self._format_args).wait():
             raise self._failure("could not format its storage")
 
     def _write_configuration(self) -> str:
-        listeners = ",".join(f"{name}://{self.address(name)}" for name in self._ports)
+        listeners = [f"{name}://{self.address(name)}" for name in self._ports]
         configuration = {
             **_SINGLE_NODE,
             "log.dirs": self.folder / "data",
-            "listeners": listeners,
-            "advertised.listeners": listeners,
+            "listeners": ",".join(listeners),
+            "advertised.listeners": ",".join(each for each in listeners if "CONTROLLER:" not in each),
             "listener.security.protocol.map": ",".join(map(":".join, self._protocols.items())),
-            "controller.quorum.bootstrap.servers": self.address("CONTROLLER"),
+            "controller.quorum.voters": f"1@{self.address('CONTROLLER')}",
             **self.properties,
         }
         path = self.folder / "server.properties"

@@ -12,13 +12,13 @@ KAFKA_VERSION = "4.4.0"
 OLDEST_JAVA = 17
 
 _COPY_DEPENDENCIES = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
-_POM = f"""\
+_POM = """\
 <project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>lexo</groupId><artifactId>local-broker</artifactId><version>1</version>
   <dependencies>
     <dependency>
-      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{KAFKA_VERSION}</version>
+      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{version}</version>
     </dependency>
     <dependency>
       <groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version>
@@ -53,10 +53,10 @@ def find_java() -> str:
     return java
 
 
-def find_jars() -> Path:
+def find_jars(version: str = KAFKA_VERSION) -> Path:
     """The folder of Kafka's jars, downloaded if this is the first use."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lexo-stream"
-    jars = cache / f"kafka-{KAFKA_VERSION}"
+    jars = cache / f"kafka-{version}"
     if jars.is_dir():
         return jars
     import fcntl  # not on Windows, where the rest of the command must still import
@@ -67,7 +67,7 @@ def find_jars() -> Path:
             # Two Mavens filling one local repository can corrupt it.
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not jars.is_dir():
-                _download(jars)
+                _download(jars, version)
     except OSError as error:
         raise BrokerUnavailable(
             f"cannot keep Kafka's jars in {cache}: {error.strerror}; set XDG_CACHE_HOME to a writable folder"
@@ -75,15 +75,15 @@ def find_jars() -> Path:
     return jars
 
 
-def _download(jars: Path) -> None:
+def _download(jars: Path, version: str) -> None:
     maven = shutil.which("mvn")
     if maven is None:
         raise BrokerUnavailable(
             "the local Kafka broker needs Maven to download Kafka once, and there is no `mvn` on PATH"
         )
-    log.info("Downloading Apache Kafka %s with Maven into %s (first use only)", KAFKA_VERSION, jars)
+    log.info("Downloading Apache Kafka %s with Maven into %s (first use only)", version, jars)
     with tempfile.TemporaryDirectory(dir=jars.parent) as scratch:
-        Path(scratch, "pom.xml").write_text(_POM)
+        Path(scratch, "pom.xml").write_text(_POM.format(version=version))
         result = subprocess.run(
             [maven, "-B", "-q", _COPY_DEPENDENCIES, "-DincludeScope=runtime", "-DoutputDirectory=jars"],
             cwd=scratch,
@@ -93,6 +93,6 @@ def _download(jars: Path) -> None:
         )
         if result.returncode:
             output = (result.stdout + result.stderr).strip()
-            raise BrokerUnavailable(f"Maven could not download Kafka {KAFKA_VERSION}:\n{output[:1000]}")
+            raise BrokerUnavailable(f"Maven could not download Kafka {version}:\n{output[:1000]}")
         # The folder appears whole or not at all, so an interrupted download is never mistaken for a cache.
         Path(scratch, "jars").rename(jars)

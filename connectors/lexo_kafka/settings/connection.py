@@ -1,13 +1,16 @@
 """How to reach Kafka: addresses, TLS, SASL, and options that pass through to kafka-python."""
 
 import difflib
+import os
 import re
 import ssl
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -25,6 +28,18 @@ from lexo_kafka.client.known_options import known_options
 from lexo_stream.readings.timestamps import parse_duration
 
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\])(?::(\d{1,5}))?", re.ASCII)
+_URL = re.compile(r"https?://(?:[\w.-]+|\[[\w:.]+\])(?::\d{1,4}|:[1-6]\d{4})?(?:[/?][!-~]*)?", re.ASCII)
+_EXTENSION = re.compile(r"[A-Za-z]+=[ -~]+")  # RFC 7628
+_MSK_REGION = re.compile(r"\.kafka(?:-serverless)?\.([a-z0-9-]+)\.amazonaws\.com")
+# The settings that each way of logging in needs, and those that it may have.
+_OAUTH = ("oauth_token_url", "oauth_client_id", "oauth_client_secret")
+_PASSWORD = ("sasl_username", "sasl_password")
+_LOGINS = {
+    "OAUTHBEARER": (_OAUTH, ("oauth_scope", "oauth_extensions", "oauth_cafile")),
+    "AWS_MSK_IAM": ((), ("aws_region",)),
+    "PLAIN": (_PASSWORD, ()),
+}
+_LOGIN_SETTINGS = [name for needed, optional in _LOGINS.values() for name in (*needed, *optional)]
 _TLS_FILES = ("ssl_cafile", "ssl_certfile", "ssl_keyfile")
 
 _KEPT_BY_THE_WORKER = {
@@ -64,6 +79,22 @@ def _as_list(value: Any) -> Any:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
+def _check_url(url: str) -> str:
+    if not _URL.fullmatch(url) or (urlsplit(url).port == 0):
+        raise ValueError("expected a URL such as https://example.com/path, with no user or password in it")
+    return url
+
+
+def _check_ca_file(path: Path) -> Path:
+    try:
+        ssl.create_default_context(cafile=path)
+    except OSError:
+        raise ValueError(f"cannot read a PEM certificate from {path}") from None
+    return path
+
+
+Url = Annotated[str, AfterValidator(_check_url)]
+CaFile = Annotated[FilePath, AfterValidator(_check_ca_file)]
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_as_seconds)]
 Names = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_as_list)]
 
@@ -81,9 +112,18 @@ class ConnectionSettings(BaseModel):
     bootstrap_servers: Names
     broker_timeout: Annotated[Seconds, Field(le=3600)] = 20.0
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] | None = None
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    sasl_mechanism: (
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"] | None
+    ) = None
     sasl_username: str | None = None
     sasl_password: SecretStr | None = None
+    oauth_token_url: Url | None = None
+    oauth_client_id: str | None = None
+    oauth_client_secret: SecretStr | None = None
+    oauth_scope: str | None = None
+    oauth_extensions: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
+    oauth_cafile: CaFile | None = None
+    aws_region: str | None = Field(default=None, pattern=r"^[a-z0-9-]+$")
     ssl_cafile: FilePath | None = None
     ssl_certfile: FilePath | None = None
     ssl_keyfile: FilePath | None = None
@@ -101,8 +141,10 @@ class ConnectionSettings(BaseModel):
 
     def secrets(self) -> list[str]:
         """The texts that no output may contain."""
-        found = [_revealed(self.sasl_password), _revealed(self.ssl_password)]
-        found += [urlsplit(url).password for name, url in self.client_options.items() if "proxy_url" in name]
+        found = [each.get_secret_value() for _, each in self if isinstance(each, SecretStr)]
+        found += [
+            urlsplit(url).password or "" for name, url in self.client_options.items() if "proxy_url" in name
+        ]
         return [secret for secret in found if secret]
 
     @property
@@ -111,8 +153,20 @@ class ConnectionSettings(BaseModel):
         implied = "SASL_SSL" if self._uses_sasl() else "SSL" if self._uses_tls() else "PLAINTEXT"
         return self.security_protocol or implied
 
+    @property
+    def mechanism(self) -> str | None:
+        """The way of logging in, if there is one."""
+        implied = (name for name, (needed, _) in _LOGINS.items() if any(getattr(self, n) for n in needed))
+        return self.sasl_mechanism or next(implied, None)
+
+    @property
+    def msk_region(self) -> str | None:
+        in_address = _MSK_REGION.search(self.bootstrap_servers[0])
+        from_variables = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+        return self.aws_region or (in_address[1] if in_address else from_variables)
+
     def _uses_sasl(self) -> bool:
-        return any((self.sasl_mechanism, self.sasl_username, self.sasl_password))
+        return self.mechanism is not None
 
     def _uses_tls(self) -> bool:
         return any((self.ssl_cafile, self.ssl_certfile, self.ssl_keyfile, self.ssl_password))
@@ -124,8 +178,10 @@ class ConnectionSettings(BaseModel):
             if name.startswith(f"{client}."):
                 options[name.removeprefix(f"{client}.")] = value
         options |= {"bootstrap_servers": list(self.bootstrap_servers), "security_protocol": self.protocol}
-        if self._uses_sasl():
-            options["sasl_mechanism"] = self.sasl_mechanism or "PLAIN"
+        if self.mechanism in ("OAUTHBEARER", "AWS_MSK_IAM"):
+            options["sasl_mechanism"] = "OAUTHBEARER"  # MSK takes a signed request as its token.
+        elif self._uses_sasl():
+            options["sasl_mechanism"] = self.mechanism
             options["sasl_plain_username"] = self.sasl_username
             options["sasl_plain_password"] = _revealed(self.sasl_password)
         options |= {name: str(getattr(self, name)) for name in _TLS_FILES if getattr(self, name)}
@@ -147,6 +203,13 @@ class ConnectionSettings(BaseModel):
     def _ignore_case(cls, name: Any) -> Any:
         return name.upper() if isinstance(name, str) else name
 
+    @field_validator("oauth_extensions")
+    @classmethod
+    def _check_extensions(cls, pairs: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(map(_EXTENSION.fullmatch, pairs)):
+            raise ValueError("expected NAME=VALUE, such as logicalCluster=lkc-123")
+        return pairs
+
     @field_validator("client_options")
     @classmethod
     def _check_client_options(cls, options: dict[str, Any]) -> dict[str, Any]:
@@ -155,15 +218,26 @@ class ConnectionSettings(BaseModel):
     @model_validator(mode="after")
     def _check_security(self) -> Self:
         if self.protocol.startswith("SASL"):
-            if not (self.sasl_username and self.sasl_password):
-                raise ValueError("SASL needs both sasl_username and sasl_password")
-        elif self._uses_sasl():
+            self._check_login()
+        elif self._uses_sasl() or any(getattr(self, name) for name in _LOGIN_SETTINGS):
             raise ValueError(f"security_protocol {self.protocol} would ignore the sasl_ settings")
         if self._uses_tls():
             if not self.protocol.endswith("SSL"):
                 raise ValueError(f"security_protocol {self.protocol} would ignore the ssl_ settings")
             self._check_tls_files()
         return self
+
+    def _check_login(self) -> None:
+        needed, optional = _LOGINS.get(self.mechanism or "", _LOGINS["PLAIN"])
+        if not all(getattr(self, name) for name in needed):
+            if needed == _PASSWORD:
+                raise ValueError("SASL needs both sasl_username and sasl_password")
+            raise ValueError(f"{self.mechanism} needs {', '.join(needed)}")
+        for name in _LOGIN_SETTINGS:
+            if getattr(self, name) and name not in (*needed, *optional):
+                raise ValueError(f"sasl_mechanism {self.mechanism} would ignore {name}")
+        if self.mechanism == "AWS_MSK_IAM" and not self.msk_region:
+            raise ValueError("AWS_MSK_IAM needs aws_region, since the brokers' address does not tell it")
 
     def _check_tls_files(self) -> None:
         """The client reads these only as it connects, and then reports a mere time-out."""

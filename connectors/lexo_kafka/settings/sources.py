@@ -16,7 +16,11 @@ PREFIX = "LEXO_"
 CONFIG_VARIABLE = "LEXO_CONFIG"
 
 # A flag that is repeated is named in the singular, and its variable and TOML key with it.
-_SINGULAR = {"value_fields": "value_field", "client_options": "client_option"}
+_SINGULAR = {
+    "value_fields": "value_field",
+    "client_options": "client_option",
+    "oauth_extensions": "oauth_extension",
+}
 # Each setting by the name that users write, with the field that holds it.
 FIELDS = {
     _SINGULAR.get(field, field): field

@@ -57,7 +57,7 @@ class WorkerSettings(ConnectionSettings):
     group: str = Field(min_length=1)
     dead_letter_topic: Topic = ""
     changelog_topic: Topic = ""
-    replication_factor: int = Field(default=-1, ge=-1, le=32767)
+    replication_factor: int | None = Field(default=None, ge=-1, le=32767)
 
     format: Literal["json", "double"] = "json"
     value_fields: Names = ("value",)
@@ -80,6 +80,11 @@ class WorkerSettings(ConnectionSettings):
 
     detector: DetectorSettings = DetectorSettings()
     keys: tuple[KeySettings, ...] = ()
+
+    @property
+    def detectors_a_key(self) -> int:
+        """A joint detector counts for each of its fields, since it is about as large."""
+        return len(self.value_fields)
 
     def key_detectors(self) -> list[tuple[str, DetectorSettings]]:
         """Each pattern with its complete settings. The first that matches a key applies."""
@@ -110,7 +115,7 @@ class WorkerSettings(ConnectionSettings):
 
     @field_validator("replication_factor")
     @classmethod
-    def _check_replication_factor(cls, factor: int) -> int:
+    def _check_replication_factor(cls, factor: int | None) -> int | None:
         if factor == 0:
             raise ValueError("must be at least 1, or -1 for the broker's default")
         return factor

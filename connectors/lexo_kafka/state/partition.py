@@ -63,7 +63,7 @@ class Partition:
         self.journal = Journal(topics.changelog, number, head, log_end)
         self.expiry = KeyExpiry(
             ttl=None if settings.key_ttl is None else settings.key_ttl / timedelta(microseconds=1),
-            max_keys=share_of(settings.max_keys, topics.input.partitions),
+            max_keys=share_of(max(1, settings.max_keys // settings.detectors_a_key), topics.input.partitions),
             drop_late=settings.late_records == "drop",
         )
         self.tally = Tally()
@@ -143,6 +143,7 @@ class Partition:
                 if not reset:
                     raise UnusableState(f"for the key {shown_key(key)}, {error}") from None
                 self.expiry.forget([key])
+            self._pipeline.forget([key])  # Its memory goes to the next key.
             if count % _KEYS_A_TURN == 0:
                 yield
         self._key_rules, self._pipeline = key_rules, pipeline

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from typing import NamedTuple
 
 from lexo_kafka.client.group import Assignment, Group
 from lexo_kafka.client.timeouts import Waiter
@@ -10,8 +11,8 @@ from lexo_kafka.errors import Setback, Stopped
 from lexo_kafka.inputs.dead_letters import DeadLetterLog
 from lexo_kafka.records import Committed, Message
 from lexo_kafka.settings.worker import WorkerSettings
-from lexo_kafka.state.partition import Tally
-from lexo_kafka.worker.held_partitions import HeldPartitions
+from lexo_kafka.state.partition import Partition, Tally
+from lexo_kafka.worker.held_partitions import HeldPartition, HeldPartitions
 from lexo_kafka.worker.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
@@ -20,6 +21,17 @@ log = logging.getLogger(__name__)
 _MOST_RECORDS = 100_000
 _MOST_BYTES = 32 << 20
 _SECONDS_AFTER_STOP = 10.0
+
+
+class _Share(NamedTuple):
+    """One partition's part of a commit."""
+
+    held: HeldPartition
+    partition: Partition
+    commit: Committed
+    stored: list[Message]
+    output: list[Message]
+    tally: Tally
 
 
 class Committer:
@@ -34,7 +46,8 @@ class Committer:
         waiter: Waiter,
         telemetry: Telemetry,
     ) -> None:
-        self.due_at = time.monotonic()
+        self.due_at = self._started_at = time.monotonic()
+        self._in_doubt: list[_Share] = []
         self.dead_letter_log = DeadLetterLog(settings.dead_letter_topic)
         self._settings, self._group, self._partitions = settings, group, partitions
         self._transactions, self._waiter, self._telemetry = transactions, waiter, telemetry
@@ -50,49 +63,72 @@ class Committer:
     def commit(self, assignment: Assignment) -> None:
         self.due_at = time.monotonic() + self._settings.commit_interval
         self._partitions.process(at_least=1)
-        started, ready = time.monotonic(), list(self._partitions.ready())
+        self._started_at, ready = time.monotonic(), list(self._partitions.ready())
         for held, partition in ready:
             held.next_offset = self._group.position(partition.number)
 
-        stored: list[Message] = []
-        output: list[Message] = []
-        commits: dict[int, Committed] = {}
-        total = Tally()
+        shares = []
         for held, partition in ready:
             journal = partition.journal
             if journal.has_work or held.committed != (held.next_offset, journal.head.stamp):
-                entries, messages, tally = partition.commit(held.next_offset)
-                held.committed = commits[partition.number] = Committed(held.next_offset, journal.head.stamp)
-                stored += entries
-                output += messages
-                total += tally
-        if not commits:
+                written = partition.commit(held.next_offset)
+                shares.append(
+                    _Share(held, partition, Committed(held.next_offset, journal.head.stamp), *written)
+                )
+        self._transact(shares, assignment)
+
+    def settle(self, assignment: Assignment) -> None:
+        """Finish a commit that failed. The group's offsets tell whether it went through after all.
+
+        A partition that another worker has moved on since is left out, and its check then restores it.
+        Call this with a new producer, which has ended the old one's transaction, and before any such check.
+        """
+        shares = [s for s in self._in_doubt if self._partitions.held.get(s.partition.number) is s.held]
+        try:
+            found = [(share, self._group.committed(share.partition.number)) for share in shares]
+        except TimeoutError:
+            self._partitions.end_transactions()
+            raise Setback("cannot read the group's offsets yet") from None
+        self._in_doubt = []
+        undone = [share for share, committed in found if committed == share.held.committed]
+        self._conclude([share for share, committed in found if committed == share.commit])
+        self._transact(undone, assignment)
+
+    @property
+    def in_doubt(self) -> bool:
+        return bool(self._in_doubt)
+
+    def _transact(self, shares: list[_Share], assignment: Assignment) -> None:
+        if not shares:
             return
         # The changelog goes first: it is by that topic that a successor finds an abandoned transaction.
-        ends = self._transact(stored + output, commits, assignment)
-        for _, partition in ready:
-            if partition.number in commits:
-                partition.journal.log_end = ends[self._settings.changelog_topic, partition.number]
-        self._telemetry.observe_commit(time.monotonic() - started)
-        self._count(total)
-
-    def _transact(
-        self, messages: list[Message], commits: dict[int, Committed], assignment: Assignment
-    ) -> dict[tuple[str, int], int]:
-        transactions, offsets = self._transactions, self._group.offsets(commits)
+        messages = [message for share in shares for message in share.stored]
+        messages += [message for share in shares for message in share.output]
+        transactions = self._transactions
+        offsets = self._group.offsets({share.partition.number: share.commit for share in shares})
         try:
-            return self._waiter.call(
+            ends = self._waiter.call(
                 lambda: transactions.commit(messages, offsets, assignment.membership),
                 transactions.timeout,
                 grace=_SECONDS_AFTER_STOP,
             )
         except (Setback, Stopped):
-            # It may or may not have committed. Only the broker knows, so all is read back from there.
-            log.warning("A commit did not complete. Work goes on from the last that did; nothing is lost.")
+            log.warning("A commit did not complete. Nothing is lost.")
             transactions.discard()
-            self._partitions.drop(self._partitions.held)
+            self._in_doubt = shares
+            self._partitions.suspend()
             self._telemetry.count_recoveries()
             raise
+        for share in shares:
+            share.partition.journal.log_end = ends[self._settings.changelog_topic, share.partition.number]
+        self._conclude(shares)
+
+    def _conclude(self, shares: list[_Share]) -> None:
+        for share in shares:
+            share.held.committed = share.commit
+        if shares:
+            self._telemetry.observe_commit(time.monotonic() - self._started_at)
+            self._count(sum((share.tally for share in shares), Tally()))
 
     def _count(self, tally: Tally) -> None:
         self._telemetry.count_records(tally.records)

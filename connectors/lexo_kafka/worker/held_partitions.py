@@ -25,6 +25,11 @@ class HeldPartition:
     partition: Partition | None = None
     next_offset: int = 0
     unprocessed: list[Record] = field(default_factory=list)
+    first_offset: int = 0
+
+    @property
+    def committed_offset(self) -> int:
+        return self.first_offset if self.committed is None else self.committed.offset
 
 
 class HeldPartitions:
@@ -92,29 +97,41 @@ class HeldPartitions:
                 self._unchecked.add(number)
                 self.pending += [] if number in self.pending else [number]
 
-    def advance(self, seconds: float) -> None:
-        """Work on the pending partitions for about this long."""
+    def suspend(self) -> None:
+        """Stop reading, and check each partition's state against the group's offset before going on."""
+        for _, partition in list(self.ready()):
+            self._group.pause(partition.number)
+            self._unchecked.add(partition.number)
+            self.pending.append(partition.number)
+
+    def end_transactions(self) -> None:
+        """Abort what earlier workers left open in the pending partitions."""
+        self._end_transactions(self.pending)
+        self._may_be_blocked = False
+
+    def advance(self, seconds: float) -> bool:
+        """Work on the pending partitions for about this long. False if Kafka keeps them waiting."""
         deadline = time.monotonic() + seconds
         if self._may_be_blocked and self.pending:
-            self._end_transactions(self.pending)
-            self._may_be_blocked = False
+            self.end_transactions()
         for number in list(self.pending):
             if number in self._unchecked:
                 try:
                     self._check(number)
                 except TimeoutError:
                     self._may_be_blocked = True
-                    return
+                    return False
             held = self.held[number]
             try:
                 for _ in held.restoring or ():
                     if time.monotonic() > deadline:
-                        return
+                        return True
             except Setback:
                 self.drop([number])
                 raise
             self._group.resume(number, held.next_offset)
             self.pending.remove(number)
+        return True
 
     def _check(self, number: int) -> None:
         committed = self._group.committed(number)
@@ -133,7 +150,7 @@ class HeldPartitions:
                 if self._group.committed(number) == held.committed:
                     raise
             raise Setback(f"partition {number} changed while it was being restored") from None
-        held.restoring = None
+        held.restoring, held.first_offset = None, held.next_offset
         seconds = time.monotonic() - started
         self._telemetry.observe_restore(seconds)
         log.info(

@@ -4,26 +4,11 @@ import logging
 import sys
 import time
 import traceback
-from collections.abc import Iterable
 
 from lexo_kafka.errors import WorkerError
 from lexo_kafka.local_broker.jars import BrokerError
+from lexo_kafka.settings.redaction import safe_to_print
 from lexo_kafka.settings.sources import SettingsError
-from lexo_stream.reports.text import printable
-
-_secrets: set[str] = set()
-
-
-def keep_secret(secrets: Iterable[str]) -> None:
-    for secret in secrets:
-        _secrets.update((secret, repr(secret)[1:-1], repr(secret.encode(errors="replace"))[2:-1]))
-
-
-def safe_to_print(text: str) -> str:
-    for secret in sorted(_secrets, key=len, reverse=True):
-        text = text.replace(secret, "***")
-    # Indented, so that a line break in someone's key cannot pass for another entry of the log.
-    return "\n  ".join(map(printable, text.split("\n")))
 
 
 class _Formatter(logging.Formatter):

@@ -13,6 +13,7 @@ from lexo_kafka.client.changelog_reader import ChangelogReader
 from lexo_kafka.client.cluster import Cluster
 from lexo_kafka.client.group import Group, OutOfRange, Unreadable
 from lexo_kafka.client.timeouts import Waiter
+from lexo_kafka.client.topic_setup import prepare_topics
 from lexo_kafka.client.transactions import Transactions, id_prefix
 from lexo_kafka.errors import Setback, Stopped, WorkerError
 from lexo_kafka.settings.worker import WorkerSettings
@@ -21,6 +22,7 @@ from lexo_kafka.state.restore import Restorer
 from lexo_kafka.worker.cluster_monitor import ClusterMonitor
 from lexo_kafka.worker.committer import Committer
 from lexo_kafka.worker.held_partitions import HeldPartitions
+from lexo_kafka.worker.stall_watch import StallWatch
 from lexo_kafka.worker.telemetry import Telemetry
 from lexo_stream.readings.payloads import Cause
 
@@ -31,6 +33,7 @@ GC_THRESHOLD = 50_000
 
 _TURN_SECONDS = 0.2
 _RESTORE_SECONDS = 0.5  # Between two polls, which keep the membership and the other partitions going.
+_GAUGE_SECONDS = 1.0
 _BATCH_RECORDS = 4000
 _T = TypeVar("_T")
 
@@ -74,7 +77,7 @@ class _Worker:
 
         self._cluster = cluster = self._at_start(lambda: Cluster(settings))
         cleanup.callback(cluster.close)
-        self._topics = topics = self._at_start(cluster.prepare_topics)
+        self._topics = topics = self._at_start(lambda: prepare_topics(settings))
         self._goal = self._at_start(lambda: cluster.readable_ends(topics.input))
         self._transactions = Transactions(settings, topics)
         cleanup.callback(self._transactions.close)
@@ -83,9 +86,8 @@ class _Worker:
             template.prepare(lambda: log.info("Compiling the detector, which is needed only once."))
             telemetry.beat()
 
-        self._monitor = ClusterMonitor(cluster, topics, settings)
+        self._monitor = ClusterMonitor(cluster, topics, self._goal)
         cleanup.callback(self._monitor.close)
-        waiter.tick = self._tick
         self._reader = ChangelogReader(settings, waiter)
         cleanup.callback(self._reader.close)
         self._group = self._at_start(lambda: Group(settings))
@@ -96,7 +98,9 @@ class _Worker:
             settings, self._group, self._partitions, self._transactions, waiter, telemetry
         )
         cleanup.callback(self._committer.dead_letter_log.report)
-        self._process_at = time.monotonic()
+        self._process_at = self._published_at = time.monotonic()
+        self._watch = StallWatch(settings, self._monitor, self._transactions.refusals, telemetry)
+        waiter.tick = self._tick
 
     def run(self) -> None:
         log.info("Reading %s as the group %s.", self._topics.input.name, self._settings.group)
@@ -110,7 +114,8 @@ class _Worker:
             except Setback as setback:
                 setbacks += 1
                 self._telemetry.set_ready(False)
-                if self._monitor.answering:
+                self._watch.held_up(setback)
+                if not self._watch.stalled:
                     log.warning("Trying again: %s", setback)
                 time.sleep(min(0.2 * setbacks, 2.0))
             except Stopped:
@@ -122,17 +127,22 @@ class _Worker:
         self._tick()
         if not self._transactions.is_open:
             self._waiter.call(self._transactions.open)
-        out_of_range = self._poll()
+        fetched, out_of_range = self._poll()
         assignment = self._group.assignment()
         if assignment is None:
             self._telemetry.set_ready(False)
+            self._watch.held_up(Setback("the group is rebalancing, or has no coordinator", "NoAssignment"))
             return False
         partitions = self._partitions
         partitions.follow(assignment)
-        if partitions.pending:
-            partitions.advance(_RESTORE_SECONDS)
+        if self._committer.in_doubt:
+            self._committer.settle(assignment)
+        if not partitions.pending:
+            self._note_progress(fetched or not self._is_behind(), "the input's records do not arrive")
+        else:
+            self._note_progress(partitions.advance(_RESTORE_SECONDS), "cannot read the group's offsets yet")
             self._publish_gauges()
-        self._telemetry.set_ready(not partitions.pending and self._monitor.answering)
+        self._telemetry.set_ready(not partitions.pending)
 
         self._process()
         caught_up = self._settings.exit_at_end and self._has_read_all()
@@ -143,8 +153,18 @@ class _Worker:
         partitions.drop(out_of_range)  # The restore explains, or skips ahead.
         return caught_up and self._group_is_done()
 
-    def _poll(self) -> list[int]:
-        """Returns the partitions that cannot be read."""
+    def _note_progress(self, made: bool, otherwise: str) -> None:
+        if made:
+            self._watch.progress()
+        else:
+            self._watch.held_up(Setback(otherwise))
+
+    def _is_behind(self) -> bool:
+        ends = self._monitor.ends
+        return any(self._group.position(number) < ends.get(number, 0) for number in self._partitions.held)
+
+    def _poll(self) -> tuple[bool, list[int]]:
+        """Returns whether any records came, and the partitions that cannot be read."""
         if self._group.assignment() is None:
             # A join that completes between two polls is made again, so nothing else is done meanwhile.
             seconds = _TURN_SECONDS
@@ -155,7 +175,7 @@ class _Worker:
         try:
             fetched = self._group.poll(seconds)
         except OutOfRange as error:
-            return error.partitions
+            return False, error.partitions
         except Unreadable:
             self._finish()
             raise
@@ -163,7 +183,7 @@ class _Worker:
             partition = self._partitions.held[number]
             partition.unprocessed += records
             partition.next_offset = records[-1].offset + 1
-        return []
+        return bool(fetched), []
 
     def _process(self) -> None:
         """A trickle is gathered for a moment, since large batches are far cheaper."""
@@ -194,17 +214,19 @@ class _Worker:
         return False
 
     def _publish_gauges(self) -> None:
-        ends, held = self._monitor.ends or self._goal, self._partitions.held
+        ends, held = self._monitor.ends, self._partitions.held
+        self._published_at = time.monotonic()
         self._telemetry.set_keys(sum(len(c.partition.expiry.sightings) for c in held.values() if c.partition))
         self._telemetry.set_lag(
-            {number: max(0, ends[number] - c.committed.offset) for number, c in held.items() if c.committed}
+            {number: max(0, ends.get(number, 0) - c.committed_offset) for number, c in held.items()}
         )
 
     def _tick(self) -> None:
         self._telemetry.beat()
         self._monitor.check()
-        if not self._monitor.answering:
-            self._telemetry.set_ready(False)
+        self._watch.check()
+        if time.monotonic() - self._published_at > _GAUGE_SECONDS:  # Lag must grow while a commit hangs.
+            self._publish_gauges()
 
     def _span(self, topic: str, partition: int) -> range:
         return self._waiter.call(lambda: self._cluster.span(topic, partition))

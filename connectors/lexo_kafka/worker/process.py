@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from lexo_kafka.client.cluster import Cluster
 from lexo_kafka.errors import Setback
+from lexo_kafka.settings.redaction import keep_secret
 from lexo_kafka.settings.sources import SettingsError
 from lexo_kafka.settings.worker import WorkerSettings
-from lexo_kafka.worker.logs import configure_logging, describe_failure, keep_secret
+from lexo_kafka.worker.logs import configure_logging, describe_failure
 from lexo_kafka.worker.telemetry import Telemetry
 
 if TYPE_CHECKING:
@@ -36,6 +37,10 @@ def prepare(settings: WorkerSettings) -> None:
     for number in STOP_SIGNALS:
         # There is nothing to commit yet, and the compiler's callbacks would swallow an exception.
         signal.signal(number, lambda *_: os._exit(0))
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(
+            signal.SIG_UNBLOCK, STOP_SIGNALS
+        )  # A supervisor starts workers with them held.
     detectors = _build_detectors(settings)
     with closing(Cluster(settings)) as cluster, suppress(Setback):
         if not cluster.shapes([settings.input_topic]):

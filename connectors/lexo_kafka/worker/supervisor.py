@@ -5,6 +5,9 @@ import multiprocessing
 import signal
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 
 from prometheus_client import Metric
@@ -37,6 +40,20 @@ def run_processes(settings: WorkerSettings) -> None:
         raise SystemExit(failure.status)
 
 
+@contextmanager
+def _stop_signals_held() -> Iterator[None]:
+    """A process started meanwhile inherits that, so Ctrl-C cannot interrupt its imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it would release them.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class _Child:
     def __init__(self, settings: WorkerSettings, number: int) -> None:
         self.number = number
@@ -52,7 +69,8 @@ class _Child:
         context = multiprocessing.get_context("spawn")  # forking is not safe beside the metrics thread
         self.pipe, far_end = context.Pipe(duplex=False)
         self.process = context.Process(target=run_supervised, args=(own_settings, number, far_end))
-        self.process.start()
+        with _stop_signals_held():
+            self.process.start()
         far_end.close()
         log.info("Started worker %d as process %d", number, self.process.pid)
 
@@ -72,11 +90,13 @@ class _Child:
         return True
 
     def report(self) -> Report:
-        metrics, healthy, ready = self.latest or Report([], healthy=True, ready=False)
+        metrics, healthy, ready, error = self.latest or Report([], healthy=True, ready=False)
         silence = time.monotonic() - self._heard_at
-        return Report(
-            metrics, healthy and silence < STALLED_AFTER_SECONDS, ready and silence < _REPORT_VALID_SECONDS
+        healthy, ready = (
+            healthy and silence < STALLED_AFTER_SECONDS,
+            ready and silence < _REPORT_VALID_SECONDS,
         )
+        return Report(metrics, healthy, ready, error)
 
 
 class _Supervisor:
@@ -119,6 +139,7 @@ class _Supervisor:
             list(merged.values()),
             healthy=all(report.healthy for report in reports.values()),
             ready=complete and all(report.ready for report in reports.values()),
+            error=next((report.error for report in reports.values() if report.error), ""),
         )
 
     def _ask_to_stop(self, *_: object) -> None:

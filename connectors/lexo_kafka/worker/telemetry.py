@@ -8,6 +8,8 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metr
 from prometheus_client.core import GaugeMetricFamily
 
 STALLED_AFTER_SECONDS = 120.0
+# Longer than a cluster takes to replace a broker, and a group to replace a worker.
+UNREADY_AFTER_SECONDS = 15.0
 
 _COMMIT_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _RESTORE_BUCKETS = (0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600)
@@ -19,6 +21,8 @@ class Report(NamedTuple):
     metrics: list[Metric]
     healthy: bool
     ready: bool
+    error: str = ""
+    """The name of the error that keeps it from committing."""
 
 
 class Telemetry:
@@ -28,6 +32,7 @@ class Telemetry:
         self._stalled_after = stalled_after
         self._last_beat = time.monotonic()
         self._ready = False
+        self._progress: tuple[float | None, str] = (None, "")
         self._lag: Mapping[int, int] = {}
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -38,7 +43,7 @@ class Telemetry:
             "lexo_dead_letters", "Records sent to the dead-letter topic.", ["cause"], registry=registry
         )
         self._recoveries = Counter(
-            "lexo_recoveries", "Failed transactions, after which state was reloaded.", registry=registry
+            "lexo_recoveries", "Transactions that failed or were fenced.", registry=registry
         )
         self._keys = Gauge("lexo_keys", "Keys with a detector in memory.", registry=registry)
         self._commits = Histogram(
@@ -83,15 +88,23 @@ class Telemetry:
     def set_ready(self, ready: bool) -> None:
         self._ready = ready
 
+    def set_progress(self, at: float, error: str = "") -> None:
+        """When the worker last got on with its work, by the monotonic clock, and what has stopped it."""
+        self._progress = (at, error)
+
     def report(self) -> Report:
         healthy = time.monotonic() - self._last_beat < self._stalled_after
-        ready = healthy and self._ready
+        progress_at, error = self._progress
+        stuck_for = 0.0 if progress_at is None else time.monotonic() - progress_at
+        ready = healthy and self._ready and stuck_for < UNREADY_AFTER_SECONDS
+        stall = GaugeMetricFamily("lexo_stalled_seconds", "Time since work last went on.", labels=["error"])
+        stall.add_metric([error], stuck_for)
         lag = GaugeMetricFamily("lexo_consumer_lag", "Input records still to process.", labels=["partition"])
         for partition, records in sorted(self._lag.items()):
             lag.add_metric([str(partition)], records)
         readiness = GaugeMetricFamily("lexo_ready", "1 while the worker is ready, else 0.", value=ready)
-        metrics = [*self._registry.collect(), lag, readiness]
+        metrics = [*self._registry.collect(), lag, readiness, stall]
         for metric in metrics:
             # The client adds a start time to every counter, which would double the series for nothing.
             metric.samples = [sample for sample in metric.samples if not sample.name.endswith("_created")]
-        return Report(metrics, healthy, ready)
+        return Report(metrics, healthy, ready, error)

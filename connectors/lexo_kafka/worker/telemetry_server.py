@@ -50,7 +50,8 @@ class _Handler(BaseHTTPRequestHandler):
             case "/healthz":
                 self._answer_probe(self.server.report().healthy, b"stalled\n")
             case "/readyz":
-                self._answer_probe(self.server.report().ready, b"not ready\n")
+                report = self.server.report()
+                self._answer_probe(report.ready, f"not ready\n{report.error}".strip().encode() + b"\n")
             case _:
                 self._respond(HTTPStatus.NOT_FOUND, b"try /metrics, /healthz or /readyz\n")
 

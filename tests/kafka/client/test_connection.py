@@ -147,7 +147,7 @@ def test_a_wrong_password_is_named_though_the_client_drops_the_answer(broker, lo
         threading.Thread(target=relay.serve_forever, args=(0.05,), daemon=True).start()
         message = refusal(f"127.0.0.1:{relay.server_address[1]}", **wrong)
         relay.shutdown()
-    assert "hangs up during the login; check the user name, password" in message
+    assert "hangs up during the login; check the user name or password" in message
 
 
 def test_each_wrong_security_setting_is_named(broker, login, pem):

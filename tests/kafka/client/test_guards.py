@@ -8,10 +8,11 @@ from itertools import islice
 import pytest
 from kafka import KafkaProducer
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.errors import KafkaTimeoutError
 
-from lexo_kafka.client import group, transactions
-from lexo_kafka.client.cluster import Cluster
+from lexo_kafka.client import group, producer_network, transactions
 from lexo_kafka.client.group import Group
+from lexo_kafka.client.topic_setup import prepare_topics
 from lexo_kafka.client.transactions import Transactions
 from lexo_kafka.errors import Setback
 from lexo_kafka.records import Committed, Message
@@ -42,8 +43,7 @@ def assignments(*members):
 
 def writer(stream, **client_options):
     settings = stream.settings(client_options=client_options)
-    with closing(Cluster(settings)) as cluster:
-        opened = Transactions(settings, cluster.prepare_topics())
+    opened = Transactions(settings, prepare_topics(settings))
     opened.open()
     stream.callback(opened.close)
     return opened
@@ -171,3 +171,43 @@ def test_a_rebalance_begun_by_new_metadata_is_finished(stream, monkeypatch, guar
     while not reader.assignment() and time.monotonic() < deadline:
         reader.poll(0.5)
     assert bool(reader.assignment()) == guarded
+
+
+@with_and_without
+def test_a_request_for_a_broker_that_is_down_is_not_dropped(start_broker, monkeypatch, guarded):
+    monkeypatch.setattr(producer_network, "DROPS_REQUESTS", guarded)
+    broker = start_broker()
+    with Stream(broker.bootstrap, partitions=1) as stream:
+        reader, opened = member(stream, session_timeout_ms=30_000), writer(stream)
+        (assignment,) = assignments(reader)
+        message = Message(stream.output, 0, b"k", b"v")
+        opened.commit([message], reader.offsets({0: Committed(1, "a")}), assignment.membership)
+        broker.kill()
+        time.sleep(0.5)
+        arguments = [message], reader.offsets({0: Committed(2, "b")}), assignment.membership
+        commit = threading.Thread(target=opened.commit, args=arguments, daemon=True)
+        commit.start()
+        broker.restart()
+        commit.join(40 if guarded else 5)
+        assert commit.is_alive() != guarded
+
+
+@pytest.mark.parametrize("went_through", [False, True])
+def test_a_commit_whose_answer_is_lost_needs_no_restore(stream, monkeypatch, went_through):
+    stream.send(islice(stepping_series(keys=8), 2000))
+    commit, failures = KafkaProducer.commit_transaction, iter([True, True])
+
+    def lose_the_answer(producer):
+        fails = next(failures, False)
+        if went_through or not fails:
+            commit(producer)
+        if fails:
+            raise KafkaTimeoutError
+
+    monkeypatch.setattr(KafkaProducer, "commit_transaction", lose_the_answer)
+    worker = stream.run()
+    assert worker.metric("recoveries_total") >= 1
+    assert (worker.metric("restore_seconds_count"), worker.metric("records_total")) == (2, 2000)
+    stream.send(islice(stepping_series(keys=8, seed=1), 800))
+    stream.run()
+    stream.assert_exactly_once()
