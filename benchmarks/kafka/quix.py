@@ -1,6 +1,6 @@
-"""The peer in kafka_speed.py: Quix Streams, exactly once, with River's ADWIN for each key.
+"""The peer in speed.py: Quix Streams, exactly once, with River's ADWIN for each key.
 
-Usage: kafka_quix.py BOOTSTRAP INPUT_TOPIC GROUP STATE_FOLDER
+Usage: quix.py BOOTSTRAP INPUT_TOPIC GROUP STATE_FOLDER
 """
 
 import pickle

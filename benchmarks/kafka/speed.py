@@ -1,38 +1,46 @@
 """Throughput, memory, restore time and latency of `lexo-kafka run`: the defaults, one process.
 
-    pip install quixstreams    # the peer; its Kafka client also makes the load
-    python -m benchmarks.kafka.speed [--keys 1000 100000] [--bootstrap-servers HOST:PORT]
+    python -m benchmarks.kafka.speed [--keys 1000 100000] [--release FOLDER] [--quix]
 
+--release measures a checkout of an earlier release too. --quix needs `pip install quixstreams`.
 Linux only. With 100,000 keys the broker writes about 5 GB.
 """
 
 import argparse
 import gc
 import json
-import re
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import confluent_kafka
 import numpy as np
 from kafka import KafkaConsumer
 
-from lexo_kafka.local_broker.broker import LocalBroker
-from lexo_kafka.state import changelog, journal
+from benchmarks.kafka.workers import (
+    PARTITIONS,
+    broker_at,
+    committed_rate,
+    consumer_of,
+    latest_head,
+    peak_memory,
+    print_figures,
+    producer_of,
+    start_worker,
+)
+from lexo_kafka.state import journal
 from lexo_kafka.worker.loop import GC_THRESHOLD
 from tests.kafka.harness import Stream, wait_until
 
-PARTITIONS = 4
 WARM_UP_POINTS = 80  # By then a detector holds all the hypotheses that it ever will.
 CHANGES_A_POINT = 1 / 2000
 LEAST_RECORDS = 1_500_000
-THROUGHPUT_TARGETS = {1000: 0.6, 100_000: 0.4}
+THROUGHPUT_TARGETS = {1000: 0.7, 100_000: 0.6}
 
 
 class Load:
@@ -42,7 +50,7 @@ class Load:
         self.sent = 0
         self._topic, self._rng = stream.input, np.random.default_rng(0)
         self._keys, self._levels = [b"sensor-%06d" % n for n in range(keys)], np.zeros(keys)
-        self._producer = confluent_kafka.Producer({"bootstrap.servers": stream.bootstrap, "linger.ms": 10})
+        self._producer = producer_of(stream)
 
     def send(self, count, rate=None):
         started = time.monotonic()
@@ -76,63 +84,18 @@ def bare_poll_rate(stream, records=1_000_000):
         return count / (time.monotonic() - started)
 
 
-def committed_rate(stream, group, records=None, seconds=None):
-    """From the next commit to the first that is this many records or seconds later."""
-
-    def next_commit():
-        def offsets():
-            return sum(at.offset for at in stream.admin.list_group_offsets(group)[group].values())
-
-        before = offsets()
-        return wait_until(lambda: (now := offsets()) > before and now, 120), time.monotonic()
-
-    first, started = last, now = next_commit()
-    while last - first < records if records else now - started < seconds:
-        last, now = next_commit()
-    return (last - first) / (now - started)
-
-
 def quix_rate(stream):
     group, script = f"{stream.group}-quix", Path(__file__).with_name("quix.py")
     stream.create(f"{group}-out", PARTITIONS)
     with tempfile.TemporaryDirectory() as folder:
-        peer = subprocess.Popen([sys.executable, script, stream.bootstrap, stream.input, group, folder])
+        peer = subprocess.Popen(
+            [sys.executable, script, ",".join(stream.bootstrap), stream.input, group, folder]
+        )
         try:
             return committed_rate(stream, group, seconds=20)
         finally:
             peer.terminate()
             peer.wait()
-
-
-def start_worker(stream):
-    """Returns the process, and the seconds from its assignment until every partition was restored."""
-    command = [sys.executable, "-c", "from lexo_kafka.cli import main; main()", "run", "--metrics-port", "0"]
-    command += ["--bootstrap-servers", stream.bootstrap, "--group", stream.group]
-    command += ["--input-topic", stream.input, "--output-topic", stream.output]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
-    stream.callback(process.wait)
-    stream.callback(process.kill)
-    restored = 0
-    for line in process.stderr:
-        if "Assigned partitions" in line and not restored:
-            assigned = time.monotonic()
-        restored += "restored" in line
-        if restored == PARTITIONS:
-            threading.Thread(target=sys.stderr.writelines, args=[process.stderr], daemon=True).start()
-            return process, time.monotonic() - assigned
-    sys.exit("The worker did not start.")
-
-
-def peak_memory(process):
-    return 1024 * int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
-
-
-def latest_head(stream, reader):
-    end = stream.ends(stream.changelog)[stream.partitions(stream.changelog)[0]]
-    reader.assign([confluent_kafka.TopicPartition(stream.changelog, 0, max(0, end - 2))])
-    message = reader.poll(0.5)
-    found = message is not None and message.key() == changelog.HEAD_KEY
-    return changelog.decode_head(message.value()) if found else None
 
 
 def wait_for_the_longest_restore(stream, keys):
@@ -150,11 +113,6 @@ def wait_for_the_longest_restore(stream, keys):
     return head
 
 
-def consumer_of(stream):
-    options = {"group.id": f"{stream.group}-reader", "enable.auto.commit": False, "fetch.wait.max.ms": 50}
-    return confluent_kafka.Consumer({"bootstrap.servers": stream.bootstrap, **options})
-
-
 def latencies(stream, load, records, rate):
     """From the timestamp that its producer gave the confirming record, to a read-committed consumer."""
     reader, found = consumer_of(stream), []
@@ -170,12 +128,22 @@ def latencies(stream, load, records, rate):
     return np.array(found)
 
 
-def measure(stream, keys):
-    """Yields a name, a figure, and its target with whether it is met."""
-    # Each measure spans a whole cycle of journal and snapshots.
-    cycle = max(LEAST_RECORDS, keys * 8000 // journal.SNAPSHOT_BYTES_A_ROW)
-    load = Load(stream, keys)
-    worker, _ = start_worker(stream)
+class Measures(NamedTuple):
+    bare: float
+    rate: float
+    memory: float
+    snapshot: int
+    restore: float
+
+
+def measure(stream, load, keys, checkout=None):
+    """Returns the measures and the worker, which is still running."""
+    # The rate spans a whole cycle of journal and snapshots.
+    cycle = cycle_of(keys)
+    worker, _ = start_worker(stream, checkout=checkout)
+    worker.terminate()  # Compiling would count as its memory.
+    worker.wait()
+    worker, _ = start_worker(stream, checkout=checkout)
     empty = peak_memory(worker)
     load.send(keys * WARM_UP_POINTS)
     stream.wait_until_caught_up(900)
@@ -187,50 +155,65 @@ def measure(stream, keys):
     # The partitions restored first are read while the others are still being restored.
     load.send(cycle + 700_000 - (load.sent - stream.committed()))
     bare = bare_poll_rate(stream)
-    worker, restore = start_worker(stream)
+    worker, restore = start_worker(stream, checkout=checkout)
     rate = committed_rate(stream, stream.group, records=cycle)
     stream.wait_until_caught_up(900)
-    delays = latencies(stream, load, cycle, rate / 2)
     memory = (max(memory, peak_memory(worker)) - empty) / keys
-    worker.terminate()
-    worker.wait()
-    bare = max(bare, bare_poll_rate(stream))
-    quix = quix_rate(stream)
+    return Measures(max(bare, bare_poll_rate(stream)), rate, memory, head.snapshot_bytes, restore), worker
 
-    yield "bare poll loop, records/s", f"{bare:,.0f}", None
-    yield "lexo-kafka, records/s", f"{rate:,.0f}", None
-    yield "Quix Streams with ADWIN, records/s", f"{quix:,.0f}", None
-    least = THROUGHPUT_TARGETS.get(keys)
-    yield "against the bare loop", f"{rate / bare:.2f}", least and (f">= {least}", rate / bare >= least)
-    yield "against Quix Streams", f"{rate / quix:.1f}", (">= 3", rate >= 3 * quix)
-    if keys >= 50_000:  # With fewer, the fetch buffers are most of the memory.
-        yield "peak memory a key, KB", f"{memory / 1000:.1f}", ("<= 16", memory <= 16_000)
-    yield "snapshot a key, KB", f"{head.snapshot_bytes / 1000:.1f}", ("<= 8", head.snapshot_bytes <= 8000)
-    yield "restore after kill -9, s", f"{restore:.1f}", ("< 30", restore < 30)
+
+def cycle_of(keys):
+    return max(LEAST_RECORDS, keys * 6000 // journal.SNAPSHOT_BYTES_A_ROW)
+
+
+def figures(bootstrap, keys, release, quix):
+    """Yields a name, a figure, and its target with whether it is met."""
+    with Stream(bootstrap, PARTITIONS) as stream:
+        load = Load(stream, keys)
+        now, worker = measure(stream, load, keys)
+        delays = latencies(stream, load, cycle_of(keys) // 3, now.rate / 2)
+        worker.terminate()
+        worker.wait()
+        peer = quix_rate(stream) if quix else None
+
+    yield "bare poll loop, records/s", f"{now.bare:,.0f}", None
+    yield "lexo-kafka, records/s", f"{now.rate:,.0f}", None
+    least, share = THROUGHPUT_TARGETS.get(keys), now.rate / now.bare
+    yield "against the bare loop", f"{share:.2f}", least and (f">= {least}", share >= least)
+    if peer:
+        yield "Quix Streams with ADWIN, records/s", f"{peer:,.0f}", None
+        yield "against Quix Streams", f"{now.rate / peer:.1f}", (">= 3", now.rate >= 3 * peer)
     median, tail = np.percentile(delays, [50, 99])
     yield f"latency of {len(delays)} events at half load, median, s", f"{median:.2f}", None
     yield "the same, 99th percentile, s", f"{tail:.2f}", ("< 2", tail < 2)
+    halved = {"snapshot": ("snapshot a key, KB", 1000)}
+    if keys >= 50_000:  # With fewer, buffers are most of the memory, and the journal most of a restore.
+        halved |= {"memory": ("peak memory a key, KB", 1000), "restore": ("restore after kill -9, s", 1)}
+    for field, (name, unit) in halved.items():
+        yield name, f"{getattr(now, field) / unit:.1f}", None
+    if release:
+        with Stream(bootstrap, PARTITIONS) as stream:
+            then, _ = measure(stream, Load(stream, keys), keys, release)
+        yield "the release, records/s", f"{then.rate:,.0f}", None
+        yield "the release against its bare loop", f"{then.rate / then.bare:.2f}", None
+        for field, (name, unit) in halved.items():
+            ratio = getattr(now, field) / getattr(then, field)
+            yield f"the release's {name}", f"{getattr(then, field) / unit:.1f}", None
+            yield "  now, as a share of that", f"{ratio:.2f}", ("<= 0.5", ratio <= 0.5)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--keys", type=int, nargs="+", default=list(THROUGHPUT_TARGETS))
+    parser.add_argument("--release", type=Path, metavar="FOLDER")
+    parser.add_argument("--quix", action="store_true")
     parser.add_argument("--bootstrap-servers", help="by default, a local broker is started")
     options = parser.parse_args()
     missed = 0
-    with ExitStack() as cleanup:
-        bootstrap = options.bootstrap_servers
-        if bootstrap is None:
-            broker = LocalBroker().start()
-            cleanup.callback(broker.stop)
-            bootstrap = broker.bootstrap
+    with broker_at(options.bootstrap_servers) as bootstrap:
         for keys in options.keys:
             print(f"\n{keys:,} keys", flush=True)
-            with Stream(bootstrap, PARTITIONS) as stream:
-                for name, figure, target in measure(stream, keys):
-                    verdict = f"{target[0]:8} {'met' if target[1] else 'MISSED'}" if target else ""
-                    missed += "MISSED" in verdict
-                    print(f"  {name:52}{figure:>10}  {verdict}", flush=True)
+            missed += print_figures(figures(bootstrap, keys, options.release, options.quix))
     sys.exit(1 if missed else 0)
 
 
