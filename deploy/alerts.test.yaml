@@ -199,3 +199,27 @@ tests:
           - exp_labels: {job: lexo, severity: critical, error: NotEnoughReplicasError}
             exp_annotations:
               summary: "Nothing is being committed: NotEnoughReplicasError. The worker's log says more."
+
+  - name: series that are split within a worker, between workers, and not at all
+    interval: 1m
+    input_series:
+      - series: lexo_split_keys{job="within"}
+        values: 3x20
+      - series: lexo_key_fingerprint{job="between", instance="a", partition="0"}
+        values: 281474976710001x20
+      - series: lexo_key_fingerprint{job="between", instance="b", partition="1"}
+        values: 281474976710001x20
+      - series: lexo_split_keys{job="whole"}
+        values: 0x20
+      - series: lexo_key_fingerprint{job="whole", instance="a", partition="0"}
+        values: 281474976710001x20
+      - series: lexo_key_fingerprint{job="whole", instance="b", partition="0"}
+        values: 281474976710001x20
+      - series: lexo_key_fingerprint{job="whole", instance="b", partition="1"}
+        values: 281474976710002x20
+    promql_expr_test:
+      - eval_time: 15m
+        expr: count by (job) (ALERTS{alertname="LexoSplitSeries", alertstate="firing"})
+        exp_samples:
+          - {labels: '{job="within"}', value: 1}
+          - {labels: '{job="between"}', value: 1}

@@ -64,6 +64,16 @@ groups:
         annotations:
           summary: New keys are not being watched. Raise max_keys or set key_ttl.
 
+      # The first part compares a worker's own partitions, and the second those of all workers.
+      - alert: LexoSplitSeries
+        expr: >-
+          sum by (job) (lexo_split_keys) > 0
+          or max by (job) (count by (job, key) (count_values by (job, partition) ("key", lexo_key_fingerprint))) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: A series is in several partitions, so its events are wrong. Give its records one message key.
+
       - alert: LexoTransactionsFailing
         expr: sum by (job) (increase(lexo_recoveries_total[15m])) > 10
         for: 15m

@@ -19,6 +19,8 @@ class Source(NamedTuple):
 
     topic: str
     partition: int
+    shared: bool = False
+    """Whether the record that began the change holds several readings of one series with one time."""
 
 
 def encode_event(
@@ -50,17 +52,18 @@ def encode_event(
     if source is not None:
         offset = None if detection.offset is None else int(detection.offset)
         event["source"] = {"topic": source.topic, "partition": int(source.partition), "offset": offset}
-    event["id"] = _identify(event)
+    event["id"] = _identify(event, shared=source is not None and source.shared)
     return msgspec.json.encode(event)
 
 
-def _identify(event: Mapping[str, Any]) -> str:
+def _identify(event: Mapping[str, Any], shared: bool) -> str:
     """Hash what places the change, and nothing that another processor could round differently."""
     identity = [event.get(name) for name in ("key", "key_base64", "field", "time", "parameter", "direction")]
     source = event.get("source")
     if source is not None and source["offset"] is not None:
         # The index starts again when a key is forgotten or a replay begins later. The offset does not.
         identity += [source["topic"], source["partition"], source["offset"]]
+        identity += [event["index"]] if shared else []
     else:
         # The new level tells apart two files that change at the same row.
         level = event["after"].get(event["parameter"], {}).get("mean", 0.0)

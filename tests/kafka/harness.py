@@ -153,6 +153,7 @@ class Stream(ExitStack):
         """A worker in a process of its own; see faulty_worker.py for `fault`."""
         settings = self.settings(**changes)
         described = settings.model_dump(mode="json", exclude_unset=True)
+        described |= {name: changes[name] for name in ("every", "key_ttl") if name in changes}
         described["client_options"] = settings.client_options
         script = Path(__file__).with_name("faulty_worker.py")
         process = subprocess.Popen([sys.executable, "-P", script, json.dumps(described), fault], stderr=log)

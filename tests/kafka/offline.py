@@ -3,6 +3,7 @@
 import json
 from typing import NamedTuple
 
+from lexo_kafka.inputs.decoding import Decoder
 from lexo_kafka.records import Committed, Topic, Topics
 from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.state.key_rules import KeyRules
@@ -49,7 +50,9 @@ class Offline:
     def restart(self, **changes):
         """Lose all that is not committed."""
         settings = settings_with(**changes)
-        restorer = Restorer(settings, self.topics, KeyRules.from_settings(settings), self._span, self._read)
+        key_rules = KeyRules.from_settings(settings)
+        decoder = Decoder(settings, key_rules.label_test())
+        restorer = Restorer(settings, self.topics, key_rules, decoder, self._span, self._read)
         restoring = restorer.restore(0, self.committed)
         try:
             while True:
@@ -85,3 +88,24 @@ class Offline:
 
     def _read(self, _, offsets):
         yield [record for record in self.changelog if record.offset in offsets]
+
+
+def uninterrupted(records, **settings):
+    run = Offline(**settings)
+    run.commit(records)
+    return run
+
+
+def harassed(records, rng, **settings):
+    """In batches of any size, with restarts and compaction at any moment."""
+    run = Offline(rng.choice([2000, 1_000_000]), **settings)
+    while run.position < len(records):
+        run.consume(records[run.position : run.position + rng.choice([1, 7, 60, 400])])
+        if rng.random() < 0.6:
+            run.commit()
+        if rng.random() < 0.2:
+            run.compact()
+        if rng.random() < 0.3:
+            run.restart(**settings)
+    run.commit()
+    return run

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -52,6 +52,24 @@ def run(
 
 
 @app.command(context_settings=_TAKES_SECRETS)
+@with_detector_options
+@with_setting_options()
+def check(
+    context: typer.Context,
+    *,
+    records: Annotated[int, typer.Option(min=1, metavar="N", help="About how many records to try.")] = 1000,
+    config: ConfigOption = None,
+    flags: dict[str, Any],
+    detector: dict[str, Any],
+) -> None:
+    """Try run's settings, and write nothing: the connection, permissions, topics and the first records."""
+    settings = _load(WorkerSettings, context, flags | detector, config)
+    from lexo_kafka.cli.check import run_check
+
+    raise typer.Exit(0 if run_check(settings, records) else 1)
+
+
+@app.command(context_settings=_TAKES_SECRETS)
 @with_setting_options("Connection")
 def tail(
     context: typer.Context,
@@ -91,7 +109,15 @@ def broker(
 
 @app.command(context_settings=_TAKES_SECRETS)
 @with_setting_options("Connection")
-def demo(context: typer.Context, *, config: ConfigOption = None, flags: dict[str, Any]) -> None:
+def demo(
+    context: typer.Context,
+    *,
+    format: Annotated[
+        Literal["json", "influx"], typer.Option(help="Plain JSON, or Telegraf's lines.")
+    ] = "json",
+    config: ConfigOption = None,
+    flags: dict[str, Any],
+) -> None:
     """Send a few series through Kafka and a worker, and print the events.
 
     Starts a local broker, unless --bootstrap-servers or --config names one.
@@ -104,7 +130,7 @@ def demo(context: typer.Context, *, config: ConfigOption = None, flags: dict[str
     from lexo_kafka.cli.demo import run_demo
 
     _unwind_on_signals()
-    run_demo(connection)
+    run_demo(connection, format)
 
 
 def _load(

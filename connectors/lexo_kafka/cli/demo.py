@@ -4,6 +4,7 @@ import json
 import logging
 import threading
 import uuid
+from typing import Literal
 
 from lexo_kafka.client.scratch_topics import fill_input, scratch_topics
 from lexo_kafka.client.topic_reader import read_committed
@@ -19,19 +20,20 @@ from lexo_stream.reports.table import EventTable
 log = logging.getLogger(__name__)
 
 
-def run_demo(connection: ConnectionSettings | None) -> None:
+def run_demo(connection: ConnectionSettings | None, format: Literal["json", "influx"]) -> None:
     """Use this cluster, leaving it as it was, or with None a local broker."""
     if connection is None:
         log.info("Starting a local Apache Kafka")
         with LocalBroker() as broker:
-            return run_demo(ConnectionSettings(bootstrap_servers=(broker.bootstrap,)))
+            return run_demo(ConnectionSettings(bootstrap_servers=(broker.bootstrap,)), format)
     name = f"lexo-demo-{uuid.uuid4().hex[:8]}"
     settings = WorkerSettings(
         **dict(connection),
         input_topic=f"{name}.values",
         output_topic=f"{name}.events",
         group=name,
-        time_field="time",
+        format=format,
+        time_field="time" if format == "json" else None,
         exit_at_end=True,
     )
     with scratch_topics(settings):
@@ -41,14 +43,24 @@ def run_demo(connection: ConnectionSettings | None) -> None:
 
 
 def _produce(settings: WorkerSettings) -> None:
-    records = [
-        (key, json.dumps({"time": format_time(time), "value": value}).encode())
+    records = _as_influx() if settings.format == "influx" else _as_json()
+    log.info("Producing %d records such as %s", len(records), (records[0][1] or b"").decode())
+    fill_input(settings, records)
+
+
+def _as_json() -> list[tuple[bytes, bytes | None]]:
+    records: list[tuple[bytes, bytes | None]] = [
+        (key.encode(), json.dumps({"time": format_time(time), "value": value}).encode())
         for key, time, value in demo_records()
     ]
-    log.info("Producing %d records such as %s", len(records), records[0][1].decode())
     # A tombstone ends each series, so that the worker decides its last points too.
-    tombstones = [(series.key, None) for series in demo_series()]
-    fill_input(settings, [(key.encode(), value) for key, value in records + tombstones])
+    return records + [(series.key.encode(), None) for series in demo_series()]
+
+
+def _as_influx() -> list[tuple[bytes, bytes | None]]:
+    """As Telegraf sends them: several lines a record, under the host's name."""
+    lines = [f"{key},host=demo value={value} {time.timestamp():.0f}" for key, time, value in demo_records()]
+    return [(b"demo", "\n".join(lines[at : at + 3]).encode()) for at in range(0, len(lines), 3)]
 
 
 def _detect(settings: WorkerSettings) -> None:

@@ -13,7 +13,8 @@ from lexo_kafka.settings.worker import WorkerSettings
 Command = Callable[..., None]
 
 _SWITCH = ""
-_REPEATED = {"value_field", "client_option", "oauth_extension"}
+_REPEATED = {"value_field", "client_option", "oauth_extension", "key_field", "include", "exclude", "counter"}
+_REPEATED.add("input_topic")  # So that a second is refused, and not taken in place of the first.
 # panel: {setting: (metavar, help)}. The settings parse the text, so that flags, variables and files agree.
 _FLAGS = {
     "Topics": {
@@ -48,12 +49,31 @@ _FLAGS = {
         "client_option": ("NAME=VALUE", "Another option of kafka-python; repeat for more."),
     },
     "Records": {
-        "format": ("json|double", "JSON or a bare number, or Java's 8-byte double."),
+        "format": ("NAME", "json, influx, telegraf, prometheus, otlp, avro, protobuf, or Java's double."),
         "value_field": ("A.B", "The field to watch; repeat for a detector each. Default: value."),
         "joint": (_SWITCH, "Watch all the value fields with one detector per key."),
-        "key_field": ("A.B", "The field that picks the detector. Default: the record's key."),
+        "key_field": (
+            "A.B",
+            "The field that picks the detector; repeat for more. Default: the record's key.",
+        ),
         "time_field": ("A.B", "ISO 8601, or epoch seconds or milliseconds. Default: the record's timestamp."),
         "late_records": ("process|drop", "What to do with a record older than its key's newest."),
+    },
+    "Series": {
+        "include": ("PATTERN", "Watch only series whose name, field or key matches; repeat for more."),
+        "exclude": ("PATTERN", "Do not watch these; repeat for more."),
+        "counter": ("PATTERN", "Running totals, to watch as rates a second; repeat for more."),
+        "every": ("DURATION", "Watch one value for each bucket of this length, such as 1m."),
+        "aggregate": ("NAME", "A bucket's value: mean, median, p95, max, sum or count."),
+    },
+    "Schema registry": {
+        "schema_registry": ("URL", "For --format avro and protobuf."),
+        "schema_registry_username": ("NAME", "For basic authentication."),
+        "schema_registry_password": ("TEXT", "Prefer LEXO_SCHEMA_REGISTRY_PASSWORD."),
+        "schema_registry_cafile": ("PEM", "The registry's certificate authority. Default: the system's."),
+        "schema_registry_certfile": ("PEM", "A client certificate."),
+        "schema_registry_keyfile": ("PEM", "Its key."),
+        "schema_registry_key_password": ("TEXT", "The key's password."),
     },
     "State": {
         "commit_interval": ("SECONDS", "How often events, state and offsets are committed."),

@@ -1,7 +1,8 @@
 """Reads a topic's committed records, outside any group."""
 
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
@@ -17,7 +18,13 @@ _CHECK_EVERY_SECONDS = 5
 
 
 def read_committed(
-    settings: ConnectionSettings, topic: str, *, from_end: bool = False, exit_at_end: bool = True
+    settings: ConnectionSettings,
+    topic: str,
+    *,
+    from_end: bool = False,
+    exit_at_end: bool = True,
+    offsets: Mapping[int, int] | None = None,
+    has_enough: Callable[[int], bool] = lambda _: False,
 ) -> Iterator[list[Any]]:
     """Batches of records. It joins no group, so it leaves no trace on the broker."""
     options = {"reconnect_backoff_max_ms": 1000} | settings.consumer_options() | login_options(settings)
@@ -37,7 +44,7 @@ def read_committed(
             consumer.assign(partitions)
             ends = consumer.end_offsets(partitions, timeout_ms)
             for partition, start in (ends if from_end else consumer.beginning_offsets(partitions)).items():
-                consumer.seek(partition, start)
+                consumer.seek(partition, max(start, (offsets or {}).get(partition.partition, 0)))
             heard_at = time.monotonic()
             while not (
                 exit_at_end and all(consumer.position(each, timeout_ms) >= ends[each] for each in ends)
@@ -45,6 +52,9 @@ def read_committed(
                 if batches := consumer.poll(timeout_ms=200):
                     yield [record for batch in batches.values() for record in batch]
                     heard_at = time.monotonic()
+                    for partition in [each for each in batches if has_enough(each.partition)]:
+                        consumer.pause(partition)
+                        del ends[partition]
                 elif time.monotonic() - heard_at > _CHECK_EVERY_SECONDS:
                     # To poll(), a broker that is gone looks the same as a quiet topic.
                     consumer.end_offsets(partitions, timeout_ms)
@@ -53,6 +63,25 @@ def read_committed(
         raise WorkerError(
             f"cannot read {topic}; is Kafka running, and the topic still there? {error}"
         ) from None
+
+
+def read_some(
+    settings: ConnectionSettings, topic: str, offsets: Mapping[int, int], most: int, most_bytes: int
+) -> dict[int, list[Any]]:
+    """The next records of each partition that has any, within an even share of these limits."""
+    count = len(_partitions(settings, topic))
+    found: dict[int, list[Any]] = {}
+    sizes: Counter[int] = Counter()
+
+    def has_enough(partition: int) -> bool:
+        return len(found.get(partition, ())) * count >= most or sizes[partition] * count >= most_bytes
+
+    for records in read_committed(settings, topic, offsets=offsets, has_enough=has_enough):
+        for record in records:
+            if not has_enough(record.partition):
+                found.setdefault(record.partition, []).append(record)
+                sizes[record.partition] += len(record.value or b"")
+    return found
 
 
 def _partitions(settings: ConnectionSettings, topic: str) -> list[TopicPartition]:

@@ -75,7 +75,7 @@ def _as_seconds(value: Any) -> Any:
     return parse_duration(value).total_seconds() if has_unit else value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
@@ -96,7 +96,7 @@ def _check_ca_file(path: Path) -> Path:
 Url = Annotated[str, AfterValidator(_check_url)]
 CaFile = Annotated[FilePath, AfterValidator(_check_ca_file)]
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_as_seconds)]
-Names = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_as_list)]
+Names = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(as_list)]
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -121,7 +121,7 @@ class ConnectionSettings(BaseModel):
     oauth_client_id: str | None = None
     oauth_client_secret: SecretStr | None = None
     oauth_scope: str | None = None
-    oauth_extensions: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
+    oauth_extensions: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     oauth_cafile: CaFile | None = None
     aws_region: str | None = Field(default=None, pattern=r"^[a-z0-9-]+$")
     ssl_cafile: FilePath | None = None
@@ -183,10 +183,10 @@ class ConnectionSettings(BaseModel):
         elif self._uses_sasl():
             options["sasl_mechanism"] = self.mechanism
             options["sasl_plain_username"] = self.sasl_username
-            options["sasl_plain_password"] = _revealed(self.sasl_password)
+            options["sasl_plain_password"] = revealed(self.sasl_password)
         options |= {name: str(getattr(self, name)) for name in _TLS_FILES if getattr(self, name)}
         if self.ssl_password:
-            options["ssl_password"] = _revealed(self.ssl_password)
+            options["ssl_password"] = revealed(self.ssl_password)
         return options
 
     @field_validator("bootstrap_servers")
@@ -253,7 +253,7 @@ class ConnectionSettings(BaseModel):
             return
         try:
             # With no password at all, OpenSSL would prompt for one.
-            context.load_cert_chain(self.ssl_certfile, self.ssl_keyfile, _revealed(self.ssl_password) or "")
+            context.load_cert_chain(self.ssl_certfile, self.ssl_keyfile, revealed(self.ssl_password) or "")
         except OSError:
             raise ValueError(
                 "ssl_certfile and ssl_keyfile are not a readable PEM certificate and its key, "
@@ -261,7 +261,7 @@ class ConnectionSettings(BaseModel):
             ) from None
 
 
-def _revealed(secret: SecretStr | None) -> str | None:
+def revealed(secret: SecretStr | None) -> str | None:
     return secret.get_secret_value() if secret else None
 
 

@@ -2,12 +2,24 @@
 
 import re
 from datetime import timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
+from urllib.parse import unquote, urlsplit
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    FilePath,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
 
-from lexo_kafka.settings.connection import ConnectionSettings, Names, Seconds
+from lexo_kafka.settings.connection import ConnectionSettings, Names, Seconds, as_list, revealed
 from lexo_stream.detectors.settings import DetectorSettings
+from lexo_stream.readings.formats.catalog import MetricFormat
+from lexo_stream.readings.registry.client import Registry
+from lexo_stream.readings.stages.aggregates import Aggregate
 from lexo_stream.readings.timestamps import parse_duration
 
 _ILLEGAL_IN_TOPIC = re.compile(r"[^A-Za-z0-9._-]")
@@ -26,6 +38,24 @@ def _check_field(path: str) -> str:
     return path
 
 
+def _only_one(topics: Any) -> Any:
+    if not isinstance(topics, list):
+        return topics
+    if len(set(map(str, topics))) != 1:
+        raise ValueError(
+            f"a worker reads one topic, not {' and '.join(map(str, topics)) or 'none'}. Run a group for each"
+        )
+    return topics[0]
+
+
+def _as_lines(patterns: Any) -> Any:
+    """A pattern may hold commas, so a variable has one on each line."""
+    return (
+        list(filter(None, map(str.strip, patterns.splitlines()))) if isinstance(patterns, str) else patterns
+    )
+
+
+Patterns = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(_as_lines)]
 Topic = Annotated[str, AfterValidator(_check_topic)]
 FieldPath = Annotated[str, AfterValidator(_check_field)]
 
@@ -52,19 +82,33 @@ class TailSettings(ConnectionSettings):
 
 
 class WorkerSettings(ConnectionSettings):
-    input_topic: Topic
+    input_topic: Annotated[Topic, BeforeValidator(_only_one)]
     output_topic: Topic
     group: str = Field(min_length=1)
     dead_letter_topic: Topic = ""
     changelog_topic: Topic = ""
     replication_factor: int | None = Field(default=None, ge=-1, le=32767)
 
-    format: Literal["json", "double"] = "json"
+    format: Literal["json", "double", MetricFormat, "avro", "protobuf"] = "json"
     value_fields: Names = ("value",)
     joint: bool = False
-    key_field: FieldPath | None = None
+    key_field: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     time_field: FieldPath | None = None
     late_records: Literal["process", "drop"] = "process"
+
+    include: Patterns = ()
+    exclude: Patterns = ()
+    counter: Patterns = ()
+    every: timedelta | None = Field(default=None, ge=timedelta(milliseconds=1))
+    aggregate: Aggregate = "mean"
+
+    schema_registry: str | None = Field(default=None, repr=False)  # may hold a password
+    schema_registry_username: str | None = None
+    schema_registry_password: SecretStr | None = None
+    schema_registry_cafile: FilePath | None = None
+    schema_registry_certfile: FilePath | None = None
+    schema_registry_keyfile: FilePath | None = None
+    schema_registry_key_password: SecretStr | None = None
 
     commit_interval: Annotated[Seconds, Field(le=30)] = 1.0
     key_ttl: timedelta | None = Field(default=None, gt=timedelta(0))
@@ -82,6 +126,26 @@ class WorkerSettings(ConnectionSettings):
     keys: tuple[KeySettings, ...] = ()
 
     @property
+    def names_its_series(self) -> bool:
+        """Whether the format is one whose records say what series they hold."""
+        return self.format in get_args(MetricFormat)
+
+    def registry(self) -> Registry:
+        return Registry(
+            self.schema_registry or "",
+            user=self.schema_registry_username,
+            password=revealed(self.schema_registry_password),
+            ca_file=self.schema_registry_cafile,
+            cert_file=self.schema_registry_certfile,
+            key_file=self.schema_registry_keyfile,
+            key_password=revealed(self.schema_registry_key_password),
+        )
+
+    def secrets(self) -> list[str]:
+        in_url = urlsplit(self.schema_registry or "").password
+        return super().secrets() + ([in_url, unquote(in_url)] if in_url else [])
+
+    @property
     def detectors_a_key(self) -> int:
         """A joint detector counts for each of its fields, since it is about as large."""
         return len(self.value_fields)
@@ -93,7 +157,9 @@ class WorkerSettings(ConnectionSettings):
     @model_validator(mode="before")
     @classmethod
     def _name_own_topics(cls, given: dict[str, Any]) -> dict[str, Any]:
-        changelog = f"{given.get('group')}.{given.get('input_topic')}.changelog"
+        source = given.get("input_topic")
+        source = source[0] if isinstance(source, list) and source else source
+        changelog = f"{given.get('group')}.{source}.changelog"
         names = {"dead_letter_topic": f"{given.get('output_topic')}.dlq", "changelog_topic": changelog}
         return given | {
             setting: _ILLEGAL_IN_TOPIC.sub("_", name)
@@ -101,17 +167,17 @@ class WorkerSettings(ConnectionSettings):
             if given.get(setting) is None
         }
 
-    @field_validator("log_level", "format", "late_records", mode="before")
+    @field_validator("log_level", "format", "late_records", "aggregate", mode="before")
     @classmethod
     def _lower_case(cls, name: Any) -> Any:
         return name.lower() if isinstance(name, str) else name
 
-    @field_validator("key_ttl", mode="before")
+    @field_validator("key_ttl", "every", mode="before")
     @classmethod
-    def _read_key_ttl(cls, ttl: Any) -> Any:
-        if ttl is None or isinstance(ttl, timedelta):
-            return ttl
-        return parse_duration(f"{ttl}s" if str(ttl)[-1:].isdigit() else str(ttl))
+    def _read_duration(cls, span: Any) -> Any:
+        if span is None or isinstance(span, timedelta):
+            return span
+        return parse_duration(f"{span}s" if str(span)[-1:].isdigit() else str(span))
 
     @field_validator("replication_factor")
     @classmethod
@@ -120,9 +186,9 @@ class WorkerSettings(ConnectionSettings):
             raise ValueError("must be at least 1, or -1 for the broker's default")
         return factor
 
-    @field_validator("value_fields")
+    @field_validator("value_fields", "key_field")
     @classmethod
-    def _check_value_fields(cls, paths: tuple[str, ...]) -> tuple[str, ...]:
+    def _check_fields(cls, paths: tuple[str, ...]) -> tuple[str, ...]:
         for path in paths:
             if paths.count(_check_field(path)) > 1:
                 raise ValueError(f"{path!r:.60} is given twice")
@@ -141,4 +207,20 @@ class WorkerSettings(ConnectionSettings):
             )
         if self.joint and len(self.value_fields) < 2:
             raise ValueError("joint needs value_field at least twice")
+        if self.names_its_series and (self.key_field or self.time_field or self.value_fields != ("value",)):
+            raise ValueError(
+                f"format {self.format} names its own series and times, so it takes no key_field, time_field "
+                "or value_field. Choose series with include and exclude"
+            )
+        if "aggregate" in self.model_fields_set and self.every is None:
+            raise ValueError("aggregate needs every, the length of a bucket")
+        self._check_registry()
         return self
+
+    def _check_registry(self) -> None:
+        if self.format in ("avro", "protobuf"):
+            if not self.schema_registry:
+                raise ValueError(f"format {self.format} needs schema_registry, the registry's URL")
+            self.registry()
+        elif any(value for name, value in self if name.startswith("schema_registry")):
+            raise ValueError(f"format {self.format} would ignore the schema registry: use avro or protobuf")

@@ -1,10 +1,12 @@
-"""The stored format, version 1. Every later release must read it.
+"""The stored format, version 2. Every later release must read it, and version 1.
 
 A partition of the changelog holds numbered pieces, under the keys `0`, `1`, ..., and one record under the key
 `head`, which ends each commit. A run of pieces is an entry: a list of steps in MessagePack. Taking the steps
 from the head's `first` piece onwards rebuilds the state; earlier pieces get tombstones.
 
 Every value starts with `LXC`, a version byte, and a byte that is 1 if the entry goes on in the next piece.
+
+Version 2 only adds: a step of version 1 is read with the defaults of the fields that it lacks.
 """
 
 import struct
@@ -18,8 +20,11 @@ from numpy.typing import NDArray
 
 from lexo_kafka.errors import UnusableState, WorkerError
 from lexo_kafka.records import Key, split
+from lexo_kafka.state.stream_clock import StreamClock
+from lexo_stream.readings.parsed import Total
+from lexo_stream.readings.stages.aggregates import Aggregate
 
-VERSION = 1
+VERSION = 2
 HEAD_KEY = b"head"
 
 _MAGIC = b"LXC"
@@ -37,16 +42,43 @@ class Rules(Struct, tag="rules", frozen=True):
     time_field: str | None
     detectors: tuple[tuple[str, str], ...]
     """Key patterns with their DetectorSettings in JSON. The first match wins, and the last is `*`."""
+    version: int = 1
+    more_key_fields: tuple[str, ...] = ()
+    metric_format: str | None = None
+    """With one, a key is a series as `lexo_stream.readings.series` writes it."""
+    include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    counters: tuple[str, ...] = ()
+    every: float | None = None
+    """A bucket's length in seconds."""
+    aggregate: Aggregate = "mean"
+
+    @property
+    def key_fields(self) -> tuple[str, ...]:
+        return () if self.key_field is None else (self.key_field, *self.more_key_fields)
 
 
 class Rows(Struct, tag="rows"):
-    """Readings that the detectors took. Numbers are packed little-endian: offsets int64, the rest float64."""
+    """Readings as they were before counters and buckets.
+
+    Numbers are packed little-endian: offsets, which are `Readings.marks`, as int64, and the rest as float64.
+    """
 
     keys: list[Key]
     columns: list[bytes | list[float | int | str | None]]
     times: bytes
     offsets: bytes
     clocks: bytes
+    totals: Sequence[Sequence[Total | None]] | None = None
+    bucket_clock: bytes = b""
+    """As it was before these rows. Empty without buckets."""
+
+
+class Rewind(Struct, tag="rewind"):
+    """Keys whose newest time was a wrong clock's, and what it is now."""
+
+    keys: list[Key]
+    newest: list[float]
 
 
 class Forget(Struct, tag="forget"):
@@ -62,9 +94,11 @@ class Snapshots(Struct, tag="snapshots"):
     states: list[bytes] = []
     newest: list[float] = []
     clocks: list[float] = []
+    stages: list[bytes] = []
+    """Counters and open buckets. A key that has filled no bucket yet has an empty state."""
 
 
-Step = Rules | Rows | Forget | Snapshots
+Step = Rules | Rows | Rewind | Forget | Snapshots
 
 
 class Mark(Struct, frozen=True):
@@ -92,6 +126,9 @@ class Head(Struct, kw_only=True):
     position: int
     """The next offset of the input."""
     clock: float = float("-inf")
+    """Stream time. Version 2 has the rest of its state in `stream_clock`."""
+    stream_clock: StreamClock | None = None
+    bucket_clock: bytes = b""
     first: Mark
     end: int
     """The number of the next piece."""

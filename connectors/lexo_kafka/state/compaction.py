@@ -37,11 +37,13 @@ class Compaction:
         for number in range(len(self._steps)):
             step = self._steps.popleft()
             if isinstance(step, Snapshots):
+                step.stages = step.stages or [b""] * len(step.keys)
                 last = [awaited[key] == number for key in step.keys]
                 step = Snapshots(*(list(compress(part, last)) for part in astuple(step)))
                 for key in step.keys:
                     del awaited[key]
-            elif isinstance(step, Rows) and awaited:
+            elif isinstance(step, Rows) and awaited and not step.bucket_clock:
+                # With buckets every row counts, since its time may close those of other keys.
                 step = _only(step, [key not in awaited for key in step.keys])
             yield step
 
@@ -59,4 +61,5 @@ def _only(rows: Rows, wanted: list[bool]) -> Rows:
         packed(rows.times),
         packed(rows.offsets),
         packed(rows.clocks),
+        rows.totals and [list(compress(column, wanted)) for column in rows.totals],
     )

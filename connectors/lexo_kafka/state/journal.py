@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable
 
 from lexo_kafka.records import Key, Message, Topic
 from lexo_kafka.state import changelog
-from lexo_kafka.state.changelog import Forget, Head, Mark, Rows, Rules, Snapshots, Step
+from lexo_kafka.state.changelog import Forget, Head, Mark, Rewind, Rows, Rules, Snapshots, Step
 
 # A sweep is due when it would write no more than this for each row journalled since the last.
 SNAPSHOT_BYTES_A_ROW = 192
@@ -24,8 +24,8 @@ TOMBSTONES_A_COMMIT = 200
 
 _ENTRY_BYTES = 900_000
 
-SnapshotOf = Callable[[Key], tuple[bytes, float, float]]
-"""Gives a key's detector state, its newest time and the stream time of its last record."""
+SnapshotOf = Callable[[Key], tuple[bytes, bytes, float, float]]
+"""Gives a key's detectors, counters and buckets, newest time, and the stream time of its last record."""
 
 
 class Journal:
@@ -46,7 +46,7 @@ class Journal:
     def has_work(self) -> bool:
         return bool(self._steps) or self.head.sweep is not None or self.head.retired < self.head.first.piece
 
-    def add(self, step: Rules | Rows | Forget) -> None:
+    def add(self, step: Rules | Rows | Rewind | Forget) -> None:
         self._steps.append(step)
         if not isinstance(step, Rules):
             self._rows += len(step.keys)
@@ -58,7 +58,7 @@ class Journal:
         self.head.backlog = 1 << 60
 
     def commit(
-        self, position: int, clock: float, rules: Rules, keys: Collection[Key], snapshot_of: SnapshotOf
+        self, position: int, rules: Rules, keys: Collection[Key], snapshot_of: SnapshotOf
     ) -> list[Message]:
         """The messages of this commit, the head last. `keys` are those now alive."""
         head, first_piece = self.head, self.head.end
@@ -79,7 +79,7 @@ class Journal:
         retired = min(head.first.piece, head.retired + TOMBSTONES_A_COMMIT + head.end - first_piece)
         for number in range(head.retired, retired):
             self._send(changelog.piece_key(number), None)
-        head.retired, head.position, head.clock, head.stamp = retired, position, clock, secrets.token_hex(8)
+        head.retired, head.position, head.stamp = retired, position, secrets.token_hex(8)
         self._send(changelog.HEAD_KEY, changelog.encode_head(head))
         messages, self._messages, self._steps, self._rows = self._messages, [], [], 0
         return messages
@@ -90,12 +90,13 @@ class Journal:
             while self._unswept and size < min(budget, _ENTRY_BYTES):
                 key = self._unswept.pop()
                 if key in keys:
-                    state, newest, clock = snapshot_of(key)
+                    state, stages, newest, clock = snapshot_of(key)
                     entry.keys.append(key)
                     entry.states.append(state)
                     entry.newest.append(newest)
                     entry.clocks.append(clock)
-                    size += len(state) + len(key or b"")
+                    entry.stages.append(stages)
+                    size += len(state) + len(stages) + len(key or b"")
             if entry.keys:
                 self._write([entry])
                 self.head.snapshot_bytes = size // len(entry.keys)

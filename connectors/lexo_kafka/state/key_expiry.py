@@ -2,10 +2,13 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from lexo_kafka.records import Key
+from lexo_kafka.state.stream_clock import StreamClock
+
+_HORIZON_WITHOUT_TTL = 86_400e6
 
 
 @dataclass(slots=True)
@@ -34,8 +37,10 @@ class Plan:
     """What to do with a batch."""
 
     segments: list[Segment]
-    over_limit: list[int]
-    late: int
+    over_limit: list[int] = field(default_factory=list)
+    late: list[int] = field(default_factory=list)
+    rewound: list[Key] = field(default_factory=list)
+    """Keys whose newest time was set back."""
 
 
 def share_of(max_keys: int, partitions: int) -> int:
@@ -50,55 +55,62 @@ def share_of(max_keys: int, partitions: int) -> int:
 class KeyExpiry:
     """Decides row by row, so that how records are batched changes nothing.
 
-    Stream time is the latest time seen in the partition. Times and `ttl` are in microseconds.
+    Times and `ttl` are in microseconds. With `ends_cut`, no row at all follows an end in its segment.
     """
 
-    def __init__(self, ttl: float | None, max_keys: int, drop_late: bool) -> None:
-        self.sightings: OrderedDict[Key, Sighting] = OrderedDict()  # With a ttl, the longest idle first.
-        self.clock = -math.inf
+    def __init__(self, ttl: float | None, max_keys: int, drop_late: bool, ends_cut: bool = False) -> None:
+        # With a ttl, the longest idle first.
+        self.sightings: dict[Key, Sighting] = {} if ttl is None else OrderedDict()
+        self.clock = StreamClock()
         self.max_keys = max_keys
+        self.drop_late = drop_late
         self._ttl = ttl
-        self._drop_late = drop_late
+        self._ends_cut = ends_cut
 
     def admit(
-        self, keys: Sequence[Key], times: Sequence[float], tombstones: set[int], rejected: Container[int]
+        self, keys: Sequence[Key], times: Sequence[float], tombstones: set[int], rejected: Collection[int]
     ) -> Plan:
         sightings, ttl, clock = self.sightings, self._ttl, self.clock
-        segment = Segment()
-        plan = Plan([segment], [], 0)
+        horizon = ttl or _HORIZON_WITHOUT_TTL
+        to_back = sightings.move_to_end if isinstance(sightings, OrderedDict) else None
+        segment, unusual = Segment(), tombstones.union(rejected)
+        plan = Plan([segment])
         no_expiry_until = math.inf if ttl is None else -math.inf
+        now, front, far_behind = clock.now, clock.front, clock.front - horizon / 2
         for row, (key, time) in enumerate(zip(keys, times, strict=True)):
-            if row in rejected:
-                continue
-            if row in tombstones:
-                if sightings.pop(key, None) is not None:
+            if row in unusual:
+                if row not in rejected and sightings.pop(key, None) is not None:
                     segment.ended[key] = row
                 continue
-            if time > clock:
-                clock = time
-                if clock > no_expiry_until:
-                    no_expiry_until = self._expire(clock, row, segment)
+            if time > front or time < far_behind:
+                leap = clock.see(time, horizon)
+                now, front, far_behind = clock.now, clock.front, clock.front - horizon / 2
+                if ttl is not None and (leap or now > no_expiry_until):
+                    no_expiry_until = self._expire(min(now, now + leap - ttl), row, segment) + ttl
             sighting = sightings.get(key)
             if sighting is None:
-                if len(sightings) >= self.max_keys:
+                if len(sightings) >= self.max_keys and not self._make_room(time, row, segment):
                     plan.over_limit.append(row)
                     continue
-                if key in segment.ended:
-                    segment = Segment()
-                    plan.segments.append(segment)
-                sighting = sightings[key] = Sighting(-math.inf, clock)
+                sighting = sightings[key] = Sighting(-math.inf, now)
             if time >= sighting.newest:
                 sighting.newest = time
             elif time < sighting.newest:  # NaN is neither.
-                plan.late += 1
-                if self._drop_late:
-                    continue
-            sighting.clock = clock
-            if ttl is not None:
-                sightings.move_to_end(key)
+                if sighting.newest > front + horizon / 2 and far_behind <= time <= front + horizon / 2:
+                    sighting.newest = time  # This record is with the stream, and the newest never was.
+                    plan.rewound.append(key)
+                else:
+                    plan.late.append(row)
+                    if self.drop_late:
+                        continue
+            if segment.ended and (self._ends_cut or key in segment.ended):
+                segment = Segment()
+                plan.segments.append(segment)
+            sighting.clock = now
+            if to_back:
+                to_back(key)
             segment.rows.append(row)
-            segment.clocks.append(clock)
-        self.clock = clock
+            segment.clocks.append(now)
         return plan
 
     def replay(self, keys: Iterable[Key], times: Iterable[float], clocks: Iterable[float]) -> None:
@@ -112,7 +124,7 @@ class KeyExpiry:
                 sighting.newest = time
             sighting.clock = clock
 
-    def resume(self, clock: float) -> None:
+    def resume(self, clock: StreamClock) -> None:
         self.clock = clock
         if self._ttl is not None:
             self.sightings = OrderedDict(sorted(self.sightings.items(), key=lambda item: item[1].clock))
@@ -121,14 +133,24 @@ class KeyExpiry:
         for key in keys:
             self.sightings.pop(key, None)
 
-    def _expire(self, clock: float, row: int, segment: Segment) -> float:
-        """End the keys idle for longer than the ttl. Returns the stream time up to which no other can be."""
-        assert self._ttl is not None
+    def _make_room(self, time: float, row: int, segment: Segment) -> bool:
+        """Rather than turn a key away after a gap that may be real, end the longest idle one."""
+        if self._ttl is None or len(self.sightings) > self.max_keys:
+            return False
+        key, now = next(iter(self.sightings)), self.clock.now
+        heard = self.sightings[key].clock
+        if not (heard < now and heard + self._ttl < now + time - self.clock.front):
+            return False
+        # Those heard at the same moment go together, since a restore may change their order.
+        self._expire(math.nextafter(heard, math.inf), row, segment)
+        return True
+
+    def _expire(self, before: float, row: int, segment: Segment) -> float:
+        """End the keys last heard before this stream time. Returns the earliest at which any other was."""
         while self.sightings:
             key = next(iter(self.sightings))
-            deadline = self.sightings[key].clock + self._ttl
-            if clock <= deadline:
-                return deadline
+            if (heard := self.sightings[key].clock) >= before:
+                return heard
             del self.sightings[key]
             segment.ended[key] = row
-        return clock + self._ttl
+        return self.clock.now

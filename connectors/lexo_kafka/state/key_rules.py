@@ -2,14 +2,21 @@
 
 import fnmatch
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from datetime import timedelta
+
+import numpy as np
 
 from lexo_kafka.errors import UnusableState, WorkerError
+from lexo_kafka.records import Key
 from lexo_kafka.settings.worker import WorkerSettings
-from lexo_kafka.state.changelog import Rules
+from lexo_kafka.state.changelog import VERSION, Rules
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.settings import MODEL_CLASSES, DetectorSettings
+from lexo_stream.engine.native.memory import Array
+from lexo_stream.readings.series import Selection, split_key, split_series
+from lexo_stream.readings.stages.chain import Stages
 
 
 class KeyRules:
@@ -18,6 +25,7 @@ class KeyRules:
     def __init__(self, rules: Rules, templates: list[LEXO]) -> None:
         self.rules = rules
         self.templates = templates
+        self._selection = Selection(rules.include, rules.exclude, rules.counters)
         self._matchers = [re.compile(fnmatch.translate(pattern)).match for pattern, _ in rules.detectors[:-1]]
 
     @classmethod
@@ -29,8 +37,26 @@ class KeyRules:
             except ValueError as error:
                 raise WorkerError(f"{error}" + ("" if pattern == "*" else f" (keys {pattern!r})")) from None
             described.append((pattern, _with_defaults(detector, templates[-1]).model_dump_json()))
-        fields = (settings.value_fields, settings.joint, settings.key_field, settings.time_field)
-        return cls(Rules(*fields, tuple(described)), templates)
+        if (settings.names_its_series or settings.every or settings.counter) and any(
+            template.model.takes_labels for template in templates
+        ):
+            raise WorkerError("The categorical model cannot take a metric format, counters or buckets.")
+        rules = Rules(
+            fields=settings.value_fields,
+            joint=settings.joint,
+            key_field=next(iter(settings.key_field), None),
+            time_field=settings.time_field,
+            detectors=tuple(described),
+            version=VERSION,
+            more_key_fields=settings.key_field[1:],
+            metric_format=settings.format if settings.names_its_series else None,
+            include=settings.include,
+            exclude=settings.exclude,
+            counters=settings.counter,
+            every=settings.every.total_seconds() if settings.every else None,
+            aggregate=settings.aggregate,
+        )
+        return cls(rules, templates)
 
     def earlier(self, rules: Rules) -> "KeyRules":
         """The key rules that were in force under stored `rules`."""
@@ -49,11 +75,34 @@ class KeyRules:
 
     def template_for(self, key: Hashable) -> LEXO:
         if self._matchers and isinstance(key, bytes):
-            text = key.decode(errors="replace")
+            names = self._series_names(key) if self.rules.metric_format else [key.decode(errors="replace")]
             for matches, template in zip(self._matchers, self.templates, strict=False):
-                if matches(text):
+                if any(map(matches, names)):
                     return template
         return self.templates[-1]
+
+    def treatment(self, key: Key) -> list[tuple[bool, bool]]:
+        """For each of the key's fields, whether it is watched, and whether --counter names it."""
+        if not self._selection:
+            return [(True, False)] * len(self.rules.fields)
+        if self.rules.metric_format:
+            fields = [self._series_names(key or b"")]
+        else:
+            texts = [] if key is None else [key.decode(errors="replace")]
+            fields = [[field, *texts] for field in self.rules.fields]
+        return [(self._selection.watches(*names), self._selection.is_counter(*names)) for names in fields]
+
+    @staticmethod
+    def _series_names(series: bytes) -> list[str]:
+        key, field = split_series(series)
+        return [split_key(key)[0], field, key]
+
+    def may_rule_out(self, columns: Sequence[Array], times: Array) -> bool:
+        """Whether any key's model could refuse any of these numbers. Far quicker than asking which."""
+        models = [template.model for template in self.templates]
+        if any(model.needs_clock for model in models) and not np.isfinite(times).all():
+            return True
+        return any(np.any(model.support.rules_out(column)) for model in models for column in columns)
 
     def label_test(self) -> Callable[[Hashable], bool] | None:
         """Tells the keys whose values are labels, or None if no key's are."""
@@ -63,6 +112,12 @@ class KeyRules:
 
     def new_pipeline(self) -> Pipeline:
         return Pipeline(self.template_for, self.rules.fields, joint=self.rules.joint)
+
+    def new_stages(self) -> Stages:
+        every = self.rules.every
+        return Stages(
+            len(self.rules.fields), timedelta(seconds=every) if every else None, self.rules.aggregate
+        )
 
 
 def _detectors(rules: Rules) -> list[DetectorSettings]:

@@ -6,9 +6,10 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 
 from lexo_kafka.errors import UnusableState, WorkerError
+from lexo_kafka.inputs.decoding import Decoder
 from lexo_kafka.records import Committed, Key, Record, Topics
 from lexo_kafka.settings.worker import WorkerSettings
-from lexo_kafka.state.changelog import HEAD_KEY, EntryReader, Head, Mark, Owner, Snapshots, decode_head
+from lexo_kafka.state.changelog import HEAD_KEY, EntryReader, Head, Mark, Owner, Rules, Snapshots, decode_head
 from lexo_kafka.state.compaction import Compaction
 from lexo_kafka.state.key_rules import KeyRules
 from lexo_kafka.state.partition import Partition
@@ -27,6 +28,7 @@ class Restorer:
     settings: WorkerSettings
     topics: Topics
     key_rules: KeyRules
+    decoder: Decoder
     span: Callable[[str, int], range]
     """The offsets of a topic's partition, open transactions included: they may yet commit."""
     read: Callable[[int, range], Iterator[list[Record]]]
@@ -123,7 +125,7 @@ class Restorer:
         return nearest
 
     def _replay(self, number: int, head: Head, stored: range) -> Generator[None, None, Partition]:
-        partition = Partition(number, self.settings, self.topics, self.key_rules, head, stored.stop)
+        partition = self._new_partition(number, head, stored.stop)
         entries, compaction = EntryReader(head), Compaction()
         swept: set[Key] = set()
         for records in self.read(number, range(max(head.first.offset, stored.start), stored.stop)):
@@ -139,27 +141,33 @@ class Restorer:
 
         if partition.rules != self.key_rules.rules:
             yield from self._change_rules(partition, head)
-        partition.expiry.resume(head.clock)
+        partition.resume()
         if head.sweep is not None:
             partition.journal.resume_sweep(key for key in partition.expiry.sightings if key not in swept)
         return partition
 
     def _change_rules(self, partition: Partition, head: Head) -> Iterator[None]:
-        stored_keys, rules = len(partition.expiry.sightings), self.key_rules.rules
-        for name in ("key_field", "time_field"):
-            then, now = getattr(partition.rules, name), getattr(rules, name)
+        stored_keys, old, rules = len(partition.expiry.sightings), partition.rules, self.key_rules.rules
+        for (flag, then), now in zip(_fixed(old).items(), _fixed(rules).values(), strict=True):
             if then != now:
                 if stored_keys:
-                    flag = name.replace("_", "-")
-                    raise UnusableState(f"--{flag} was {then or 'unset'} and is now {now or 'unset'}")
-                head.clock = -math.inf
+                    raise UnusableState(f"{flag} was {then or 'unset'} and is now {now or 'unset'}")
+                head.clock, head.stream_clock, head.bucket_clock = -math.inf, None, b""
         yield from partition.adopt(self.key_rules, self.settings.reset_state)
         partition.journal.add(rules)
         partition.journal.sweep_soon()
         if kept := len(partition.expiry.sightings):
-            log.info("Partition %d: the new settings apply from offset %d.", partition.number, head.position)
+            what = "the new settings apply" if old.version == rules.version else "this release goes on"
+            log.info("Partition %d: %s from offset %d.", partition.number, what, head.position)
         if kept < stored_keys:
-            log.warning("Partition %d: keys that start afresh: %d.", partition.number, stored_keys - kept)
+            log.warning(
+                "Partition %d: keys that start afresh or are no longer watched: %d.",
+                partition.number,
+                stored_keys - kept,
+            )
+
+    def _new_partition(self, number: int, head: Head, log_end: int) -> Partition:
+        return Partition(number, self.settings, self.topics, self.key_rules, self.decoder, head, log_end)
 
     def _afresh(
         self, number: int, committed: Committed | None, old: Head | None, log_end: int
@@ -170,6 +178,17 @@ class Restorer:
         position = self._retained(number, position)
         retired, end = (0, 0) if old is None else (old.retired, old.end)
         head = Head(owner=self._owner, position=position, first=Mark(end, log_end), end=end, retired=retired)
-        partition = Partition(number, self.settings, self.topics, self.key_rules, head, log_end)
+        partition = self._new_partition(number, head, log_end)
         partition.journal.add(self.key_rules.rules)
         return partition, position
+
+
+def _fixed(rules: Rules) -> dict[str, str | None]:
+    """The settings that say what a key or a point is."""
+    return {
+        "--format": rules.metric_format or "not a metric format",
+        "--key-field": ", ".join(rules.key_fields),
+        "--time-field": rules.time_field,
+        "--every": f"{rules.every:g} s" if rules.every else None,
+        "--aggregate": rules.aggregate,
+    }

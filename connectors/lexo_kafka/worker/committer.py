@@ -8,17 +8,17 @@ from lexo_kafka.client.group import Assignment, Group
 from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.client.transactions import Transactions
 from lexo_kafka.errors import Setback, Stopped
-from lexo_kafka.inputs.dead_letters import DeadLetterLog
+from lexo_kafka.inputs.tally import Tally, TallyLog
 from lexo_kafka.records import Committed, Message
 from lexo_kafka.settings.worker import WorkerSettings
-from lexo_kafka.state.partition import Partition, Tally
+from lexo_kafka.state.partition import Partition
 from lexo_kafka.worker.held_partitions import HeldPartition, HeldPartitions
 from lexo_kafka.worker.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
 
 # A commit comes early rather than hold more than this in memory.
-_MOST_RECORDS = 100_000
+_MOST_READINGS = 100_000
 _MOST_BYTES = 32 << 20
 _SECONDS_AFTER_STOP = 10.0
 
@@ -48,7 +48,7 @@ class Committer:
     ) -> None:
         self.due_at = self._started_at = time.monotonic()
         self._in_doubt: list[_Share] = []
-        self.dead_letter_log = DeadLetterLog(settings.dead_letter_topic)
+        self.tally_log = TallyLog(settings.dead_letter_topic)
         self._settings, self._group, self._partitions = settings, group, partitions
         self._transactions, self._waiter, self._telemetry = transactions, waiter, telemetry
 
@@ -56,7 +56,7 @@ class Committer:
         tallies = [partition.tally for _, partition in self._partitions.ready()]
         return (
             time.monotonic() >= self.due_at
-            or sum(tally.records for tally in tallies) >= _MOST_RECORDS
+            or sum(max(tally.records, tally.readings) for tally in tallies) >= _MOST_READINGS
             or sum(tally.output_bytes for tally in tallies) >= _MOST_BYTES
         )
 
@@ -132,8 +132,9 @@ class Committer:
 
     def _count(self, tally: Tally) -> None:
         self._telemetry.count_records(tally.records)
+        self._telemetry.count_readings(tally.readings, tally.texts)
         self._telemetry.count_events(tally.events)
         self._telemetry.count_late(tally.late)
         for cause, count in tally.dead_letters.items():
             self._telemetry.count_dead_letters(cause, count)
-        self.dead_letter_log.add(tally.records, tally.dead_letters, tally.examples)
+        self.tally_log.add(tally)

@@ -5,15 +5,19 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from lexo_kafka.client.group import Assignment, Group
 from lexo_kafka.errors import Setback, WorkerError
-from lexo_kafka.records import Committed, Record, shown_key
+from lexo_kafka.records import Committed, Record
 from lexo_kafka.state.partition import Partition
 from lexo_kafka.state.restore import Restorer
 from lexo_kafka.worker.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
+
+# One record may hold thousands of readings, which take far more memory than its bytes.
+_BATCH_BYTES = 2 << 20
 
 
 @dataclass
@@ -49,7 +53,7 @@ class HeldPartitions:
         self._end_transactions = end_transactions
         self._assignment: Assignment | None = None
         self._unchecked: set[int] = set()
-        self._may_be_blocked = self._warned_of_split = False
+        self._may_be_blocked = self._waiting = False
 
     def ready(self) -> Iterator[tuple[HeldPartition, Partition]]:
         """Those that are being read, and may commit under the present assignment."""
@@ -58,26 +62,23 @@ class HeldPartitions:
                 yield held, held.partition
 
     def process(self, at_least: int) -> None:
-        """Give the detectors their records, in each partition that has gathered this many."""
-        for held, partition in self.ready():
-            if len(held.unprocessed) >= at_least:
-                records, held.unprocessed = held.unprocessed, []
-                partition.consume(records)
+        """Give the detectors their records, in each partition that has gathered this many.
 
-    def warn_of_split_keys(self) -> None:
-        """Once. It tries only each partition's newest key, which soon finds a topic that is not keyed."""
-        if self._warned_of_split:
-            return
-        key_sets = [partition.expiry.sightings for _, partition in self.ready()]
-        for key in (next(reversed(keys)) for keys in key_sets if keys):
-            if sum(key in keys for keys in key_sets) > 1:
-                self._warned_of_split = True
-                log.warning(
-                    "The key %s is in several partitions, and each has its own detector for it. "
-                    "Produce every series under one message key.",
-                    shown_key(key),
-                )
-                return
+        Records that cannot be read yet are kept, and no more are fetched until they can.
+        """
+        try:
+            for held, partition in self.ready():
+                if len(held.unprocessed) >= at_least or self._waiting:
+                    _consume(held, partition)
+        except Setback:
+            self._waiting = True
+            for _, partition in self.ready():
+                self._group.pause(partition.number)
+            raise
+        if self._waiting:
+            self._waiting = False
+            for held, partition in self.ready():
+                self._group.resume(partition.number, held.next_offset)
 
     def follow(self, assignment: Assignment) -> None:
         """Let go of what has moved. What has stayed is checked first: it may have been away in between."""
@@ -160,3 +161,11 @@ class HeldPartitions:
             len(held.partition.expiry.sightings),
             held.next_offset,
         )
+
+
+def _consume(held: HeldPartition, partition: Partition) -> None:
+    size = sum(map(len, filter(None, map(attrgetter("value"), held.unprocessed))))
+    count = max(1, len(held.unprocessed) * _BATCH_BYTES // max(size, 1))
+    while held.unprocessed:
+        partition.consume(held.unprocessed[:count])
+        del held.unprocessed[:count]

@@ -9,6 +9,7 @@ from lexo_kafka.errors import WorkerError
 from lexo_kafka.local_broker.jars import BrokerError
 from lexo_kafka.settings.redaction import safe_to_print
 from lexo_kafka.settings.sources import SettingsError
+from lexo_stream.readings.extras import MissingExtra
 
 
 class _Formatter(logging.Formatter):
@@ -36,7 +37,7 @@ def describe_failure(error: Exception) -> tuple[str, int]:
     """The message and the exit status."""
     if isinstance(error, SettingsError):
         return str(error), 2
-    if isinstance(error, WorkerError | BrokerError):
+    if isinstance(error, WorkerError | BrokerError | MissingExtra):
         return str(error), 1
     return "this was not expected:\n" + "".join(traceback.format_exception(error)).rstrip(), 1
 

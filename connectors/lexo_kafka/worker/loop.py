@@ -16,12 +16,14 @@ from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.client.topic_setup import prepare_topics
 from lexo_kafka.client.transactions import Transactions, id_prefix
 from lexo_kafka.errors import Setback, Stopped, WorkerError
+from lexo_kafka.inputs.decoding import Decoder
 from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.state.key_rules import KeyRules
 from lexo_kafka.state.restore import Restorer
 from lexo_kafka.worker.cluster_monitor import ClusterMonitor
 from lexo_kafka.worker.committer import Committer
 from lexo_kafka.worker.held_partitions import HeldPartitions
+from lexo_kafka.worker.split_watch import SplitWatch
 from lexo_kafka.worker.stall_watch import StallWatch
 from lexo_kafka.worker.telemetry import Telemetry
 from lexo_stream.readings.payloads import Cause
@@ -34,6 +36,7 @@ GC_THRESHOLD = 50_000
 _TURN_SECONDS = 0.2
 _RESTORE_SECONDS = 0.5  # Between two polls, which keep the membership and the other partitions going.
 _GAUGE_SECONDS = 1.0
+_SETBACKS_LOGGED = 2  # If more follow, the stall is reported.
 _BATCH_RECORDS = 4000
 _T = TypeVar("_T")
 
@@ -74,6 +77,7 @@ class _Worker:
         self._waiter = waiter = Waiter(stop)
         waiter.tick = telemetry.beat
         key_rules = KeyRules.from_settings(settings)
+        decoder = Decoder(settings, key_rules.label_test())
 
         self._cluster = cluster = self._at_start(lambda: Cluster(settings))
         cleanup.callback(cluster.close)
@@ -92,13 +96,14 @@ class _Worker:
         cleanup.callback(self._reader.close)
         self._group = self._at_start(lambda: Group(settings))
         cleanup.callback(self._group.close)
-        restorer = Restorer(settings, topics, key_rules, self._span, self._reader.read)
+        restorer = Restorer(settings, topics, key_rules, decoder, self._span, self._reader.read)
         self._partitions = HeldPartitions(self._group, restorer, telemetry, self._end_transactions)
         self._committer = Committer(
             settings, self._group, self._partitions, self._transactions, waiter, telemetry
         )
-        cleanup.callback(self._committer.dead_letter_log.report)
+        cleanup.callback(self._committer.tally_log.report)
         self._process_at = self._published_at = time.monotonic()
+        self._split_watch = SplitWatch(telemetry)
         self._watch = StallWatch(settings, self._monitor, self._transactions.refusals, telemetry)
         waiter.tick = self._tick
 
@@ -115,7 +120,7 @@ class _Worker:
                 setbacks += 1
                 self._telemetry.set_ready(False)
                 self._watch.held_up(setback)
-                if not self._watch.stalled:
+                if not self._watch.stalled and setbacks <= _SETBACKS_LOGGED:
                     log.warning("Trying again: %s", setback)
                 time.sleep(min(0.2 * setbacks, 2.0))
             except Stopped:
@@ -137,6 +142,7 @@ class _Worker:
         partitions.follow(assignment)
         if self._committer.in_doubt:
             self._committer.settle(assignment)
+        self._process()
         if not partitions.pending:
             self._note_progress(fetched or not self._is_behind(), "the input's records do not arrive")
         else:
@@ -144,12 +150,11 @@ class _Worker:
             self._publish_gauges()
         self._telemetry.set_ready(not partitions.pending)
 
-        self._process()
         caught_up = self._settings.exit_at_end and self._has_read_all()
         if caught_up or out_of_range or self._committer.is_due():
             self._committer.commit(assignment)
             self._publish_gauges()
-            partitions.warn_of_split_keys()
+            self._split_watch.look({each.number: each.expiry.sightings for _, each in partitions.ready()})
         partitions.drop(out_of_range)  # The restore explains, or skips ahead.
         return caught_up and self._group_is_done()
 

@@ -41,7 +41,10 @@ def prepare(settings: WorkerSettings) -> None:
         signal.pthread_sigmask(
             signal.SIG_UNBLOCK, STOP_SIGNALS
         )  # A supervisor starts workers with them held.
-    detectors = _build_detectors(settings)
+    from lexo_kafka.inputs.decoding import Decoder
+
+    detectors = build_detectors(settings)
+    Decoder(settings)  # It names any extra that the format needs.
     with closing(Cluster(settings)) as cluster, suppress(Setback):
         if not cluster.shapes([settings.input_topic]):
             return  # the worker will say so at once
@@ -88,7 +91,7 @@ def run_supervised(settings: WorkerSettings, number: int, supervisor: Connection
         sys.exit(failure.status)
 
 
-def _build_detectors(settings: WorkerSettings) -> list["LEXO"]:
+def build_detectors(settings: WorkerSettings) -> list["LEXO"]:
     described = [("", settings.detector)]
     described += [(f"for the keys {pattern!r}: ", detector) for pattern, detector in settings.key_detectors()]
     detectors = []

@@ -15,7 +15,8 @@ from lexo_kafka.worker.telemetry import UNREADY_AFTER_SECONDS, Telemetry
 log = logging.getLogger(__name__)
 
 _REMINDER_SECONDS = 30.0
-_LOGIN_EVERY_SECONDS = 5.0
+_SUSPICIOUS_SECONDS = 5.0
+_LOGIN_EVERY_SECONDS = 10.0
 _BATCH_JOB_PATIENCE_SECONDS = 120.0
 
 
@@ -52,7 +53,7 @@ class StallWatch:
             self._awake_since = now  # It was this process that stood still.
         self._checked_at = now
         since = max(self._awake_since, min(self._progress_at, self._monitor.answered_at))
-        if now - since < _LOGIN_EVERY_SECONDS:
+        if now - since < _SUSPICIOUS_SECONDS:
             self._login_problem = None
         elif self._settings.protocol != "PLAINTEXT" and now - self._login_tried_at > _LOGIN_EVERY_SECONDS:
             self._login_tried_at = now
@@ -66,7 +67,7 @@ class StallWatch:
             self._complain(since, now)
 
     def _complain(self, since: float, now: float) -> None:
-        silent = now - self._monitor.answered_at > _LOGIN_EVERY_SECONDS
+        silent = now - self._monitor.answered_at > _SUSPICIOUS_SECONDS
         servers = ", ".join(self._settings.bootstrap_servers)
         trouble = self._monitor.trouble or Setback(f"Kafka at {servers} has not answered")
         cause = (
@@ -81,7 +82,7 @@ class StallWatch:
         if self._settings.exit_at_end and now - since > _BATCH_JOB_PATIENCE_SECONDS:
             raise WorkerError(f"{problem} The next run goes on from the last commit.")
         said_at, said = self._complaint or (-math.inf, "")
-        if now - said_at > (_REMINDER_SECONDS if cause.error == said else _LOGIN_EVERY_SECONDS):
+        if now - said_at > (_REMINDER_SECONDS if cause.error == said else _SUSPICIOUS_SECONDS):
             log.error("%s Nothing is lost; the worker keeps trying.", problem)
             self._complaint = (now, cause.error)
 

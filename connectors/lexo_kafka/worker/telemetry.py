@@ -34,9 +34,13 @@ class Telemetry:
         self._ready = False
         self._progress: tuple[float | None, str] = (None, "")
         self._lag: Mapping[int, int] = {}
+        self._fingerprints: Mapping[int, int] = {}
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self._records = Counter("lexo_records", "Input records consumed and committed.", registry=registry)
+        self._readings = Counter("lexo_readings", "Readings in those records.", registry=registry)
+        self._texts = Counter("lexo_text_fields", "Text fields that were passed over.", registry=registry)
+        self._split = Gauge("lexo_split_keys", "Keys found in several partitions.", registry=registry)
         self._events = Counter("lexo_events", "Changepoint events committed.", registry=registry)
         self._late = Counter("lexo_late_records", "Records older than their key's newest.", registry=registry)
         self._dead_letters = Counter(
@@ -55,6 +59,14 @@ class Telemetry:
 
     def count_records(self, count: int) -> None:
         self._records.inc(count)
+
+    def count_readings(self, count: int, texts: int) -> None:
+        self._readings.inc(count)
+        self._texts.inc(texts)
+
+    def set_split_keys(self, count: int, fingerprints: Mapping[int, int]) -> None:
+        self._split.set(count)
+        self._fingerprints = dict(fingerprints)
 
     def count_events(self, count: int) -> None:
         self._events.inc(count)
@@ -99,12 +111,20 @@ class Telemetry:
         ready = healthy and self._ready and stuck_for < UNREADY_AFTER_SECONDS
         stall = GaugeMetricFamily("lexo_stalled_seconds", "Time since work last went on.", labels=["error"])
         stall.add_metric([error], stuck_for)
-        lag = GaugeMetricFamily("lexo_consumer_lag", "Input records still to process.", labels=["partition"])
-        for partition, records in sorted(self._lag.items()):
-            lag.add_metric([str(partition)], records)
+        lag = _by_partition("lexo_consumer_lag", "Input records still to process.", self._lag)
+        marks = _by_partition(
+            "lexo_key_fingerprint", "Equal in partitions that share keys.", self._fingerprints
+        )
         readiness = GaugeMetricFamily("lexo_ready", "1 while the worker is ready, else 0.", value=ready)
-        metrics = [*self._registry.collect(), lag, readiness, stall]
+        metrics = [*self._registry.collect(), lag, marks, readiness, stall]
         for metric in metrics:
             # The client adds a start time to every counter, which would double the series for nothing.
             metric.samples = [sample for sample in metric.samples if not sample.name.endswith("_created")]
         return Report(metrics, healthy, ready, error)
+
+
+def _by_partition(name: str, meaning: str, values: Mapping[int, int]) -> Metric:
+    gauge = GaugeMetricFamily(name, meaning, labels=["partition"])
+    for partition, value in sorted(values.items()):
+        gauge.add_metric([str(partition)], value)
+    return gauge

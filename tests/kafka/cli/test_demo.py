@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from kafka import KafkaAdminClient
 
 from lexo_stream import LEXO
@@ -7,14 +8,15 @@ from lexo_stream.cli.demo_series import demo_series
 from tests.kafka.command import eventually, lexo_kafka
 
 
-def test_the_demo_shows_the_librarys_events_and_tidies_up(bootstrap):
-    result = lexo_kafka("demo", "--bootstrap-servers", bootstrap)
+@pytest.mark.parametrize("influx", [False, True])
+def test_the_demo_shows_the_librarys_events_and_tidies_up(bootstrap, influx):
+    result = lexo_kafka("demo", *["--format", "influx"] * influx, "--bootstrap-servers", bootstrap)
     assert result.returncode == 0, result.stderr
     expected = []
     for series in demo_series():
         detector = LEXO()
-        changes = detector.update_many(series.values) + detector.flush()
-        expected += [(series.key, str(change.index)) for change in changes]
+        changes = detector.update_many(series.values) + ([] if influx else detector.flush())
+        expected += [(series.key + ",host=demo" * influx, str(change.index)) for change in changes]
     assert expected
     assert sorted(re.findall(r"^(\S+) +(\d+) ", result.stdout, re.MULTILINE)) == sorted(expected)
 

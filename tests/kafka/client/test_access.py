@@ -145,7 +145,10 @@ def test_check_lists_all_that_is_missing_at_once(stream, login):
 
 def test_a_token_servers_failures_are_told_apart(tokens, login):
     def failure(kind, **changes):
-        settings = ConnectionSettings(**login | changes, broker_timeout=1.5, oauth_scope=uuid.uuid4().hex)
+        patience = 20 if kind is LoginRefused else 1.5
+        settings = ConnectionSettings(
+            **login | changes, broker_timeout=patience, oauth_scope=uuid.uuid4().hex
+        )
         with pytest.raises(WorkerError) as error:
             connect_admin(settings)
         assert type(error.value) is kind

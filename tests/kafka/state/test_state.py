@@ -9,28 +9,16 @@ import pytest
 from kafka.partitioner import murmur2
 
 from lexo_kafka.errors import WorkerError
-from lexo_kafka.state import changelog, journal
+from lexo_kafka.state import changelog
 from lexo_kafka.state.key_expiry import share_of
 from lexo_stream import LEXO, models
 from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.reports.json_event import Source, encode_event
 from tests.kafka.harness import library_events, moment, stepping_series
 from tests.kafka.offline import Offline, numbered
 
 NORMAL = {"model": "normal", "lag": 5, "hazard": 0.01}
-
-
-@pytest.fixture
-def brisk_sweeps(monkeypatch):
-    """Sweeps that come often and take several commits."""
-    for name, value in {
-        "MIN_BACKLOG": 400,
-        "SNAPSHOT_BYTES_A_ROW": 10_000,
-        "SWEEP_BYTES_A_COMMIT": 8000,
-        "SWEEP_BYTES_A_ROW": 0,
-        "TOMBSTONES_A_COMMIT": 2,
-    }.items():
-        monkeypatch.setattr(journal, name, value)
 
 
 def steady_records(count, keys=6):
@@ -129,14 +117,18 @@ def test_any_batching_restart_and_compaction_give_the_documented_result(seed, br
     assert run.partition.journal.head.first.piece > 0, "no sweep was completed"
 
 
-@pytest.mark.parametrize("ending", [(b"a", None, 50_000), (b"b", b"0", 10**6)], ids=["tombstone", "idle"])
+@pytest.mark.parametrize(
+    "ending",
+    [[(b"a", None, 50_000)], [(b"b", b"0", 1000 * seconds) for seconds in (70, 90, 110)]],
+    ids=["tombstone", "idle"],
+)
 def test_the_end_of_a_key_decides_its_last_points(ending):
     rng = random.Random(1)
     points = [(b"a", b"%r" % rng.gauss(20 * (n >= 40), 1), 1000 * n) for n in range(50)]
     run = Offline(key_ttl="1m", detector=NORMAL | {"lag": 20})
     run.commit(numbered(points))
     assert run.events == []
-    run.commit(numbered([ending], start=50))
+    run.commit(numbered(ending, start=50))
     assert [(event["key"], event["index"]) for event in run.events] == [("a", 40)]
     assert b"a" not in run.partition.expiry.sightings
 
@@ -228,7 +220,9 @@ def test_a_reset_for_another_time_field_also_starts_stream_time_afresh():
     run.commit(numbered([(b"b", b'{"value": 1, "at": 0}', 10**12)], start=1))
     run.restart(time_field="at", key_ttl="1h")
     assert list(run.partition.expiry.sightings) == [b"b"]
-    run.commit(numbered([(b"c", b'{"value": 1, "at": 3601}', 10**12)], start=2))
+    run.commit(
+        numbered([(b"c", b'{"value": 1, "at": %d}' % at, 10**12) for at in (1800, 3600, 3601)], start=2)
+    )
     assert list(run.partition.expiry.sightings) == [b"c"]
 
 
@@ -279,3 +273,25 @@ def test_a_changelog_cannot_make_the_worker_import_a_module():
     run.commit()
     with pytest.raises(WorkerError, match="subprocess:Popen, which is now unset"):
         run.restart()
+
+
+def test_max_keys_counts_detectors():
+    run = Offline(value_fields=["a", "b", "c"], max_keys=30)
+    run.commit(numbered((b"%d" % n, b'{"a": 1, "b": 2, "c": 3}', n) for n in range(12)))
+    assert (len(run.partition.expiry.sightings), len(run.dead_letters)) == (10, 2)
+
+
+def test_new_settings_never_make_a_second_copy_of_the_keys(monkeypatch):
+    run, pipelines, most, restore = Offline(), set(), 0, Pipeline.restore
+    run.partition.journal.sweep_soon()
+    run.commit(steady_records(200, keys=50))
+
+    def counting(pipeline, key, data):
+        nonlocal most
+        restore(pipeline, key, data)
+        pipelines.add(pipeline)
+        most = max(most, sum(map(len, pipelines)))
+
+    monkeypatch.setattr(Pipeline, "restore", counting)
+    run.restart(detector={"hazard": 0.02})
+    assert (len(pipelines), most) == (2, 50)

@@ -1,0 +1,39 @@
+"""Reads the formats whose records name their own series."""
+
+from collections.abc import Sequence
+
+from lexo_kafka.inputs.readings import Readings, time_of
+from lexo_kafka.records import Record
+from lexo_kafka.settings.worker import WorkerSettings
+from lexo_stream.readings.documents import Value
+from lexo_stream.readings.formats.base import CACHE_BYTES
+from lexo_stream.readings.formats.catalog import make_parser
+from lexo_stream.readings.parsed import Total
+from lexo_stream.readings.series import Selection
+
+_CACHE_BYTES_A_SERIES = 1000
+
+
+class MetricRecords:
+    def __init__(self, settings: WorkerSettings) -> None:
+        selection = Selection(settings.include, settings.exclude, settings.counter)
+        cache_bytes = max(CACHE_BYTES, settings.max_keys * _CACHE_BYTES_A_SERIES)
+        self._parse = make_parser(settings.format, selection, cache_bytes=cache_bytes).parse
+
+    def decode(self, records: Sequence[Record]) -> Readings:
+        values: list[Value] = []
+        totals: list[Total | None] = []
+        readings = Readings(columns=[values])
+        for record in records:
+            if record.value is None:  # Its key names no series, so it ends none.
+                continue
+            parsed = self._parse(record.value, time_of(record))
+            if parsed.readings:
+                its_keys, its_times, its_values, its_totals = zip(*parsed.readings, strict=True)
+                readings.keys += its_keys
+                readings.times += its_times
+                values += its_values
+                totals += its_totals
+            readings.note_origin(record, parsed)
+        readings.totals = [totals] if any(totals) else None
+        return readings

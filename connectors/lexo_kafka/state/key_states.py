@@ -1,0 +1,75 @@
+"""The counters, buckets and detectors of a partition's keys, under one set of rules."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexo_kafka.errors import UnusableState
+from lexo_kafka.records import Key, shown_key
+from lexo_kafka.state.changelog import Rows, unpack
+from lexo_kafka.state.key_rules import KeyRules
+from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.errors import CorruptState, IncompatibleState
+from lexo_stream.readings.stages.chain import Prepared
+
+
+class Findings(NamedTuple):
+    """Each with the row that led to it."""
+
+    detections: list[tuple[int, Detection]]
+    refusals: list[tuple[int, str]]
+
+
+class KeyStates:
+    def __init__(self, key_rules: KeyRules) -> None:
+        self.key_rules = key_rules
+        self.pipeline = key_rules.new_pipeline()
+        self.stages = key_rules.new_stages()
+        self.has_buckets = key_rules.rules.every is not None
+
+    def take(self, rows: Rows) -> Findings:
+        """The same for new rows and for a replay, since both come in the journal's form."""
+        columns = [unpack(column) if isinstance(column, bytes) else column for column in rows.columns]
+        times, marks = unpack(rows.times), unpack(rows.offsets, "<i8")
+        if not (self.has_buckets or rows.totals):
+            return self._detect([Prepared(rows.keys, columns, times, range(len(times)))], marks)  # type: ignore[arg-type]
+        self.stages.restore_clock(rows.bucket_clock)
+        values = [np.asarray(column).tolist() for column in columns]
+        return self._detect(self.stages.process(rows.keys, values, times.tolist(), rows.totals), marks)
+
+    def end(self, key: Key, mark: int) -> list[Detection]:
+        """Decide all that is still open of a key, because of the record with this mark, and forget it."""
+        closed = self._detect(self.stages.flush([key]), np.array([mark])).detections
+        detections = [detection for _, detection in closed] + self.pipeline.flush([key])
+        self.forget([key])
+        return detections
+
+    def forget(self, keys: Sequence[Key]) -> None:
+        self.pipeline.forget(keys)
+        self.stages.forget(keys)
+
+    def snapshot(self, key: Key) -> tuple[bytes, bytes]:
+        return self.pipeline.snapshot(key) if key in self.pipeline else b"", self.stages.snapshot(key)
+
+    def restore(self, key: Key, detectors: bytes, stages: bytes) -> None:
+        try:
+            if detectors:
+                self.pipeline.restore(key, detectors)
+            else:
+                self.pipeline.forget([key])
+            self.stages.restore(key, stages)
+        except (CorruptState, IncompatibleState, ValueError) as error:
+            raise UnusableState(f"for the key {shown_key(key)}, {error}") from None
+
+    def _detect(self, parts: Iterable[Prepared], marks: NDArray[Any]) -> Findings:
+        findings = Findings([], [])
+        for part in parts:
+            its_marks = marks if isinstance(part.rows, range) else marks[list(part.rows)]
+            detections, rejections = self.pipeline.process(part.keys, part.columns, part.times, its_marks)
+            findings.detections.extend((part.rows[each.row or 0], each) for each in detections)
+            for row, reason in rejections:
+                where = f"a bucket of {shown_key(part.keys[row])}: " if self.has_buckets else ""
+                findings.refusals.append((part.rows[row], where + reason))
+        return findings
