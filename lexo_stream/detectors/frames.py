@@ -46,6 +46,10 @@ def holds_numbers(series: nw.Series[Any]) -> bool:
     return series.dtype.is_numeric() or series.dtype == nw.Boolean
 
 
+def is_text(series: nw.Series[Any]) -> bool:
+    return series.dtype in (nw.String, nw.Categorical, nw.Enum)
+
+
 def to_array(series: nw.Series[Any], labels: bool = False) -> NDArray[Any]:
     """Floats with NaN for what is missing. Labels, and whatever is no number, stay as they are."""
     if holds_numbers(series) and not labels:

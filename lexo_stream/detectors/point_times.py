@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lexo_stream.detectors.frames import Column, as_series, is_missing, is_pandas, microseconds_of
+from lexo_stream.detectors.frames import Column, as_series, is_missing, is_pandas, is_text, microseconds_of
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.readings.timestamps import to_microseconds
 
@@ -48,7 +48,9 @@ def check_times(times: Iterable[Any] | None, count: int) -> Sequence[Any] | None
     if len(listed) != count:
         raise ValueError(f"times has {len(listed)} entries for {count} values")
     uniform = isinstance(listed, range) or (isinstance(listed, np.ndarray) and listed.dtype != object)
-    uniform |= series is not None and (series.dtype.is_temporal() or series.dtype.is_numeric())
+    uniform |= series is not None and (
+        series.dtype.is_temporal() or series.dtype.is_numeric() or is_text(series)
+    )
     for time in {type(time): time for time in ([listed[0]] if uniform and count else listed)}.values():
         check_time(time)
     checked: Sequence[Any] = listed
@@ -71,6 +73,10 @@ def microseconds_of_times(times: Sequence[Any], microseconds_a_unit: float = 1e6
     if isinstance(times, Column):
         if (stamps := times.microseconds()) is not None:
             return stamps
+        if is_text(times.series):  # In a long frame each time comes many times over.
+            texts = times.series.to_list()
+            known = {text: _microseconds(text, microseconds_a_unit) for text in set(texts)}
+            return np.fromiter(map(known.__getitem__, texts), float, len(texts))
         array = times.series.to_numpy() if times.series.dtype.is_numeric() else times
     if isinstance(array, np.ndarray) and array.dtype.kind in "Mfiu":
         return (

@@ -59,6 +59,11 @@ def test_one_series(kind):
     assert (change.index, change.time, change.key, len(changes.to_frame())) == (60, None, None, 1)
 
 
+def test_times_as_text_put_the_rows_in_order_and_come_back_as_text():
+    frame = LONG.assign(time=LONG.time.astype(str)).sample(frac=1, random_state=0)
+    assert [change.time for change in detect(frame)] == [str(TIMES[60]), str(TIMES[190])]
+
+
 def test_columns_can_be_named():
     frame = LONG.assign(
         rack=1, other=0.0, when=LONG.time, site=LONG.site.map({"late": 1, "flat": 2, "early": 3})

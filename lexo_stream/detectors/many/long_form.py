@@ -177,7 +177,7 @@ def _infer_keys(spare: dict[Any, nw.Series[Any]], stamps: NDArray[np.float64] | 
     others: list[Any] = []
     for name, column in spare.items():
         plain = plain_name(str(name))
-        is_text = column.dtype in (nw.String, nw.Categorical, nw.Enum)
+        is_text = frames.is_text(column)
         is_called = KEY_NAME.fullmatch(plain) and not column.dtype.is_float()
         if (
             (is_text or is_called)

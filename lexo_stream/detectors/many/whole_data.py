@@ -67,11 +67,13 @@ def _run(
     pipeline = Pipeline(lambda key: detector, list(columns), joint=detector.model.takes_columns)
     clock = stamps if detector.model.needs_clock else None
     detections = []
-    for start in range(0, len(codes), _BATCH_ROWS):
-        rows = slice(start, start + _BATCH_ROWS)
+    # Each key's first row goes ahead, since a row of a key that the pipeline knows is much quicker.
+    is_first = np.diff(codes, prepend=-1) != 0
+    later = np.flatnonzero(~is_first)
+    for rows in (np.flatnonzero(is_first), *np.split(later, range(_BATCH_ROWS, len(later), _BATCH_ROWS))):
         batch = [column[rows] for column in columns.values()]
         outcome = pipeline.process(codes[rows].tolist(), batch, None if clock is None else clock[rows])
         for row, reason in outcome.rejections:
-            raise ValueError(f"at position {order[start + row]}: {reason}")
+            raise ValueError(f"at position {order[rows[row]]}: {reason}")
         detections += outcome.detections
     return detections + pipeline.flush()

@@ -9,6 +9,7 @@ from lexo_stream.readings.files.cells.kinds import CALENDAR_NAME, KEY_NAME, REMA
 # Fewer rows from a slow pipe say little about what a column will hold.
 _ROWS_TO_TRUST = 500
 _MOST_KEY_COLUMNS = 4
+_MOST_STEADY_COLUMNS = 12
 _RARELY = 0.02
 
 
@@ -104,12 +105,13 @@ def steady_columns(spare: Sequence[Candidate], keys: Sequence[Any]) -> list[Cand
     """Those that hardly change within a key, and so may name another series further down. Text first."""
     steady = []
     for candidate in spare:
-        may_name = candidate.kind == "text" or candidate.called_key or candidate.name == "table"
-        if may_name and not candidate.is_remark and _is_filled(candidate):
+        if candidate.kind in ("text", "number", "empty") and not candidate.is_remark:
             changes = sum(before != cell for before, cell in steps_by_key(keys, candidate.cells))
             if changes <= 1 + _RARELY * len(keys):
                 steady.append(candidate)
-    return sorted(steady, key=lambda candidate: (candidate.kind != "text", not candidate.called_key))
+    return sorted(steady, key=lambda candidate: (candidate.kind != "text", not candidate.called_key))[
+        :_MOST_STEADY_COLUMNS
+    ]
 
 
 def is_orderly(keys: Sequence[Any], times: Sequence[float]) -> bool:

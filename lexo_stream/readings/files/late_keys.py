@@ -9,7 +9,8 @@ from lexo_stream.readings.files.batch import Batch
 from lexo_stream.readings.files.keys import Candidate
 from lexo_stream.readings.files.problems import InputError, Report, quoted
 
-_CLASHES_TO_BELIEVE = 3
+# A few close together. The count fades with each row, or stray late rows would add up in a long file.
+_CLASHES_TO_BELIEVE, _FADE = 2.5, 0.99
 _TURNS_TO_BELIEVE = 6
 
 
@@ -28,9 +29,9 @@ class SteadyColumn:
         self._times_are_orderly = times_are_orderly
         self._spans: defaultdict[Any, dict[Any, tuple[float, float]]] = defaultdict(dict)
         """By key and cell, the earliest and latest time. Only the two newest cells of a key are kept."""
-        self._clashes: Counter[Any] = Counter()
+        self._clashes: defaultdict[Any, float] = defaultdict(float)
         self._turns: Counter[Any] = Counter()
-        self._told = False
+        self._told = candidate.kind != "text" and not candidate.called_key  # Other columns do change.
 
     def check(self, batch: Batch, cells: Sequence[Any]) -> None:
         times = [math.nan] * len(batch) if batch.times is None else batch.times.tolist()
@@ -59,7 +60,7 @@ class SteadyColumn:
         if len(spans) > 1:
             del spans[next(iter(spans))]
         if spans and self._times_are_orderly:
-            self._clashes[key] += spans[other][0] <= time <= spans[other][1]
+            self._clashes[key] = _FADE * self._clashes[key] + (spans[other][0] <= time <= spans[other][1])
         spans[cell] = min(earliest, time), max(newest, time)
         if self._clashes[key] >= _CLASHES_TO_BELIEVE:
             what = "the time starts over, or repeats,"

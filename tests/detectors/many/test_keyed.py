@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 from lexo_stream import LEXO, Keyed, models
+from lexo_stream.detectors.storage import FORMAT_VERSION
+from tests.detectors.many import make_stored as stored
 
 KEYS = ["a", 7, b"\xff", ("host", 1), None]
 
@@ -103,3 +105,11 @@ def test_a_copy_shares_nothing_and_bad_bytes_are_refused():
     keyed.update_many([frozenset()], [1.0])
     with pytest.raises(TypeError, match="cannot store the key frozenset"):
         keyed.to_bytes()
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))  # Keyed came with version 2.
+def test_what_each_version_stored_goes_on(version):
+    """A new version needs: python -m tests.detectors.many.make_stored"""
+    keyed = Keyed.from_bytes((stored.STORED / f"v{version}.bin").read_bytes())
+    found = [(c.key, c.index, c.time) for c in keyed.update_many(*stored.rows(stored.CUT, 160))]
+    assert found == [(key, 100, stored.START + timedelta(minutes=100)) for key in stored.KEYS]

@@ -30,6 +30,7 @@ def minute(row):
         ("time,shop,load", lambda i: f"{minute(i // 2)},{'ab'[i % 2]},{i % 7}", "load", {"a", "b"}),
         ("time,load,note", lambda i: f"{minute(i)},{i % 7},{'ab'[i % 2]}", "load", {None}),
         ("time,load,site", lambda i: f"{minute(i)},{i % 7},north", "load", {None}),
+        ("n load", lambda i: f"[{i}] {i % 7}", "load", {None}),
         ("#,load", lambda i: f"{i},{i % 7}", "load", {None}),
         ("time,5xx", lambda i: f"{minute(i)},{i % 7}", "5xx", {None}),
         ("year,month,load", lambda i: f"{2020 + i // 4},{'abcd'[i % 4]},{i % 7}", "load", {None}),
@@ -142,12 +143,31 @@ def test_a_second_series_far_below_is_refused_if_the_given_key_merges_it(read):
     assert set(read(content, keys=["host", "site"]).keys) == {"h,a", "h,b"}
 
 
+@pytest.mark.parametrize("cells", [("", "x"), ("7", "8")])
+def test_a_second_series_far_below_may_be_told_apart_by_a_number_or_a_filled_cell(read, cells):
+    content = table("time,site,value", FAR_BELOW["joining in"], rows=4000)
+    assert len(set(read(content.replace(",a,", f",{cells[0]},").replace(",b,", f",{cells[1]},")).keys)) == 2
+
+
+def test_a_json_field_that_first_appears_far_below_is_pointed_out_and_can_be_named(read):
+    content = '{"value": 1}\n' * 3000 + '{"value": 2, "disk": "b"}\n'
+    assert "'disk' first appears on line 3001" in read(content).notes
+    assert read(content, keys=["disk"]).keys[-2:] == [None, "b"]
+
+
 def test_a_second_sensor_on_its_own_clock_gets_its_own_key(read):
     def row(i):
         return f"{minute(i)},h{i % 2},{'ab'[i > 3000 and i % 4 > 1]},1"
 
     content = table("time,key,sensor,value", row, rows=4000)
     assert set(read(content).keys) == {"h0,a", "h1,a", "h0,b", "h1,b"}
+
+
+def test_a_status_and_a_few_late_rows_are_one_series(read):
+    def row(i):
+        return f"{minute(i - 5 * (i > 3000 and i % 500 == 0))},{'ab'[i > 2500 and i % 2]},1"
+
+    assert set(read(table("time,status,value", row, rows=9000)).keys) == {None}
 
 
 def test_a_version_that_follows_another_is_the_same_series(read):

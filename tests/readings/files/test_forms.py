@@ -49,6 +49,8 @@ def workbook_with_a_cover(file):
 FORMS = {
     "json array": json.dumps(RECORDS),
     "json array, indented, in utf-16": json.dumps(RECORDS, indent=2).encode("utf-16"),
+    "json array under a comment": "// made up\n" + json.dumps(RECORDS, indent=1),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "json array in a reply": json.dumps({"ok": True, "tags": ["a"], "result": {"rows": RECORDS}}),
     "json objects, indented": "\n".join(json.dumps(record, indent=1) for record in RECORDS),
     "json arrays of cells": json.dumps([list(RECORDS[0]), *(list(record.values()) for record in RECORDS)]),
@@ -128,6 +130,13 @@ def test_what_is_skipped_or_assumed_is_said(read, form, note):
 
 def test_a_json_document_may_be_one_long_line(read):
     assert read(json.dumps([1.25, None] * 200_000)).values == [1.25, None] * 200_000
+
+
+def test_a_json_array_may_hold_series_or_rows_with_lists_in_them(read):
+    series = [{"target": name, "datapoints": [[n / 2, 1.7e9 + n] for n in range(20)]} for name in "ab"]
+    assert read(json.dumps(series)).keys == ["a"] * 20 + ["b"] * 20
+    assert read(json.dumps([{"value": n / 2, "raw": [1] * 20} for n in range(3)])).values == [0, 0.5, 1]
+    assert read("[1] 2.5\n[2] 4.5\n").values == [2.5, 4.5]
 
 
 def test_a_workbooks_numbers_are_never_in_doubt(read):

@@ -4,6 +4,7 @@ import math
 import re
 import shlex
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -112,8 +113,8 @@ class NumberColumn:
         self._between_semicolons = delimiter == ";"
         self._units = units
         self._told: set[str] = set()
-        self._doubtful: tuple[int, str] | None = None
-        self._marks_seen: set[str] = set()  # With "" for a whole number.
+        self._doubtful: tuple[int, str, str] | None = None
+        self._marks_seen: defaultdict[str, set[str]] = defaultdict(set)  # By unit; "" for a whole number.
         self.doubt: str | None = None
         self.assumptions: list[str] = []
 
@@ -135,10 +136,10 @@ class NumberColumn:
                 return
             marks = "".join(filter(spelling.digits.__contains__, ".,"))
             if marks or spelling.digits != "0":
-                self._marks_seen.add(marks)
+                self._marks_seen[spelling.unit].add(marks)
             if marks and self._doubtful is None:
                 row = shapes.index(shape)
-                self._doubtful = lines[row], texts[row].strip()
+                self._doubtful = lines[row], texts[row].strip(), spelling.unit
         if self._doubtful is not None:
             self._weigh_doubt(*self._doubtful)
 
@@ -150,10 +151,12 @@ class NumberColumn:
         parsed, failures = parse_each(self._parse, cells, math.nan)
         return np.array(parsed, dtype=np.float64), failures
 
-    def _weigh_doubt(self, line: int, cell: str) -> None:
+    def _weigh_doubt(self, line: int, cell: str, unit: str) -> None:
         # A column that is all like 1.234 has three decimals. With 987 in it too, they may be thousands.
-        mark: DecimalMark = "point" if "." in self._marks_seen else "comma"
-        if len(self._marks_seen) == 1 and (mark == "point" or self._between_semicolons):
+        # Beside 987 ms, though, 1.234 s is no thousand seconds.
+        seen = self._marks_seen[unit].union(*(marks - {""} for marks in self._marks_seen.values()))
+        mark: DecimalMark = "point" if "." in seen else "comma"
+        if len(seen) == 1 and (mark == "point" or self._between_semicolons):
             if self._mark is None and self._between_semicolons:
                 self.assumptions.append(
                     f"{quoted(cell)} is read with a decimal {mark}. If not, give --decimal"
@@ -197,6 +200,7 @@ class NumberColumn:
             if (word := str(cell).strip().lower()) in _WORDS:
                 return _WORDS[word]
             can_be_named = isinstance(cell, str) and len(cell) < 40 and cell.isprintable()
+            can_be_named = can_be_named and not any(map(str.isdigit, cell))  # That would drop a reading.
             advice = f". If it means no value: --missing={shlex.quote(cell.strip())}" if can_be_named else ""
             raise ValueError(f"{quoted(cell)} in {self._name} is not a number{advice}")
         mark = self._mark or "point"

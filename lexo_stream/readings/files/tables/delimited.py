@@ -43,6 +43,12 @@ class DelimitedTable:
                 f"skipped what stands above line {len(above) + 1}, from {quoted(titles[0])} on. "
                 "If the table starts elsewhere: --header-line N"
             )
+        if (
+            layout.header_line
+            and not options.header_line
+            and lines.sample[layout.header_line - 1][:2] == "# "
+        ):
+            report.tell(f"the columns' names are taken from the comment on line {layout.header_line}")
         for line in range(layout.first_line - layout.units_rows, layout.first_line):
             report.tell(f"skipped line {line}, which holds units or remarks and no data")
         unheard = Report(lambda note: None)

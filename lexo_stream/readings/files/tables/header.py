@@ -68,12 +68,12 @@ def find_header(
     return (max(candidates).line if candidates else None), min(data_lines, default=1)
 
 
-def with_comments_marked(rows: dict[int, list[str]]) -> dict[int, list[str]]:
-    """Between spaces, a lone # begins a comment and is no cell. It is a name only above the rows' numbers."""
+def with_comments_marked(rows: dict[int, list[str]], delimiter: str | None) -> dict[int, list[str]]:
+    """A lone # begins a comment and is no cell, unless it is the name above the rows' numbers."""
     firsts = [row[0] for row in rows.values() if row[0].isdecimal()][:3]
-    numbered_width = (
-        max(map(len, list(rows.values())[-1:])) if firsts in (["0", "1", "2"], ["1", "2", "3"]) else 0
-    )
+    # Between spaces, nearly any comment has one, and a first column of whole numbers may be years.
+    numbered = firsts in (["0", "1", "2"], ["1", "2", "3"]) or (firsts and delimiter != " ")
+    numbered_width = len(list(rows.values())[-1]) if numbered else 0
     return {
         line: [" ".join(row[:2]), *row[2:]] if row[0] == "#" and len(row) != numbered_width else row
         for line, row in rows.items()

@@ -16,17 +16,18 @@ from lexo_stream.readings.payloads import BadRecord
 from lexo_stream.readings.series import make_key
 from lexo_stream.readings.timestamps import parse_time
 
-_ARRAY_START = re.compile(
-    r'\[\s*($|[{\["\]]|(null|NaN|true|false|[-+\d.eE]+)\s*($|[,\]]\s*($|[^\sA-Za-z]|null|NaN)))'
-)
+# Not a header such as [s],[m], nor a log's [12] 0.5.
+_ARRAY_START = re.compile(r'\[\s*($|[{\["\]]|(null|NaN|true|false|[-+\d.eE]+)\s*(,|\]?$))')
 _REPLY_NAMES = re.compile(r'"(resultType|errorType|MetricDataResults|Datapoints)"\s*:')
-_SPACE = re.compile(r"\s*")
+_COMMENT = re.compile(r"\s*(#|//)")
+_BETWEEN_DOCUMENTS = re.compile(r"(?:\s+|(?:#|//).*)*+")
 _DEEPEST_TABLE = 6
+_FEWEST_POINTS = 10
 
 
 def is_document(lines: Lines) -> bool:
     """Whether the input is JSON, but not an object a line."""
-    starts = [line.strip() for line in lines.sample[:50] if line.strip()]
+    starts = [line.strip() for line in lines.sample[:50] if line.strip() and not _COMMENT.match(line)]
     if not starts:
         return False
     if not starts[0].startswith("{"):
@@ -56,13 +57,17 @@ def document_table(lines: Lines, report: Report) -> ColumnTable:
         return ColumnTable(
             _from_array([row for d in documents for row in (d if isinstance(d, list) else [d])])
         )
-    tables = sorted(_tables_in(documents[0], ()), key=lambda found: -len(next(iter(found[1].values()))))
+    tables = sorted(_tables_in(documents[0], ()), key=lambda found: -_length(found[1]))
     if not tables:
         raise InputError("the JSON document holds no array of rows or of numbers")
     if len(tables) > 1 and tables[0][0]:
         others = ", ".join(quoted(".".join(path)) for path, _ in tables[1:4])
         report.tell(f"reading the longest array, {quoted('.'.join(tables[0][0]))}, and not {others}")
     return ColumnTable(tables[0][1])
+
+
+def _length(table: dict[str, Sequence[Any]]) -> int:
+    return len(next(iter(table.values())))
 
 
 def _whole_text(lines: Lines) -> str:
@@ -79,9 +84,8 @@ def _whole_text(lines: Lines) -> str:
 def _documents(text: str) -> Iterator[Any]:
     decoder, position = json.JSONDecoder(), 0
     try:
-        while position < len(text):
-            space = _SPACE.match(text, position)
-            document, position = decoder.raw_decode(text, space.end() if space else position)
+        while (gap := _BETWEEN_DOCUMENTS.match(text, position)) and gap.end() < len(text):
+            document, position = decoder.raw_decode(text, gap.end())
             yield document
     except json.JSONDecodeError as error:
         raise InputError(
@@ -140,14 +144,37 @@ def _tables_in(
     node: Any, path: tuple[str, ...]
 ) -> Iterator[tuple[tuple[str, ...], dict[str, Sequence[Any]]]]:
     if isinstance(node, list) and node:
-        inner = list(_tables_in(node[0], path)) if len(node) == 1 and len(path) < _DEEPEST_TABLE else []
-        yield from inner or [(path, _from_array(node))]
+        yield path, _from_series(node, path) or _from_array(node)
     elif isinstance(node, dict):
         if columns := _from_object(node):
             yield path, columns
         for name, child in node.items() if len(path) < _DEEPEST_TABLE else ():
             if not columns or isinstance(child, dict):
                 yield from _tables_in(child, (*path, name))
+
+
+def _from_series(items: list[Any], path: tuple[str, ...]) -> dict[str, Sequence[Any]] | None:
+    """Objects that each hold a series' name and a table of its points, as one long table."""
+    if len(path) >= _DEEPEST_TABLE:
+        return None
+    parts: list[tuple[str, dict[str, Sequence[Any]]]] = []
+    for item in items:
+        try:
+            tables = [table for _, table in _tables_in(item, (*path, ""))] if isinstance(item, dict) else []
+        except InputError:  # Lists that make no table, so the item is a row.
+            return None
+        columns = max(tables, key=_length, default=None)
+        if columns is None or (parts and columns.keys() != parts[0][1].keys()):
+            return None
+        if len(items) > 1 and len(columns) == 1 and any(type(cell) in (int, float) for cell in item.values()):
+            return None  # A row that has a list among its cells.
+        parts.append((",".join(cell for cell in item.values() if isinstance(cell, str)), columns))
+    if len(parts) == 1:
+        return parts[0][1]
+    keys = [name or str(number) for number, (name, one) in enumerate(parts, 1) for _ in range(_length(one))]
+    if len(keys) < _FEWEST_POINTS * len(parts):
+        return None
+    return {"key": keys} | {name: [cell for _, one in parts for cell in one[name]] for name in parts[0][1]}
 
 
 def _from_array(rows: list[Any]) -> dict[str, Sequence[Any]]:

@@ -9,13 +9,14 @@ import msgspec
 from lexo_stream.readings.files.cells.kinds import plain_name
 from lexo_stream.readings.files.cells.raw import Cells
 from lexo_stream.readings.files.options import ReadOptions
-from lexo_stream.readings.files.problems import BadRow, InputError, Report
+from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted
 from lexo_stream.readings.files.tables.lines import SAMPLE_LINES, Block, Lines
 
 _Path = tuple[str, ...]
 _ABSENT = object()
 _DEEPEST_FIELD = 8
 _MOST_FIELDS = 1000
+_MOST_NEW_FIELDS_TOLD = 5
 _decode_object = msgspec.json.Decoder(dict).decode
 
 
@@ -31,6 +32,7 @@ class JsonTable:
     def __init__(self, lines: Lines, options: ReadOptions, report: Report) -> None:
         self._lines = lines
         self._report = report
+        self._new_fields_told = 0
         _, records, bad_rows = _decode(Block(1, lines.sample), Report(lambda note: None))
         if not records:
             raise InputError(f"line {bad_rows[0].line}: {bad_rows[0].reason}")
@@ -40,14 +42,37 @@ class JsonTable:
         if not lines.sample_is_whole:
             # A field that the user names may first appear further on.
             seen = {plain_name(name) for name in paths}
-            self._paths += [tuple(name.split(".")) for name in options.values if plain_name(name) not in seen]
+            named = [
+                name for name in (*options.values, *options.keys, options.label) if name not in (None, "none")
+            ]
+            self._paths += [
+                tuple(str(name).split(".")) for name in named if plain_name(str(name)) not in seen
+            ]
+        self._known = {name for record in records for name in record} | {path[0] for path in self._paths}
         self.names = self.headings = [".".join(path) for path in self._paths]
         self.sample: list[Sequence[Any]] = [_cells_at(records, path) for path in self._paths]
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
         for block in self._lines:
             lines, records, bad_rows = _decode(block, self._report)
+            self._point_out_new_fields(records, lines)
             yield Cells(lines, [self._column(records, lines, column) for column in columns], bad_rows)
+
+    def _point_out_new_fields(self, records: list[Any], lines: Sequence[int]) -> None:
+        if len(self._known) > _MOST_FIELDS or self._new_fields_told == _MOST_NEW_FIELDS_TOLD:
+            return
+        for name in sorted(set().union(*records) - self._known):
+            if self._new_fields_told == _MOST_NEW_FIELDS_TOLD:
+                break
+            is_new = name.casefold().strip() not in {known.casefold().strip() for known in self._known}
+            self._known.add(name)
+            if is_new:
+                self._new_fields_told += 1
+                line = next(line for line, record in zip(lines, records, strict=True) if name in record)
+                self._report.tell(
+                    f"the field {quoted(name)} first appears on line {line}, and is not used. "
+                    "To watch it, name it with --value; if it tells series apart, with --key"
+                )
 
     def _column(self, records: list[Any], lines: Sequence[int], column: int) -> list[Any]:
         path = self._paths[column]

@@ -51,7 +51,7 @@ def find_layout(sample: Sequence[str], options: ReadOptions) -> Layout:
     delimiter = _find_delimiter(records, options)
     rows = {number: _split_line(record, delimiter) for number, record in records.items()}
     rows = {number: row for number, row in rows.items() if any(row) or row == [""]}
-    rows = with_comments_marked(rows) if delimiter == " " and rows else rows
+    rows = with_comments_marked(rows, delimiter)
     body = [row for row in rows.values() if not is_comment(row[0])] or list(rows.values())
     if not body:
         raise InputError("the input has no rows")
@@ -78,8 +78,6 @@ def find_layout(sample: Sequence[str], options: ReadOptions) -> Layout:
             break
         header_line -= 1
     header = rows[header_line]
-    if len(header) > width and header[0] == "#":
-        header = header[1:]
     header = [header[0].removeprefix("# "), *header[1:]]
     first_line = below = header_line + records[header_line].count("\n") + 1
     while first_line < below + _MOST_UNITS_ROWS and is_units_row(row := rows.get(first_line, []), kinds):

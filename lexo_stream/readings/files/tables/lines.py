@@ -29,6 +29,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+_FENCE = re.compile(r"```\w*\s*")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # Windows-1252 leaves five bytes out. Keeping them as Latin-1 does keeps different keys different.
 _UNDECODED_AS_WINDOWS_1252 = {
@@ -156,6 +157,8 @@ def _split(chunks: Iterator[bytes], stated_encoding: str | None, report: Report)
                             f"line {number + position} is not UTF-8, so it is read as Windows-1252. "
                             "If names look wrong, give the code page, such as --encoding cp1251"
                         )
+        if "```" in text:  # The fence around a table that was copied from Markdown.
+            lines = ["" if _FENCE.fullmatch(line) else line for line in lines]
         if "\0" in text or len(text) > LONGEST_LINE:
             for position, line in enumerate([*lines, *unfinished]):
                 if reason := _why_not_a_line(line, longest or LONGEST_LINE):

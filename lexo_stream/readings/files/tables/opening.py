@@ -32,7 +32,11 @@ def open_table(source: Source, options: ReadOptions, report: Report) -> Table:
         return DelimitedTable(lines, dataclasses.replace(options, delimiter=","), report)
     lines = Lines(source.chunks(), source.live, options.encoding, report)
     first = next((line for line in lines.sample if line.strip() and not line.startswith("#")), "")
-    if not options.values and (guess := guess_format(first.encode())) in METRIC_FORMATS:
+    # A line of a log, with a time and then name=value, would pass for the line protocol.
+    if (
+        not (options.values or first[:1].isdigit())
+        and (guess := guess_format(first.encode())) in METRIC_FORMATS
+    ):
         advice = f"the input looks like metrics in the {guess} format: give --input-format {guess}"
         if guess == "otlp" or (guess == "influx" and options.delimiter is None):
             raise InputError(advice)
