@@ -20,6 +20,7 @@ from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.many.history import History
 from lexo_stream.reports.levels import levels, visible_range
 from lexo_stream.reports.posterior_trace import Posterior
+from lexo_stream.reports.ranking import size
 from lexo_stream.reports.text import counted, movement, percent, printable, units_of
 
 Floats = NDArray[np.float64]
@@ -29,7 +30,7 @@ _SHADES = colormaps["Blues"].with_extremes(under="white", bad="white")
 _FAINTEST = 1e-3
 _RUN_LENGTH_BINS = 70
 _MOST_POINTS = 4000
-_MOST_CAPTIONS = 8
+_MOST_CAPTIONS = 4
 _INCHES_PER_LETTER = 0.065
 _MOST_LABELS = 12
 _LONGEST_NAME = 80
@@ -56,10 +57,9 @@ def draw_series(
             _draw_values(axes, x, values, changes)
             _draw_levels(axes, x, values, changes)
         _draw_changes(axes, x, changes)
-        unit = next((unit for unit, size in history.units.items() if size == 1), "")
+        unit = next((unit for unit, scale in history.units.items() if scale == 1), "")
         axes.set_ylabel(_shown(column if len(columns) > 1 else unit, 16), parse_math=False)
-    if len(changes) <= _MOST_CAPTIONS:
-        _caption_changes(top, x, history, figure.get_figwidth() / place.get_gridspec().ncols - 1)
+    _caption_changes(top, x, history, figure.get_figwidth() / place.get_gridspec().ncols - 1)
     count = counted(len(changes), "change")
     top.set_title(f"{_shown(name)}  ({count})" if name else count, loc="left", size=10, parse_math=False)
 
@@ -182,16 +182,21 @@ def _draw_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint]) -> None
 
 
 def _caption_changes(axes: Axes, x: Floats, history: History, inches: float) -> None:
-    """Say what moved beside each change that has room before the next."""
-    span, changes = (x[-1] - x[0]) or 1.0, history.changes
-    starts = [(x[change.index] - x[0]) / span for change in changes]
-    for change, start, end in zip(changes, starts, [*starts[1:], 1.0], strict=False):
+    """Say what moved beside the largest changes, on whichever side has room."""
+    span, taken = (x[-1] - x[0]) or 1.0, [(-np.inf, 0.0), (1.0, np.inf)]
+    style: dict[str, Any] = {"color": _CHANGE, "size": 8, "va": "top", "parse_math": False}
+    style["bbox"] = {"color": "white", "alpha": 0.85, "pad": 1, "lw": 0}
+    for change in sorted(history.changes, key=size, reverse=True)[:_MOST_CAPTIONS]:
         before, after = (side[change.parameter].mean for side in (change.before, change.after))
         moved = movement(before, after, "\u2192", units_of(change.parameter, history.units))
-        caption = f" {_shown(change.parameter, 32)} {moved}  {percent(change)}"
-        if (end - start) * inches > _INCHES_PER_LETTER * len(caption):
-            style: dict[str, Any] = {"color": _CHANGE, "size": 8, "va": "top", "parse_math": False}
-            axes.text(start, 0.99, caption, transform=axes.transAxes, **style)
+        caption = f"{_shown(change.parameter, 32)} {moved}  {percent(change)}".rstrip()
+        at, width = (x[change.index] - x[0]) / span, _INCHES_PER_LETTER * len(caption) / inches
+        gap = _INCHES_PER_LETTER / inches
+        for side, start, anchor in (("left", at + gap, at + gap), ("right", at - gap - width, at - gap)):
+            if all(start + width < first or last < start for first, last in taken):
+                taken.append((min(start, at), max(start + width, at)))
+                axes.text(anchor, 0.99, caption, transform=axes.transAxes, ha=side, **style)
+                break
 
 
 def _likely_reach(sample: Posterior) -> int:

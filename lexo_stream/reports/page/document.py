@@ -24,6 +24,7 @@ _MOST_CARDS = 3000
 _MOST_CHARTS = 1500
 _CARDS_IN_VIEW = 24
 _LONGEST_NAME = 200
+_WIDTHS = {1: " lone", 2: " pair"}
 
 
 def write_page(
@@ -120,7 +121,7 @@ class _Page:
             rest = cards[_CARDS_IN_VIEW:]
             more = f"<details><summary>{len(rest):,} more</summary>{_grid(rest)}</details>" if rest else ""
             yield (
-                f'<section class="incident{" lone" * (len(members) == 1)}">'
+                f'<section class="incident{_WIDTHS.get(len(members), "")}">'
                 f'<h2><span class="rank">{rank}</span>{self._heading(members)}</h2>'
                 f"{_grid(cards[:_CARDS_IN_VIEW])}{more}</section>"
             )
