@@ -72,8 +72,9 @@ def one_column(xs: Any, labels: bool = False) -> Any:
 
 def index_times(xs: Any) -> Any:
     """The index of a pandas Series or frame, if it holds times."""
-    has_times = is_pandas(getattr(xs, "index", None), "DatetimeIndex", "PeriodIndex", "TimedeltaIndex")
-    return xs.index if has_times else None
+    index: Any = getattr(xs, "index", None)
+    kinds = ("datetime64", "datetime", "date", "period", "timedelta64")
+    return index if is_pandas(index, "Index") and index.inferred_type in kinds else None
 
 
 class Column(Sequence[Any]):

@@ -30,7 +30,7 @@ class EventTable:
         """Print some more events. A document that is no event raises a ValueError before any is printed."""
         try:
             rows = [_cells(event) for event in events]
-        except (LookupError, TypeError, AttributeError, ValueError, OverflowError) as error:
+        except (LookupError, TypeError, AttributeError, ValueError, ArithmeticError) as error:
             raise ValueError("not a changepoint event") from error
         if not rows:
             return

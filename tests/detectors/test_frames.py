@@ -24,6 +24,7 @@ HOLDERS = {
 INDEXES = [
     pd.date_range("2024-01-01", periods=200, freq="h", tz="Asia/Tokyo"),
     pd.period_range("2000-01", periods=200, freq="M"),
+    pd.Index(pd.date_range("2024-01-01", periods=200).date),
     pd.timedelta_range(0, periods=200, freq="s"),
 ]
 

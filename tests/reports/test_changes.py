@@ -64,6 +64,12 @@ def test_times_as_text_put_the_rows_in_order_and_come_back_as_text():
     assert [change.time for change in detect(frame)] == [str(TIMES[60]), str(TIMES[190])]
 
 
+def test_a_year_and_a_month_are_not_watched():
+    month = np.arange(200)
+    frame = pd.DataFrame({"year": 2000 + month // 12, "month": month % 12 + 1, "sales": SERIES["early"]})
+    assert [(change.field, change.index) for change in detect(frame)] == [("sales", 60)]
+
+
 def test_columns_can_be_named():
     frame = LONG.assign(
         rack=1, other=0.0, when=LONG.time, site=LONG.site.map({"late": 1, "flat": 2, "early": 3})

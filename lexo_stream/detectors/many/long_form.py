@@ -13,6 +13,7 @@ from lexo_stream.detectors.point_times import check_times, microseconds_of_times
 from lexo_stream.detectors.point_values import encode, listed, number_column
 from lexo_stream.models import Model
 from lexo_stream.readings.files.cells.kinds import (
+    CALENDAR_NAME,
     KEY_NAME,
     REMARK_NAME,
     TIME_NAME,
@@ -89,8 +90,8 @@ def _values(column: Any, name: str, model: Model) -> NDArray[Any]:
 def _with_index_as_columns(frame: Any, asked: list[Any]) -> Any:
     names = [name for name in frame.index.names if name not in frame.columns]
     wanted = any(name in asked or KEY_NAME.fullmatch(plain_name(str(name))) for name in names)
-    has_dates = frame.index.inferred_type == "date" or (
-        frames.index_times(frame) is None and any(TIME_NAME.fullmatch(plain_name(str(n))) for n in names)
+    has_dates = frames.index_times(frame) is None and any(
+        TIME_NAME.fullmatch(plain_name(str(n))) for n in names
     )
     return frame.reset_index() if names and (frame.index.nlevels > 1 or wanted or has_dates) else frame
 
@@ -152,6 +153,8 @@ def _infer_time(spare: dict[Any, nw.Series[Any]]) -> list[Any]:
     dated = [name for name, column in spare.items() if _holds_dates(column)]
     # A column of numbers called t or time may as well hold temperatures or durations.
     counted = [n for n in called if spare[n].dtype.is_numeric() and _may_count_time(spare[n])]
+    if any(CALENDAR_NAME.fullmatch(plain_name(str(name))) for name in spare if name not in counted):
+        counted = []  # A year beside a month is only part of the time, and the rows' order has to serve.
     return [name for name in dated if name in called] or dated or counted
 
 
@@ -218,7 +221,11 @@ def _holds_readings(column: nw.Series[Any], alone: bool) -> bool:
         cells = column.drop_nulls().head(_CELLS_JUDGED).to_list()
         return bool(cells) and all(hasattr(cell, "__float__") for cell in cells)
     counts_rows = not alone and column.dtype.is_integer() and (np.diff(frames.to_array(column)) == 1).all()
-    return frames.holds_numbers(column) and not counts_rows
+    name = plain_name(str(column.name))
+    is_calendar = (
+        not alone and column.dtype.is_integer() and (name == "year" or CALENDAR_NAME.fullmatch(name))
+    )
+    return frames.holds_numbers(column) and not (counts_rows or is_calendar)
 
 
 def _groups(columns: list[list[Any]], count: int) -> Groups:
