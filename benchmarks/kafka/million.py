@@ -97,6 +97,11 @@ def figures(stream, series):
     stream.wait_until_caught_up(3600)
     yield "readings/s after it", f"{series * (POINTS - KILL_AT) / (time.monotonic() - started):,.0f}", None
     yield "peak memory of the restore and after, GB", f"{peak_memory(worker) / 1e9:.2f}", None
+    worker.kill()
+    worker.wait()
+    worker, restore = start_worker(stream, *flags, "--hazard", "0.002")
+    yield "restore under another --hazard, s", f"{restore:.0f}", None
+    yield "its peak memory, GB", f"{peak_memory(worker) / 1e9:.2f}", None
     worker.terminate()
     worker.wait()
     events, expected = sampled_events(stream), fleet.library_events()

@@ -70,9 +70,11 @@ class PlainRecords:
                 columns = [documents]
             else:
                 columns = [list(map(itemgetter(name), documents)) for name in self._fields]
-            if not all(_NUMBERS.issuperset(map(type, column)) for column in columns):
+            kinds = {kind for column in columns for kind in set(map(type, column))}
+            if not kinds <= _NUMBERS:
                 return None
-            columns = [list(map(float, column)) for column in columns]
+            if int in kinds:
+                columns = [list(map(float, column)) for column in columns]
         except (BadRecord, ValueError, TypeError, KeyError, OverflowError):
             return None
         keys, stamps, offsets = (

@@ -1,6 +1,6 @@
 """One input partition: records go in, and events, dead letters and the changelog's messages come out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -14,7 +14,7 @@ from lexo_kafka.records import Key, Message, Record, Topics, shown_key
 from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.state.changelog import Forget, Head, Rewind, Rows, Rules, Snapshots, Step, pack, unpack
 from lexo_kafka.state.journal import Journal
-from lexo_kafka.state.key_expiry import KeyExpiry, Plan, Segment, Sighting, share_of
+from lexo_kafka.state.key_expiry import KeyExpiry, Plan, Segment, share_of
 from lexo_kafka.state.key_rules import KeyRules
 from lexo_kafka.state.key_states import KeyStates
 from lexo_kafka.state.outbox import Outbox, letters_for
@@ -58,6 +58,10 @@ class Partition:
         return self._states.key_rules.rules
 
     @property
+    def keys(self) -> Collection[Key]:
+        return self.expiry.sightings.slots
+
+    @property
     def tally(self) -> Tally:
         return self._outbox.tally
 
@@ -65,13 +69,13 @@ class Partition:
         """After a Setback, nothing has changed."""
         readings = self._decoder.decode(records)
         columns = [column if self._takes_labels else np.array(column, float) for column in readings.columns]
-        times, dropped_before = np.array(readings.times), self._states.stages.dropped
+        times, dropped_before = np.asarray(readings.times, float), self._states.stages.dropped
         ruled_out = self._ruled_out(readings, columns, times)
-        plan = self.expiry.admit(readings.keys, readings.times, readings.tombstones, ruled_out)
+        plan = self.expiry.admit(readings.keys, times, readings.tombstones, ruled_out)
         for segment in plan.segments:
             ruled_out |= self._run(segment, readings, columns, times)
-        if rewound := [key for key in plan.rewound if key in self.expiry.sightings]:
-            self.journal.add(Rewind(rewound, [self.expiry.sightings[key].newest for key in rewound]))
+        if rewound := [key for key in plan.rewound if key in self.keys]:
+            self.journal.add(Rewind(rewound, [self.expiry.sightings.get(key)[0] for key in rewound]))
 
         full = f"the partition holds {self.expiry.max_keys} keys, its share of --max-keys"
         refused: dict[int, tuple[Cause, str]] = {row: ("ruled-out", why) for row, why in ruled_out.items()}
@@ -85,12 +89,11 @@ class Partition:
         head, clock = self.journal.head, self.expiry.clock
         head.clock, head.stream_clock = clock.now, clock
         head.bucket_clock = self._states.stages.snapshot_clock()
-        stored = self.journal.commit(position, self.rules, self.expiry.sightings, self.snapshot_of)
+        stored = self.journal.commit(position, self.rules, self.keys, self.snapshot_of)
         return stored, *self._outbox.empty()
 
     def snapshot_of(self, key: Key) -> tuple[bytes, bytes, float, float]:
-        sighting = self.expiry.sightings[key]
-        return *self._states.snapshot(key), sighting.newest, sighting.clock
+        return *self._states.snapshot(key), *self.expiry.sightings.get(key)
 
     def replay(self, step: Step, present: KeyRules) -> Iterator[None]:
         """Take a stored step again, in silence: its events were committed with it. Yields now and then."""
@@ -101,25 +104,25 @@ class Partition:
                 yield from self.adopt(present.earlier(step), reset=True)
             case Rows(keys=keys) if keys:
                 self._states.take(step)
-                self.expiry.replay(keys, unpack(step.times).tolist(), unpack(step.clocks).tolist())
+                sightings.note(keys, sightings.slots_of(keys), unpack(step.times), unpack(step.clocks))
             case Rewind():
                 for key, newest in zip(step.keys, step.newest, strict=True):
-                    if key in sightings:
-                        sightings[key].newest = newest
+                    if key in self.keys:
+                        sightings.put(key, newest, sightings.get(key)[1])
             case Forget(keys=keys):
                 self._states.forget(keys)
-                self.expiry.forget(keys)
+                sightings.remove(keys)
             case Snapshots():
                 parts = zip(step.keys, step.states, step.stages, step.newest, step.clocks, strict=True)
                 for key, state, stages, newest, clock in parts:
                     self._states.restore(key, state, stages)
-                    sightings[key] = Sighting(newest, clock)
+                    sightings.put(key, newest, clock)
         yield
 
     def resume(self) -> None:
         """Call it after the last step's replay, and any change of rules."""
         head = self.journal.head
-        self.expiry.resume(head.stream_clock or StreamClock(head.clock, head.clock, head.clock))
+        self.expiry.clock = head.stream_clock or StreamClock(head.clock, head.clock, head.clock)
         self._states.stages.restore_clock(head.bucket_clock)
 
     def adopt(self, key_rules: KeyRules, reset: bool) -> Iterator[None]:
@@ -128,10 +131,11 @@ class Partition:
         if key_rules.rules == self.rules:
             return
         upgrading = self.rules.version == 1 < key_rules.rules.version
-        for count, key in enumerate(list(sightings), 1):
+        for count, key in enumerate(list(self.keys), 1):
             # Version 1 left Kafka Connect's envelope on a record's key.
             name = unwrap_key(key) if upgrading and not self.rules.key_field else key
-            state, sighting = old.snapshot(key), sightings.pop(key)
+            state, sighting = old.snapshot(key), sightings.get(key)
+            sightings.remove([key])
             old.forget([key])  # Its memory goes to the next key.
             then, now = old.key_rules.treatment(key), key_rules.treatment(name)
             try:
@@ -139,7 +143,7 @@ class Partition:
                     if any(a[1] != b[1] for a, b in zip(then, now, strict=False)):
                         raise UnusableState(f"for the key {shown_key(key)}, --counter has changed")
                     new.restore(name, *state)
-                    sightings[name] = sighting
+                    sightings.put(name, *sighting)
             except UnusableState:
                 new.forget([name])
                 if not reset:
@@ -207,7 +211,7 @@ class Partition:
         self._has_read = True
 
 
-def _take(items: Any, rows: list[int]) -> Any:
+def _take(items: Any, rows: Sequence[int]) -> Any:
     """Some rows of a list or an array."""
     if len(rows) == len(items):
         return items

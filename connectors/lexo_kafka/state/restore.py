@@ -143,11 +143,11 @@ class Restorer:
             yield from self._change_rules(partition, head)
         partition.resume()
         if head.sweep is not None:
-            partition.journal.resume_sweep(key for key in partition.expiry.sightings if key not in swept)
+            partition.journal.resume_sweep(key for key in partition.keys if key not in swept)
         return partition
 
     def _change_rules(self, partition: Partition, head: Head) -> Iterator[None]:
-        stored_keys, old, rules = len(partition.expiry.sightings), partition.rules, self.key_rules.rules
+        stored_keys, old, rules = len(partition.keys), partition.rules, self.key_rules.rules
         for (flag, then), now in zip(_fixed(old).items(), _fixed(rules).values(), strict=True):
             if then != now:
                 if stored_keys:
@@ -156,7 +156,7 @@ class Restorer:
         yield from partition.adopt(self.key_rules, self.settings.reset_state)
         partition.journal.add(rules)
         partition.journal.sweep_soon()
-        if kept := len(partition.expiry.sightings):
+        if kept := len(partition.keys):
             what = "the new settings apply" if old.version == rules.version else "this release goes on"
             log.info("Partition %d: %s from offset %d.", partition.number, what, head.position)
         if kept < stored_keys:

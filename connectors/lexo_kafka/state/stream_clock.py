@@ -2,7 +2,9 @@
 
 import math
 
+import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 _TIMES_TO_BELIEVE = 3
 _SHARE_TO_BELIEVE = 0.1
@@ -54,6 +56,13 @@ class StreamClock(Struct, array_like=True):
             if _lasts(self.behind, min(horizon, max(_SHARE_TO_BELIEVE * horizon, self.front - self.since))):
                 self._leap_to(time)
         return 0.0
+
+    def foresee(self, times: NDArray[np.float64], horizon: float) -> NDArray[np.float64] | None:
+        """The stream time that `see` would reach at each of these, or None if any is a leap or missing."""
+        fronts = np.maximum.accumulate(np.append(self.front, times))
+        if self.ahead or self.behind or not (np.abs(times - fronts[:-1]) <= horizon / 2).all():
+            return None
+        return np.cumsum(np.append(self.now, np.diff(fronts)))[1:]
 
     def _leap_to(self, time: float) -> None:
         self.front = self.since = time

@@ -158,7 +158,7 @@ class HeldPartitions:
             "Partition %d: restored in %.1f s (keys: %d, offset: %d).",
             number,
             seconds,
-            len(held.partition.expiry.sightings),
+            len(held.partition.keys),
             held.next_offset,
         )
 

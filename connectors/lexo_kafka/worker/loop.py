@@ -154,7 +154,7 @@ class _Worker:
         if caught_up or out_of_range or self._committer.is_due():
             self._committer.commit(assignment)
             self._publish_gauges()
-            self._split_watch.look({each.number: each.expiry.sightings for _, each in partitions.ready()})
+            self._split_watch.look({each.number: each.keys for _, each in partitions.ready()})
         partitions.drop(out_of_range)  # The restore explains, or skips ahead.
         return caught_up and self._group_is_done()
 
@@ -221,7 +221,7 @@ class _Worker:
     def _publish_gauges(self) -> None:
         ends, held = self._monitor.ends, self._partitions.held
         self._published_at = time.monotonic()
-        self._telemetry.set_keys(sum(len(c.partition.expiry.sightings) for c in held.values() if c.partition))
+        self._telemetry.set_keys(sum(len(c.partition.keys) for c in held.values() if c.partition))
         self._telemetry.set_lag(
             {number: max(0, ends.get(number, 0) - c.committed_offset) for number, c in held.items()}
         )

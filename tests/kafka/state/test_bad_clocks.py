@@ -3,9 +3,11 @@
 import json
 import random
 
+import numpy as np
 import pytest
 
 from lexo_kafka.inputs.tally import TallyLog
+from lexo_kafka.state.key_expiry import KeyExpiry
 from tests.kafka.offline import Offline, harassed, numbered, uninterrupted
 
 START, MINUTE, DAY = 1_700_000_000, 60, 86_400
@@ -36,7 +38,7 @@ def test_one_wrong_time_does_not_stop_expiry(at, off):
     readings.insert(at, ("wrong", readings[at][1] + off, 1))
     run = uninterrupted(records_of(readings), **SETTINGS)
     assert run.dead_letters == []
-    assert len(run.partition.expiry.sightings) == 61
+    assert len(run.partition.keys) == 61
 
 
 def test_a_producer_that_is_always_ahead_expires_nobody_and_keeps_its_own_series():
@@ -51,13 +53,13 @@ def test_expiry_comes_back_after_a_wrong_clock_had_the_partition_to_itself():
         records_of(stepping("ahead", off=300 * DAY) + passing_keys(300)), **SETTINGS | {"max_keys": 200}
     )
     assert run.dead_letters == []
-    assert len(run.partition.expiry.sightings) == 61
+    assert len(run.partition.keys) == 61
 
 
 def test_after_a_real_gap_the_keys_that_came_back_live_and_the_others_expire():
     before = [(key, MINUTE * n, 1) for n in range(10) for key in ("gone", "back")]
     run = uninterrupted(records_of(before + [("back", DAY + MINUTE * n, 1) for n in range(13)]), **SETTINGS)
-    assert list(run.partition.expiry.sightings) == [b"back"]
+    assert list(run.partition.keys) == [b"back"]
 
 
 @pytest.mark.parametrize("ttl", [None, "2h"])
@@ -100,3 +102,24 @@ def test_any_clocks_give_the_same_events_through_any_restarts(seed, brisk_sweeps
         calm.late,
         calm.dead_letters,
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_shortcut_for_usual_batches_changes_nothing(seed):
+    rng, now = random.Random(seed), 0.0
+    quick, slow = (KeyExpiry(ttl=400, max_keys=12, drop_late=bool(seed % 2)) for _ in range(2))
+    slow._admit_all = lambda *_: None
+    shortcuts = 0
+    for batch in range(600):
+        keys = [b"%d" % rng.randrange(batch // 40, batch // 40 + 9) for _ in range(rng.randint(1, 9))]
+        times = [
+            (now := now + rng.random()) + rng.choices([0, -3, 999, np.nan], [150, 5, 1, 1])[0] for _ in keys
+        ]
+        plans = [each.admit(keys, np.array(times), set(), ()) for each in (quick, slow)]
+        shortcuts += isinstance(plans[0].segments[0].rows, range)
+        for segment in plans[0].segments:
+            segment.rows, segment.clocks = list(segment.rows), list(segment.clocks)
+        assert (plans[0], quick.clock) == (plans[1], slow.clock)
+        alive = [{key: each.sightings.get(key) for key in each.sightings.slots} for each in (quick, slow)]
+        assert alive[0] == alive[1]
+    assert 100 < shortcuts < 600

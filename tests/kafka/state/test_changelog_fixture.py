@@ -14,7 +14,7 @@ def test_a_changelog_of_every_version_opens_and_goes_on(version):
     log = [Record(offset, 0, *(text and base64.b64decode(text) for text in texts)) for offset, *texts in rows]
     run, everything = Offline(ROOM, log, **SETTINGS), records()
     assert everything[run.position].timestamp == 1000 * STORED_POINTS
-    assert set(run.partition.expiry.sightings) == {b"auto", b"normal", None}
+    assert set(run.partition.keys) == {b"auto", b"normal", None}
 
     run.commit(everything[run.position :])
     found = {(event["key"], event["index"], event["source"]["offset"]) for event in run.events}

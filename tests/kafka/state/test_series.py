@@ -118,7 +118,7 @@ def test_a_bad_line_costs_only_itself_and_is_named():
     )
     [letter] = run.dead_letters
     headers = dict(letter.headers)
-    assert set(run.partition.expiry.sightings) == {b"a v", b"d v"}
+    assert set(run.partition.keys) == {b"a v", b"d v"}
     assert headers["lexo.detail"].startswith(b"line 2: ") and b"; 'c v': " in headers["lexo.detail"]
     assert headers["lexo.taken"] == b"2"
 
@@ -132,7 +132,7 @@ def test_several_key_fields_keep_series_apart_and_connects_envelope_comes_off_a_
     [event] = uninterrupted(lines(*map(json.dumps, rows)), key_field=["h", "n"]).events
     assert (event["key"], event["labels"], event["index"]) == ("a,x", {"h": "a", "n": "x"}, 40)
     run = uninterrupted(numbered([(b'{"schema": {}, "payload": {"id": 7}}', b"1", 0)]))
-    assert list(run.partition.expiry.sightings) == [b"7"]
+    assert list(run.partition.keys) == [b"7"]
 
 
 @pytest.mark.parametrize(
@@ -149,5 +149,5 @@ def test_a_series_that_is_no_longer_watched_is_forgotten():
     run = uninterrupted(lines("a v=1,w=2"), format="influx")
     for _ in range(2):
         run.restart(format="influx", exclude=["w"], counter=["other"])
-        assert list(run.partition.expiry.sightings) == [b"a v"]
+        assert list(run.partition.keys) == [b"a v"]
         run.commit()

@@ -130,7 +130,7 @@ def test_the_end_of_a_key_decides_its_last_points(ending):
     assert run.events == []
     run.commit(numbered(ending, start=50))
     assert [(event["key"], event["index"]) for event in run.events] == [("a", 40)]
-    assert b"a" not in run.partition.expiry.sightings
+    assert b"a" not in run.partition.keys
 
 
 def test_the_changelog_stays_bounded_even_if_every_commit_is_followed_by_a_crash(brisk_sweeps):
@@ -219,11 +219,11 @@ def test_a_reset_for_another_time_field_also_starts_stream_time_afresh():
     run.restart(time_field="at", key_ttl="1h", reset_state=True)
     run.commit(numbered([(b"b", b'{"value": 1, "at": 0}', 10**12)], start=1))
     run.restart(time_field="at", key_ttl="1h")
-    assert list(run.partition.expiry.sightings) == [b"b"]
+    assert list(run.partition.keys) == [b"b"]
     run.commit(
         numbered([(b"c", b'{"value": 1, "at": %d}' % at, 10**12) for at in (1800, 3600, 3601)], start=2)
     )
-    assert list(run.partition.expiry.sightings) == [b"c"]
+    assert list(run.partition.keys) == [b"c"]
 
 
 @pytest.mark.parametrize(("keys", "partitions"), [(10, 4), (1000, 12), (100_000, 4)])
@@ -278,7 +278,7 @@ def test_a_changelog_cannot_make_the_worker_import_a_module():
 def test_max_keys_counts_detectors():
     run = Offline(value_fields=["a", "b", "c"], max_keys=30)
     run.commit(numbered((b"%d" % n, b'{"a": 1, "b": 2, "c": 3}', n) for n in range(12)))
-    assert (len(run.partition.expiry.sightings), len(run.dead_letters)) == (10, 2)
+    assert (len(run.partition.keys), len(run.dead_letters)) == (10, 2)
 
 
 def test_new_settings_never_make_a_second_copy_of_the_keys(monkeypatch):
