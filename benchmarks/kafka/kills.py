@@ -139,6 +139,7 @@ def time_broker_kills(stream, cluster, log, count, seed):
     restores, in_time = len(re.findall("restored in", said)), sum(each <= RESUME_WITHIN for each in seconds)
     print(f"{in_time} of {count} within {RESUME_WITHIN} s ({min(seconds):.1f} to {max(seconds):.1f} s)")
     print(f"{said.count('did not complete')} failed commits, {restores} restores")
+    print(f"{said.count('Nothing has been committed')} stalls logged")
     return in_time == count and not restores
 
 

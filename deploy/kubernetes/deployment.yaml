@@ -43,7 +43,7 @@ spec:
           image: lexo-kafka:0.1.0
           args: [run, --config, /etc/lexo/lexo.toml]
           envFrom:
-            # LEXO_SASL_USERNAME and LEXO_SASL_PASSWORD, if the cluster needs them.
+            # Logins, such as LEXO_SASL_USERNAME and LEXO_SASL_PASSWORD, if the cluster needs them.
             - secretRef:
                 name: lexo-kafka
                 optional: true
@@ -77,9 +77,14 @@ spec:
               readOnly: true
             - name: compiled
               mountPath: /var/cache/lexo
+            # Protobuf schemas are compiled here.
+            - name: scratch
+              mountPath: /tmp
       volumes:
         - name: settings
           configMap:
             name: lexo-kafka
         - name: compiled
           emptyDir: {}
+        - name: scratch
+          emptyDir: {sizeLimit: 64Mi}

@@ -49,7 +49,8 @@ class Cluster:
 
     def __init__(self, settings: WorkerSettings) -> None:
         self._settings = settings
-        self._admin = connect_admin(settings, request_timeout_ms=REQUEST_TIMEOUT_MS)
+        # By default it would take five minutes to learn that a broker is back.
+        self._admin = connect_admin(settings, request_timeout_ms=REQUEST_TIMEOUT_MS, metadata_max_age_ms=1000)
 
     def close(self) -> None:
         self._admin.close()

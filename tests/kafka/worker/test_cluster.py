@@ -89,5 +89,10 @@ def test_a_killed_broker_is_ridden_through_and_refused_writes_are_told(cluster, 
         stream.wait_until_caught_up()
         wait_until(worker.is_ready, seconds=10)
         assert worker.metric("restore_seconds_count") == 3
+
+        cluster.brokers[transaction[0]].restart()
+        cluster.wait_until_whole()
+        time.sleep(5)
+        assert worker.metric("stalled_seconds") < 4, "the broker that came back is not being reached"
         worker.stop()
         stream.assert_exactly_once()
