@@ -14,9 +14,10 @@ from lexo_kafka.settings.redaction import keep_secret
 from lexo_kafka.settings.sources import Settings, SettingsError, load_settings
 from lexo_kafka.settings.worker import TailSettings, WorkerSettings
 from lexo_kafka.worker.logs import configure_logging, describe_failure, print_failure
-from lexo_stream.cli.options import VersionOption, with_detector_options
+from lexo_stream.cli.options import PlainCommand, PlainGroup, VersionOption, with_detector_options
 
 app = typer.Typer(
+    cls=PlainGroup,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -34,7 +35,7 @@ def _root(version: VersionOption = False) -> None:
     """Detect changepoints in a Kafka topic, per key and exactly once."""
 
 
-@app.command(context_settings=_TAKES_SECRETS)
+@app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)
 @with_detector_options
 @with_setting_options()
 def run(
@@ -51,7 +52,7 @@ def run(
     run_processes(settings)
 
 
-@app.command(context_settings=_TAKES_SECRETS)
+@app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)
 @with_detector_options
 @with_setting_options()
 def check(
@@ -69,7 +70,7 @@ def check(
     raise typer.Exit(0 if run_check(settings, records) else 1)
 
 
-@app.command(context_settings=_TAKES_SECRETS)
+@app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)
 @with_setting_options("Connection")
 def tail(
     context: typer.Context,
@@ -91,7 +92,7 @@ def tail(
     print_events(settings, from_end=from_end, exit_at_end=exit_at_end, as_json=as_json)
 
 
-@app.command()
+@app.command(cls=PlainCommand)
 def broker(
     port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port on 127.0.0.1.")] = 9092,
 ) -> None:
@@ -107,7 +108,7 @@ def broker(
         return
 
 
-@app.command(context_settings=_TAKES_SECRETS)
+@app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)
 @with_setting_options("Connection")
 def demo(
     context: typer.Context,

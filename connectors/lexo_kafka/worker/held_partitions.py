@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from operator import attrgetter
 
 from lexo_kafka.client.group import Assignment, Group
 from lexo_kafka.errors import Setback, WorkerError
@@ -18,6 +17,7 @@ log = logging.getLogger(__name__)
 
 # One record may hold thousands of readings, which take far more memory than its bytes.
 _BATCH_BYTES = 2 << 20
+_RECORDS_SAMPLED = 200
 
 
 @dataclass
@@ -164,8 +164,8 @@ class HeldPartitions:
 
 
 def _consume(held: HeldPartition, partition: Partition) -> None:
-    size = sum(map(len, filter(None, map(attrgetter("value"), held.unprocessed))))
-    count = max(1, len(held.unprocessed) * _BATCH_BYTES // max(size, 1))
+    sample = held.unprocessed[:: 1 + len(held.unprocessed) // _RECORDS_SAMPLED]
+    count = max(1, len(sample) * _BATCH_BYTES // (1 + sum(len(record.value or b"") for record in sample)))
     while held.unprocessed:
         partition.consume(held.unprocessed[:count])
         del held.unprocessed[:count]
