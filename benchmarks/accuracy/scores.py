@@ -50,17 +50,22 @@ def score(alarms, stream):
     )
 
 
+def matches(marks, found):
+    """How many marks have an event of their own within MARGIN."""
+    unused = sorted(found)
+    for mark in sorted(marks):
+        nearest = min(unused, key=lambda index: abs(index - mark), default=np.inf)
+        if abs(nearest - mark) <= MARGIN:
+            unused.remove(nearest)
+    return len(found) - len(unused)
+
+
 def marked_f1(marks, found):
     """F1 against several annotators (van den Burg and Williams, 2020). Everyone is given a change at 0."""
     found = sorted({0, *found})
 
     def matched(truth):
-        unused = list(found)
-        for mark in sorted({0, *truth}):
-            nearest = min(unused, key=lambda index: abs(index - mark), default=np.inf)
-            if abs(nearest - mark) <= MARGIN:
-                unused.remove(nearest)
-        return len(found) - len(unused)
+        return matches({0, *truth}, found)
 
     precision = matched(set().union(*marks)) / len(found)
     recall = np.mean([matched(truth) / len({0, *truth}) for truth in marks])

@@ -15,7 +15,15 @@ from lexo_stream.detectors.from_engine import estimates, parameter_names
 from lexo_stream.detectors.point_times import check_time, pack_time, unpack_time
 from lexo_stream.detectors.point_values import number
 from lexo_stream.detectors.single_stream import SingleStream
-from lexo_stream.detectors.storage import StoredDetector, pack_changepoint, seal, unpack_changepoint, unseal
+from lexo_stream.detectors.storage import (
+    StoredDetector,
+    load_series,
+    pack_changepoint,
+    seal,
+    unpack_changepoint,
+    unseal,
+    version_of,
+)
 from lexo_stream.engine import posteriors
 from lexo_stream.engine.batch import batch_entry
 from lexo_stream.engine.layout import DRIFT, FULL, QUIET, WARNING
@@ -285,7 +293,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         stored = unseal(data, StoredDetector)
         self._start(Setup(Arguments.unpack(stored.arguments)))
         stream = self._stream
-        stream.series = Series.load(stream.setup, stored.series) if stored.series else None
+        stream.series = load_series(stream.setup, stored.series, version_of(data)) if stored.series else None
         stream.waiting, self._signal = stored.waiting, stored.signal
         stream.times = {index: unpack_time(time) for index, time in stored.times.items()}
         self._changepoint = unpack_changepoint(stored.changepoint) if stored.changepoint else None

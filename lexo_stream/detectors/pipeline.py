@@ -17,7 +17,7 @@ from lexo_stream.detectors.changepoint import Detection
 from lexo_stream.detectors.from_engine import changepoint_from, header_of
 from lexo_stream.detectors.lexo import LEXO, setup_of
 from lexo_stream.detectors.rejected_rows import Rejection, Screened, screen
-from lexo_stream.detectors.storage import StoredKey, seal, unseal
+from lexo_stream.detectors.storage import StoredKey, load_series, seal, unseal, version_of
 from lexo_stream.engine.batch import Columns, feed, make_turns
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.engine.plan import Plan, plan_for
@@ -111,10 +111,12 @@ class Pipeline:
         slots = self._slots_of(keys)
         screened, new_kinds = self._screen(keys, columns, times, slots)
         rows = np.delete(np.arange(len(keys)), [rejection.row for rejection in screened.rejections])
-        for row in rows[slots[rows] == _NEW].tolist() if new_kinds else ():
-            slots[row] = (
-                self._slots[keys[row]] if keys[row] in self._slots else self._open(keys[row], new_kinds)
-            )
+        if new_kinds:
+            new_rows = rows[slots[rows] == _NEW]
+            new_keys = _at(keys, new_rows)
+            for key in dict.fromkeys(new_keys):
+                self._open(key, new_kinds)
+            slots[new_rows] = self._slots_of(new_keys)
         for (key, field), labels in screened.labels.items():
             self._entries[self._slots[key]].series[field].names = labels
 
@@ -138,7 +140,7 @@ class Pipeline:
     ) -> tuple[Screened, dict[Hashable, _Kind]]:
         if len(columns) != len(self._fields) or any(len(column) != len(keys) for column in columns):
             raise ValueError(f"expected {len(self._fields)} columns of {len(keys)} values, one for each key")
-        new_keys = dict.fromkeys(keys[row] for row in np.flatnonzero(slots == _NEW).tolist())
+        new_keys = dict.fromkeys(_at(keys, np.flatnonzero(slots == _NEW)))
         new_kinds = {key: self._kind_for(key) for key in new_keys}
 
         def look_up(row: int) -> tuple[Any, Sequence[tuple[str, ...]]]:
@@ -189,6 +191,12 @@ class Pipeline:
             for event in series.flush()
         ]
 
+    def close_past(self) -> None:
+        """Report no change that began `lag` or more points ago. For rows that another release judged."""
+        for entry in self._entries.values():
+            for series in entry.series:
+                series.close_past()
+
     def __iter__(self) -> Any:
         return iter(self._slots)
 
@@ -213,7 +221,10 @@ class Pipeline:
                 raise IncompatibleState(
                     f"the stored state cannot take the new settings: {'; '.join(changed)}"
                 )
-        self._place(_Entry(key, kind, tuple(Series.load(kind.setup, saved) for saved in stored.series)))
+        version = version_of(data)
+        self._place(
+            _Entry(key, kind, tuple(load_series(kind.setup, saved, version) for saved in stored.series))
+        )
 
     def _kind_for(self, key: Hashable) -> _Kind:
         setup = setup_of(self._detector_for(key))
@@ -246,6 +257,10 @@ class Pipeline:
         for detector, series in enumerate(entry.series):
             self._addresses[detector, slot] = series.address
             self._plans.add(series.plan)
+
+
+def _at(keys: Sequence[Any], rows: NDArray[np.int64]) -> Sequence[Any]:
+    return keys if len(rows) == len(keys) else list(map(keys.__getitem__, rows.tolist()))
 
 
 def _stamps(name: str, given: Any, count: int) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.detectors.changepoint import Estimate
+from lexo_stream.detectors.frames import index_times
 from lexo_stream.detectors.from_engine import estimates, parameter_names
 from lexo_stream.detectors.lexo import LEXO, setup_of
 from lexo_stream.detectors.point_times import check_times, clock_of
@@ -55,7 +56,7 @@ def smooth(
     """
     setup = setup_of(LEXO(model, lag, hazard, max_hypotheses=max_hypotheses, prune=prune))
     values, names = encode(setup.arguments.model, xs, ())
-    count, given = len(values), check_times(times, len(values))
+    count, given = len(values), check_times(index_times(xs) if times is None else times, len(values))
     clock = clock_of(given, count) if setup.arguments.model.needs_clock else np.full(count, np.nan)
     if values.shape[1] == 0:
         raise ValueError("the series has no value to tell the number of columns")

@@ -9,10 +9,11 @@ import msgspec
 
 from lexo_stream.detectors.changepoint import Changepoint, Estimate
 from lexo_stream.detectors.point_times import pack_time, unpack_time
-from lexo_stream.engine.series import Saved
+from lexo_stream.engine.plan import Setup
+from lexo_stream.engine.series import Saved, Series
 from lexo_stream.errors import CorruptState
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _MAGIC = b"LEXO"
 _HEADER = struct.Struct("<4sHI")
@@ -37,9 +38,14 @@ class StoredKey(msgspec.Struct, tag="key"):
     series: list[Saved]
 
 
+def _checksum(packed: bytes | memoryview, version: int) -> int:
+    """It starts from the version, so that one version is never read as another."""
+    return zlib.crc32(packed, version - 1)
+
+
 def seal(body: msgspec.Struct) -> bytes:
     packed = msgspec.msgpack.encode(body)
-    return _HEADER.pack(_MAGIC, FORMAT_VERSION, zlib.crc32(packed)) + packed
+    return _HEADER.pack(_MAGIC, FORMAT_VERSION, _checksum(packed, FORMAT_VERSION)) + packed
 
 
 def unseal(data: bytes, kind: type[T]) -> T:
@@ -50,18 +56,31 @@ def unseal(data: bytes, kind: type[T]) -> T:
     if len(data) < _HEADER.size:
         raise CorruptState("the stored state is truncated")
     _, version, checksum = _HEADER.unpack_from(data)
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise CorruptState(
-            f"the stored state has format version {version}, and this release reads {FORMAT_VERSION}: "
+            f"the stored state has format version {version}, and this release reads up to {FORMAT_VERSION}: "
             "it was altered, or comes from a newer lexo-stream"
         )
     packed = memoryview(data)[_HEADER.size :]
-    if zlib.crc32(packed) != checksum:
+    if _checksum(packed, version) != checksum:
         raise CorruptState("the stored state is truncated or altered: its checksum does not match")
     try:
         return msgspec.msgpack.decode(packed, type=kind)
     except msgspec.DecodeError as error:
         raise CorruptState(f"the stored state is not of the expected kind: {error}") from None
+
+
+def version_of(data: bytes) -> int:
+    """Of bytes that `unseal` has accepted."""
+    return int(_HEADER.unpack_from(data)[1])
+
+
+def load_series(setup: Setup, saved: Saved, version: int) -> Series:
+    if version == FORMAT_VERSION:
+        return Series.load(setup, saved)
+    from lexo_stream.detectors.migrations import version_1
+
+    return version_1.load(setup, saved)
 
 
 def pack_changepoint(changepoint: Changepoint) -> dict[str, Any]:

@@ -1,12 +1,13 @@
-"""A stream's recent past: its two checkpoints, and replays from the older one."""
+"""A stream's recent past: its checkpoints, and replays from the older one."""
 
 from lexo_stream.engine.backward import WINDOW_TYPE, Window, sum_over_ends, trace, weigh_regimes
 from lexo_stream.engine.forward import advance_through
 from lexo_stream.engine.kernels import FRAME_TYPE, Frame
 from lexo_stream.engine.layout import POINT, STREAM_TYPE, Stream, frame_of, newer, now, older, point_at, seen
 from lexo_stream.engine.native.jit import compiled, inlined, separate
-from lexo_stream.engine.native.memory import Floats, copy, shift, view
+from lexo_stream.engine.native.memory import Floats, Record, copy, shift, view
 from lexo_stream.engine.native.typing import types
+from lexo_stream.engine.packing import convert
 
 
 @inlined
@@ -19,14 +20,22 @@ def spare_row(stream: Stream) -> Floats:
     return shift(stream.scratch, stream.plan.filter_size)
 
 
+@inlined
+def _restore(plan: Record, filter_: Floats, checkpoint: Floats) -> None:
+    if plan.lean:
+        convert(plan, filter_, checkpoint, plan.lean < 0)
+    else:
+        copy(filter_, checkpoint, plan.filter_size)
+
+
 @separate(FRAME_TYPE(STREAM_TYPE, types.int64))
 def rewind(stream: Stream, position: int) -> Frame:
     """The filter as it was just after a point, or the older checkpoint if that is later. It is the spare
     filter, so it lasts until the next rewind."""
     plan, base = stream.plan, newer(stream)
-    if seen(base) == 0 or seen(base) > position + 1:
+    if plan.lean or seen(base) == 0 or seen(base) > position + 1:
         base = older(stream)
-    copy(spare_filter(stream), base, plan.filter_size)
+    _restore(plan, spare_filter(stream), base)
     points = point_at(stream, seen(base))
     advance_through(plan, spare_filter(stream), points, position + 1 - seen(base), spare_row(stream))
     return frame_of(plan, spare_filter(stream))
@@ -47,14 +56,23 @@ def look_back(stream: Stream, first: int) -> Window:
 def rebuild(stream: Stream, count: int) -> None:
     """Work out the newer checkpoint and the present from the older checkpoint, up to `count` points."""
     plan, base = stream.plan, seen(older(stream))
-    copy(now(stream), older(stream), plan.filter_size)
+    _restore(plan, now(stream), older(stream))
     head = min(count - base, plan.period)
     advance_through(plan, now(stream), point_at(stream, base), head, spare_row(stream))
     if head == plan.period:
-        copy(newer(stream), now(stream), plan.filter_size)
+        if not plan.lean:
+            copy(newer(stream), now(stream), plan.filter_size)
         advance_through(
             plan, now(stream), point_at(stream, base + head), count - base - head, spare_row(stream)
         )
+
+
+@inlined
+def checkpoint_is_due(stream: Stream) -> bool:
+    plan, count = stream.plan, seen(now(stream))
+    return bool(
+        count - seen(older(stream)) == plan.span + plan.period or (count == plan.period and not plan.lean)
+    )
 
 
 @separate(types.none(STREAM_TYPE))
@@ -62,16 +80,23 @@ def checkpoint(stream: Stream) -> None:
     """Make the present the newer checkpoint, and the newer one, if there is one, the older."""
     plan = stream.plan
     if seen(now(stream)) > plan.period:
-        _keep_stamps(stream)
-        base = seen(older(stream))
-        copy(point_at(stream, base), point_at(stream, base + plan.period), plan.period * plan.point_size)
-        copy(older(stream), newer(stream), plan.filter_size)
-    copy(newer(stream), now(stream), plan.filter_size)
+        base, later = seen(older(stream)), newer(stream)
+        if plan.lean:
+            rewind(stream, base + plan.period - 1)
+            later = spare_filter(stream)
+        _keep_stamps(stream, later)
+        copy(point_at(stream, base), point_at(stream, base + plan.period), plan.span * plan.point_size)
+        if plan.lean:
+            convert(plan, later, older(stream), plan.lean > 0)
+        else:
+            copy(older(stream), later, plan.filter_size)
+    if not plan.lean:
+        copy(newer(stream), now(stream), plan.filter_size)
 
 
 @inlined
-def _keep_stamps(stream: Stream) -> None:
-    before, after = frame_of(stream.plan, older(stream)), frame_of(stream.plan, newer(stream))
+def _keep_stamps(stream: Stream, later: Floats) -> None:
+    before, after = shift(stream.state, stream.plan.older_starts_at), frame_of(stream.plan, later)
     stamps, known = shift(stream.state, stream.plan.stamps_at), 0
     for hypothesis in range(after.size):
         start = after.starts[hypothesis]
@@ -79,7 +104,7 @@ def _keep_stamps(stream: Stream) -> None:
             point = view(POINT, point_at(stream, int(start)))
             time, offset = point.time, point.offset
         else:
-            while before.starts[known] < start:
+            while before[known] < start:
                 known += 1
             time, offset = stamps[2 * known], stamps[2 * known + 1]
         stamps[2 * hypothesis], stamps[2 * hypothesis + 1] = time, offset
@@ -91,8 +116,8 @@ def stamp_of(stream: Stream, start: int) -> tuple[float, float]:
     if start >= seen(older(stream)):
         point = view(POINT, point_at(stream, start))
         return point.time, point.offset
-    frame, known = frame_of(stream.plan, older(stream)), 0
-    while frame.starts[known] < start:
+    starts, known = shift(stream.state, stream.plan.older_starts_at), 0
+    while starts[known] < start:
         known += 1
     stamps = shift(stream.state, stream.plan.stamps_at)
     return stamps[2 * known], stamps[2 * known + 1]

@@ -3,12 +3,13 @@
 import math
 
 from lexo_stream.engine.kernels import Frame, Point, call_observe
-from lexo_stream.engine.layout import FILTER, PLAN_TYPE, POINT, POINT_SIZE, frame_of, log_shares
+from lexo_stream.engine.layout import FILTER, PLAN_TYPE, POINT, POINT_SIZE, all_missing, frame_of, log_shares
 from lexo_stream.engine.native.jit import compiled, inlined, separate
 from lexo_stream.engine.native.lanes import WIDTH, load, maximum, positions, spread, store, total, where
 from lexo_stream.engine.native.memory import FLOATS, Floats, Record, floats_at, shift, view
 from lexo_stream.engine.native.typing import types
 from lexo_stream.engine.native.vectormath import exp
+from lexo_stream.engine.packing import round_table
 from lexo_stream.engine.thinning import merge_neighbours, prune
 
 IMPOSSIBLE = -1e300
@@ -37,8 +38,13 @@ def advance(plan: Record, filter_: Floats, point: Floats, room: Floats, anchor: 
         frame.log_weights[newborn] = plan.log_odds
     else:
         _apply_gap_prior(plan, frame, position)
+    if plan.weigh and newborn > 0 and all_missing(point, plan.columns):
+        frame.log_weights[newborn] = IMPOSSIBLE  # a judge needs a regime to begin with a value
     call_observe(plan.observe, (frame, Point(shift(point, POINT_SIZE), position, view(POINT, point).time)))
-    return _normalise(frame, anchor)
+    new_mass = _normalise(frame, anchor)
+    if plan.lean and header.seen % plan.period == 0:
+        round_table(plan, filter_)
+    return new_mass
 
 
 @compiled

@@ -53,12 +53,46 @@ class Kernels(NamedTuple):
     predictive density to its log weight. A term that all hypotheses share may be left out."""
     describe: Callable[[Frame, Regime, Floats], None]
     """Write each parameter's mean and variance, in turn."""
-    compare: Callable[[Frame, Regime, Regime, Floats], None]
+    compare: Callable[[Frame, Regime, Regime, Floats], None] | None
     """Write each parameter's signed move from the first regime to the second, in standard deviations.
-    NaN leaves the parameter out of the event."""
+    NaN leaves the parameter out of the event. None if the model has a `Judge`."""
     learn: Callable[[Frame, Floats, int, int], None]
     """Prime a fresh context from the stream's first points: (frame, values, count, step between points).
     The engine then runs the filter again from the start."""
+
+
+class Case(NamedTuple):
+    """A change to be judged, by the positions of its points."""
+
+    start: int
+    settled: int
+    """The start of the regime that it leads to: a few points later, if the step takes that long."""
+    end: int
+    """Where that regime seems to end, which may be far ahead."""
+    min_size: int
+
+
+class Judge(NamedTuple):
+    """Says from the values which confirmed changes matter. It has a *memory* a column, and no replays."""
+
+    take: Callable[[Floats, int, float, float], None]
+    """Note a value that is not missing: (memory, position, value, the adjustment's result or 1)."""
+    weigh: Callable[[Floats, Case, Floats], float]
+    """Score a case, which passes at 1; 0 if it is too early. Write the verdict: each parameter's signed
+    effect, then the moments before, then those after."""
+    mark: Callable[[Floats, Case, bool], None]
+    """Note that a case was confirmed, or with True that it passed."""
+    fresh_memory: Callable[[int], Array]
+    """For a lag."""
+
+
+class Adjustment(NamedTuple):
+    """Rewrites each value before the filter and the judge see it. It too has a memory a column."""
+
+    adjust: Callable[[Floats, Point], float]
+    """Change the point's value in place. Return the ratio by which its spread swings anyway, or NaN if it is
+    not fit to be judged."""
+    memory: Array
 
 
 class Parameter(NamedTuple):
@@ -80,15 +114,21 @@ class Blueprint(NamedTuple):
     """How many first points `learn` wants to see, up to MAX_WARMUP."""
     cacheable: bool = True
     """False for code from outside this package, whose edits the disk cache could miss."""
+    judge: Judge | None = None
+    adjustment: Adjustment | None = None
+    fine_every: int = 0
+    """If not 0, only every so many fields of the belief, from the first, need more than six digits."""
 
     def compile(self) -> tuple[int, ...]:
         """The kernels' addresses."""
         return tuple(
-            pointer_to(*pair, self.cacheable).address for pair in zip(self.kernels, SIGNATURES, strict=True)
+            pointer_to(kernel, signature, self.cacheable).address if kernel else 0
+            for kernel, signature in zip(self.kernels, SIGNATURES, strict=True)
         )
 
 
 MAX_WARMUP = 32
+VERDICT_SIZE = 15  # for three parameters
 
 
 def learn_nothing(frame: Frame, values: Floats, count: int, step: int) -> None:
@@ -106,6 +146,15 @@ SIGNATURES = Kernels(
     learn=types.none(FRAME_TYPE, FLOATS, types.int64, types.int64),
 )
 call_observe, call_describe, call_compare, call_learn = map(by_address, SIGNATURES)
+
+CASE_TYPE = types.NamedUniTuple(types.int64, 4, Case)
+JUDGE_SIGNATURES = {
+    "take": types.none(FLOATS, types.int64, types.float64, types.float64),
+    "weigh": types.float64(FLOATS, CASE_TYPE, FLOATS),
+    "mark": types.none(FLOATS, CASE_TYPE, types.boolean),
+}
+ADJUST = types.float64(FLOATS, POINT_TYPE)
+call_take, call_weigh, call_mark, call_adjust = map(by_address, [*JUDGE_SIGNATURES.values(), ADJUST])
 
 
 @inlined

@@ -3,8 +3,9 @@
 A stream's state, in order:
 
     STREAM header
-    the rule's memory   RULE, then the beliefs that the rule keeps
-    three filters       now, a newer checkpoint, an older checkpoint
+    the rule's memory   which begins with the anchor
+    for each column     the judge's memory and the adjustment's, if the model has them
+    the filters         now, a newer checkpoint unless the plan is lean, an older checkpoint
     recent points       since the older checkpoint: POINT, then a value a column
     stamps              the time and offset of each start in the older checkpoint
     the latest event    EVENT, then the effects, the moments before and the moments after
@@ -16,6 +17,7 @@ Lagged posteriors come from replaying the recent points from the older checkpoin
 history of posteriors and pays for none.
 """
 
+import math
 from typing import NamedTuple
 
 from lexo_stream.engine.kernels import Frame
@@ -30,6 +32,7 @@ from lexo_stream.engine.native.memory import (
     record,
     shift,
     view,
+    writer,
 )
 from lexo_stream.engine.native.typing import compile_property, from_dtype, types
 
@@ -61,7 +64,20 @@ PLAN = record(
     parameters=int,
     warmup=int,
     columns=int,
+    # Addresses of the rule, and of the judge and the adjustment or 0.
+    decide=int,
+    take=int,
+    weigh=int,
+    mark=int,
+    adjust=int,
     # The layout.
+    columns_at=int,
+    judge_size=int,
+    column_size=int,
+    lean=int,  # 0, or the blueprint's `fine_every`: see `packing`
+    span=int,  # the fewest points since the older checkpoint
+    older_starts_at=int,
+    older_at=int,
     stride=int,
     table_at=int,
     filter_size=int,
@@ -75,8 +91,9 @@ PLAN = record(
     locked_scratch=int,
 )
 STREAM = record(plan=int, origin=int)  # origin: leading missing points that the filters never saw
+ANCHOR = record(anchor=int)
 FILTER = record(size=int, seen=int)
-POINT = record(time=float, offset=float, new_mass=float)  # new_mass: see `rule.lagged_bound`
+POINT = record(time=float, offset=float, new_mass=float)  # new_mass: see `confirming.may_confirm`
 EVENT = record(
     index=int,
     detected_index=int,
@@ -90,6 +107,7 @@ EVENT = record(
 )
 STREAM_SIZE, FILTER_SIZE, POINT_SIZE, EVENT_SIZE = map(cells, (STREAM, FILTER, POINT, EVENT))
 read_stream, read_filter, read_event = map(reader, (STREAM, FILTER, EVENT))
+write_stream, write_filter = map(writer, (STREAM, FILTER))
 LEADING_ROWS = 3  # log weights, starts, log shares
 
 QUIET, WARNING, DRIFT, FULL = range(4)
@@ -122,7 +140,7 @@ def newer(stream: Stream) -> Floats:
 
 @inlined
 def older(stream: Stream) -> Floats:
-    return shift(stream.state, stream.plan.now_at + 2 * stream.plan.filter_size)
+    return shift(stream.state, stream.plan.older_at)
 
 
 @inlined
@@ -137,6 +155,30 @@ def point_at(stream: Stream, position: int) -> Floats:
     return shift(
         stream.state, stream.plan.points_at + (position - seen(older(stream))) * stream.plan.point_size
     )
+
+
+@inlined
+def all_missing(point: Floats, columns: int) -> bool:
+    missing = 0
+    for column in range(columns):
+        missing += math.isnan(point[POINT_SIZE + column])
+    return missing == columns
+
+
+@inlined
+def is_missing(stream: Stream, position: int) -> bool:
+    return all_missing(point_at(stream, position), stream.plan.columns)
+
+
+@inlined
+def anchor_of(stream: Stream) -> int:
+    anchor: int = view(ANCHOR, shift(stream.state, STREAM_SIZE)).anchor
+    return anchor
+
+
+@inlined
+def judge_memory(stream: Stream, column: int) -> Floats:
+    return shift(stream.state, stream.plan.columns_at + column * stream.plan.column_size)
 
 
 @inlined

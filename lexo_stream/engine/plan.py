@@ -6,8 +6,9 @@ import numbers
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lexo_stream.engine.kernels import MAX_WARMUP, Kernels
+from lexo_stream.engine.kernels import ADJUST, JUDGE_SIGNATURES, MAX_WARMUP, SIGNATURES, Blueprint, Kernels
 from lexo_stream.engine.layout import (
     EVENT_SIZE,
     FILTER_SIZE,
@@ -17,12 +18,18 @@ from lexo_stream.engine.layout import (
     STREAM,
     STREAM_SIZE,
 )
+from lexo_stream.engine.native.jit import linked_pointer_to, pointer_to
 from lexo_stream.engine.native.lanes import WIDTH
 from lexo_stream.engine.native.memory import Array, address_of, filled
-from lexo_stream.engine.rule import KEPT_BELIEFS, RULE_SIZE
+from lexo_stream.engine.native.second_process import compiling_meanwhile
+from lexo_stream.engine.packing import is_fine
+from lexo_stream.engine.rules import by_beliefs, by_judge
+from lexo_stream.engine.rules.belief_memory import RULE_SIZE
+from lexo_stream.engine.rules.confirming import DECIDE
 
 DIRECTIONS = {"both": 0, "up": 1, "down": -1}
 _FIRST_EXACT_CAPACITY = 64
+_CACHED_CELLS = 1 << 20
 _FIELDS = set(PLAN.names or ())
 
 
@@ -50,16 +57,28 @@ class Plan:
         self.rows = LEADING_ROWS + blueprint.belief_size
 
         self.stride = _whole_blocks(capacity)
-        self.table_at = _whole_blocks(FILTER_SIZE + len(blueprint.context))
+        self.lean = 0 if arguments.max_hypotheses is None else blueprint.fine_every
+        context_end = FILTER_SIZE + len(blueprint.context)
+        self.table_at = context_end if self.lean else _whole_blocks(context_end)
         self.filter_size = self.table_at + self.rows * self.stride
         # The older checkpoint must lie before the lag window, and stay at the start through the warm-up.
-        self.period = max(self.lag + 1, MAX_WARMUP // 2)
+        self.span = max(self.lag + 1, MAX_WARMUP // 2)
+        self.period = self.span // 2 if self.lean and self.span % 2 == 0 else self.span
         self.point_size = POINT_SIZE + columns
-        self.rule_end = STREAM_SIZE + RULE_SIZE + KEPT_BELIEFS * blueprint.belief_size
-        self.now_at = _whole_blocks(self.rule_end)
-        self.older_at = self.now_at + 2 * self.filter_size
-        self.points_at = self.older_at + self.filter_size
-        self.stamps_at = self.points_at + 2 * self.period * self.point_size
+        judge, adjustment = blueprint.judge, blueprint.adjustment
+        rule_size = by_judge.DOCKET_SIZE + self.parameters if judge else RULE_SIZE + blueprint.belief_size
+        self.columns_at = STREAM_SIZE + rule_size
+        judge_memory = judge.fresh_memory(self.lag) if judge else np.zeros(0)
+        self._column_memory = np.append(judge_memory, adjustment.memory if adjustment else [])
+        self.judge_size, self.column_size = len(judge_memory), len(self._column_memory)
+        self.rule_end = self.columns_at + columns * self.column_size
+        self.now_at = _whole_blocks(self.rule_end + self.table_at) - self.table_at
+        self.older_at = self.now_at + (1 if self.lean else 2) * self.filter_size
+        fine = is_fine.py_func  # type: ignore[attr-defined]
+        widths = [self.stride // (2 - (not self.lean or fine(row, self.lean))) for row in range(self.rows)]
+        self.older_starts_at = self.older_at + self.table_at + widths[0]
+        self.points_at = self.older_at + self.table_at + sum(widths)
+        self.stamps_at = self.points_at + (self.span + self.period) * self.point_size
         self.event_at = self.stamps_at + 2 * capacity
         self.event_size = EVENT_SIZE + 5 * self.parameters
         self.state_size = self.event_at + self.event_size
@@ -75,7 +94,7 @@ class Plan:
         self._record = filled(
             PLAN,
             **laid_out,
-            **dict(zip(Kernels._fields, blueprint.compile(), strict=True)),
+            **_addresses(blueprint),
             threshold=arguments.threshold,
             warning_threshold=min(arguments.warning_threshold, arguments.threshold),
             direction=DIRECTIONS[arguments.direction],
@@ -95,18 +114,53 @@ class Plan:
             locked_scratch=address_of(self.locked_scratch),
         )
         self.address = address_of(self._record)
+        cached = _CACHED_CELLS // self.state_size
+        self.stored_cells = functools.lru_cache(cached)(self._stored_cells)
 
     def trace_size(self, rows: int, columns: int) -> int:
         """The memory that `backward.trace` needs."""
         return self.stride + 2 * self.parameters + (rows + 2) * columns
 
+    def _stored_cells(self, hypotheses: int, recent: int) -> NDArray[np.intp]:
+        """Where the parts of a state that `Saved` holds lie in it."""
+        cells, table_at = np.arange(self.state_size), self.older_at + self.table_at
+        table = cells[table_at : self.points_at]
+        return np.concatenate(
+            [
+                cells[STREAM_SIZE : self.rule_end],
+                cells[self.older_at + FILTER_SIZE :][: len(self.blueprint.context)],
+                table if self.lean else table.reshape(-1, self.stride)[:, :hypotheses].ravel(),
+                cells[self.stamps_at :][: 2 * hypotheses],
+                cells[self.points_at :][: recent * self.point_size],
+            ]
+        )
+
     @functools.cached_property
     def fresh_state(self) -> Array:
         state = np.zeros(self.state_size)
         state[:STREAM_SIZE] = filled(STREAM, plan=self.address)
+        state[self.columns_at : self.rule_end] = np.tile(self._column_memory, self.columns)
         for start in (self.now_at + FILTER_SIZE, self.older_at + FILTER_SIZE):
             state[start : start + len(self.blueprint.context)] = self.blueprint.context
         return state
+
+
+def _addresses(blueprint: Blueprint) -> dict[str, int]:
+    """Of the compiled functions that a plan names."""
+    jobs = {
+        name: (getattr(blueprint.judge, name), kind)
+        for name, kind in JUDGE_SIGNATURES.items()
+        if blueprint.judge
+    }
+    if blueprint.adjustment:
+        jobs["adjust"] = blueprint.adjustment.adjust, ADJUST
+    kernels: list[Any] = [
+        job for job in zip(blueprint.kernels, SIGNATURES, strict=True) if job[0] and blueprint.cacheable
+    ]
+    with compiling_meanwhile([*kernels, *jobs.values()]):
+        decide = linked_pointer_to(by_judge.decide if blueprint.judge else by_beliefs.decide, DECIDE)
+    addresses = {name: pointer_to(*job).address for name, job in jobs.items()}
+    return addresses | dict(zip(Kernels._fields, blueprint.compile(), strict=True), decide=decide.address)
 
 
 @functools.lru_cache(maxsize=8)
@@ -120,6 +174,8 @@ def plan_for(setup: Setup, columns: int = 1, hypotheses: int = 0) -> Plan:
     cap, lag = setup.arguments.max_hypotheses, int(setup.arguments.lag)
     if cap is None:
         return _shared_plan(setup, columns, max(_FIRST_EXACT_CAPACITY, 1 << (hypotheses - 1).bit_length()))
+    if setup.arguments.model.has_judge:  # which needs only proposals of the table, and room of its own
+        cap -= cap // 5
     # A long lag must not crowd out the old regimes.
     return _shared_plan(setup, columns, max(int(cap), lag + 1 + int(cap) // 2))
 

@@ -1,14 +1,22 @@
 """One stream's state, as Python holds it."""
 
+import ctypes
 from typing import NamedTuple
 
 import numpy as np
 
-from lexo_stream.engine.layout import FILTER, FILTER_SIZE, STREAM, STREAM_SIZE, read_filter, read_stream
+from lexo_stream.engine.compression import UNFIT, compress, decompress
+from lexo_stream.engine.layout import (
+    read_filter,
+    read_stream,
+    write_filter,
+    write_stream,
+)
 from lexo_stream.engine.native.jit import entry_point
 from lexo_stream.engine.native.lanes import WIDTH
-from lexo_stream.engine.native.memory import Array, address_of, fields_of
+from lexo_stream.engine.native.memory import Array
 from lexo_stream.engine.plan import Plan, Setup, plan_for
+from lexo_stream.engine.rules import by_judge
 from lexo_stream.engine.stepping import flush_one, resume
 from lexo_stream.errors import CorruptState
 
@@ -23,11 +31,12 @@ class Saved(NamedTuple):
     recent: int
     hypotheses: int
     floats: bytes
-    """The rule's memory, the context, the table by rows, the stamps and the recent points."""
+    """What the rule and the judge remember, the context, the table by rows, the stamps and the recent points.
+    Their first bytes come first, then their second bytes and so on, compressed with Zstandard."""
 
 
 class Series:
-    __slots__ = ("address", "names", "plan", "state")
+    __slots__ = ("_memory", "_skipped", "address", "names", "plan")
 
     def __init__(self, plan: Plan, names: tuple[str, ...] = ()) -> None:
         self.names = names
@@ -35,27 +44,31 @@ class Series:
         self._allocate(plan)
 
     def _allocate(self, plan: Plan) -> None:
-        # Aligned, so that a block of lanes is one cache line.
-        memory = np.empty(plan.state_size + WIDTH - 1)
-        address = address_of(memory)
-        skipped = -(address // 8) % WIDTH
-        self.plan, self.address, self.state = plan, address + 8 * skipped, memory[skipped:][: plan.state_size]
-        self.state[:] = plan.fresh_state
+        # Aligned, so that a block of lanes is one cache line. A bytearray is the lightest owner of memory.
+        self.plan, self._memory = plan, bytearray(8 * (plan.state_size + WIDTH - 1))
+        start = ctypes.addressof(ctypes.c_char.from_buffer(self._memory))
+        self._skipped = -start % (8 * WIDTH)
+        self.address = start + self._skipped
+        self._memory[self._skipped : self._skipped + 8 * plan.state_size] = plan.fresh_state.data
+
+    @property
+    def state(self) -> Array:
+        return np.frombuffer(self._memory, np.float64, self.plan.state_size, self._skipped)
 
     def _checkpoint(self) -> tuple[int, int]:
         """The older one's hypotheses, and the points that it has seen."""
-        hypotheses, seen = read_filter(self.state, 8 * self.plan.older_at)
+        hypotheses, seen = read_filter(self._memory, self._skipped + 8 * self.plan.older_at)
         return hypotheses, seen
 
     @property
     def origin(self) -> int:
-        _, origin = read_stream(self.state)
+        _, origin = read_stream(self._memory, self._skipped)
         return int(origin)
 
     @property
     def filtered(self) -> int:
         """The number of points since `origin`."""
-        _, seen = read_filter(self.state, 8 * self.plan.now_at)
+        _, seen = read_filter(self._memory, self._skipped + 8 * self.plan.now_at)
         return int(seen)
 
     @property
@@ -65,63 +78,47 @@ class Series:
 
     def reportable(self) -> set[int]:
         """The indices at which a change may yet be located."""
-        (hypotheses, checkpointed), origin = self._checkpoint(), self.origin
-        _, starts, *_ = self._table(hypotheses).tolist()
-        return {origin + int(start) for start in (*starts, *range(checkpointed, self.filtered))}
-
-    def _table(self, hypotheses: int) -> Array:
-        plan = self.plan
-        table = self.state[plan.older_at + plan.table_at : plan.points_at]
-        return table.reshape(-1, plan.stride)[:, :hypotheses]
-
-    def _stored_parts(self, hypotheses: int, recent: int) -> tuple[Array, ...]:
-        plan, state = self.plan, self.state
-        return (
-            state[STREAM_SIZE : plan.rule_end],
-            state[plan.older_at + FILTER_SIZE :][: len(plan.blueprint.context)],
-            self._table(hypotheses),
-            state[plan.stamps_at :][: 2 * hypotheses],
-            state[plan.points_at :][: recent * plan.point_size],
-        )
+        (hypotheses, checkpointed), origin, state = self._checkpoint(), self.origin, self.state
+        starts = state[self.plan.older_starts_at :][:hypotheses].tolist()
+        pending = by_judge.pending_starts(state) if self.plan.blueprint.judge else []
+        return {origin + int(start) for start in (*starts, *pending, *range(checkpointed, self.filtered))}
 
     def save(self) -> Saved:
-        hypotheses, checkpointed = self._checkpoint()
-        recent = self.filtered - checkpointed
-        floats = b"".join([part.tobytes() for part in self._stored_parts(hypotheses, recent)])
+        plan, state = self.plan, self.state
+        hypotheses, checkpointed = read_filter(state, 8 * plan.older_at)
+        recent = read_filter(state, 8 * plan.now_at)[1] - checkpointed
+        floats = compress(state.take(plan.stored_cells(hypotheses, recent)))
         return Saved(
-            self.plan.columns, list(self.names), self.origin, checkpointed, recent, hypotheses, floats
+            plan.columns, list(self.names), read_stream(state)[1], checkpointed, recent, hypotheses, floats
         )
 
     @classmethod
     def load(cls, setup: Setup, saved: Saved) -> "Series":
         series = cls(plan_for(setup, saved.columns, saved.hypotheses + saved.recent), tuple(saved.names))
-        series._resume(saved)
+        series.resume(saved)
         return series
 
     def grow(self) -> None:
         """Double an exact detector's table."""
         saved = self.save()
         self._allocate(plan_for(self.plan.setup, self.plan.columns, 2 * self.plan.capacity))
-        self._resume(saved)
+        self.resume(saved)
 
-    def _resume(self, saved: Saved) -> None:
-        plan, floats = self.plan, np.frombuffer(saved.floats, np.float64)
-        parts = self._stored_parts(saved.hypotheses, saved.recent)
+    def resume(self, saved: Saved) -> None:
+        """Take on stored state, in a series that is fresh."""
+        plan, state, started = self.plan, self.state, saved.checkpointed > 0
         # Compiled code trusts these counts.
         if not (
-            (saved.checkpointed > 0) <= saved.hypotheses <= min(plan.capacity, saved.checkpointed)
-            and (saved.checkpointed > 0) * plan.period <= saved.recent < 2 * plan.period
+            started <= saved.hypotheses <= min(plan.capacity, saved.checkpointed)
+            and started * plan.span <= saved.recent < plan.span + plan.period
             and saved.checkpointed % plan.period == 0
-            and len(floats) == sum(part.size for part in parts)
         ):
-            raise CorruptState("the stored state does not fit its own model and lag")
-        for part in parts:
-            part[...], floats = floats[: part.size].reshape(part.shape), floats[part.size :]
-        fields_of(self.state, STREAM)["origin"] = saved.origin
-        header = fields_of(self.state[plan.older_at :], FILTER)
-        header["size"], header["seen"] = saved.hypotheses, saved.checkpointed
-        rebuild = entry_point(resume, "none(int64, int64)")
-        rebuild(self.address, saved.checkpointed + saved.recent)
+            raise CorruptState(UNFIT)
+        cells = plan.stored_cells(saved.hypotheses, saved.recent)
+        state[cells] = decompress(saved.floats, len(cells))
+        write_stream(state, 0, plan.address, saved.origin)
+        write_filter(state, 8 * plan.older_at, saved.hypotheses, saved.checkpointed)
+        entry_point(resume, "none(int64, int64)")(self.address, saved.checkpointed + saved.recent)
 
     @property
     def event(self) -> Array:
@@ -133,3 +130,8 @@ class Series:
         while decide(self.address):
             events.append(self.event.copy())
         return events
+
+    def close_past(self) -> None:
+        """Report no change that began `lag` or more points ago."""
+        if self.plan.blueprint.judge:
+            by_judge.close_past(self.state, self.filtered - 1 - self.plan.lag)

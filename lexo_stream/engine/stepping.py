@@ -2,9 +2,9 @@
 
 import math
 
-from lexo_stream.engine.checkpoints import checkpoint, rebuild, spare_row
+from lexo_stream.engine.checkpoints import checkpoint, checkpoint_is_due, rebuild, spare_row
 from lexo_stream.engine.forward import advance
-from lexo_stream.engine.kernels import MAX_WARMUP, call_learn
+from lexo_stream.engine.kernels import MAX_WARMUP, Point, call_adjust, call_learn, call_take
 from lexo_stream.engine.layout import (
     DRIFT,
     FILTER,
@@ -16,7 +16,10 @@ from lexo_stream.engine.layout import (
     STREAM,
     STREAM_TYPE,
     Stream,
+    all_missing,
+    anchor_of,
     frame_of,
+    judge_memory,
     now,
     older,
     point_at,
@@ -36,7 +39,7 @@ from lexo_stream.engine.native.memory import (
     view,
 )
 from lexo_stream.engine.native.typing import types
-from lexo_stream.engine.rule import decide, decide_remaining, rule_of
+from lexo_stream.engine.rules.confirming import call_decide
 
 BATCH = record(
     count=int,
@@ -62,27 +65,41 @@ RELEARN_AT = (1, 2, 3, 4, 6, 8, 12, 16, 24, MAX_WARMUP)
 _CELLS_A_LINE = 8
 
 
+@separate(types.none(STREAM_TYPE, FLOATS, types.int64))
+def tell_judge(stream: Stream, point: Floats, position: int) -> None:
+    plan = stream.plan
+    for column in range(plan.columns):
+        value, memory, swing = shift(point, POINT_SIZE + column), judge_memory(stream, column), 1.0
+        if plan.adjust:
+            given = Point(value, position, view(POINT, point).time)
+            swing = call_adjust(plan.adjust, (shift(memory, plan.judge_size), given))
+        if not math.isnan(swing + value[0]):
+            call_take(plan.take, (memory, position, value[0], swing))
+
+
 @separate(types.int64(STREAM_TYPE, FLOATS, types.float64, types.float64))
 def step(stream: Stream, values: Floats, time: float, offset: float) -> int:
     plan, position = stream.plan, seen(now(stream))
     if plan.exact and view(FILTER, now(stream)).size == plan.capacity:
         return FULL
-    if position == 0 and plan.warmup > 0 and _all_missing(values, plan.columns):
-        view(STREAM, stream.state).origin += 1
-        return QUIET
-
     point = point_at(stream, position)
     view(POINT, point).time, view(POINT, point).offset = time, offset
     for column in range(plan.columns):
         point[POINT_SIZE + column] = values[column]
+    if position == 0 and plan.warmup > 0 and all_missing(point, plan.columns):
+        view(STREAM, stream.state).origin += 1
+        return QUIET
+    if plan.take:
+        tell_judge(stream, point, position)
     if position < plan.warmup and position + 1 in RELEARN_AT:
         prime(plan, older(stream), point_at(stream, 0), position + 1)
         rebuild(stream, position)
         _forget_masses(stream, position)
 
-    signal = decide(stream, advance(plan, now(stream), point, spare_row(stream), rule_of(stream).anchor))
-    since_older = position + 1 - seen(older(stream))
-    if since_older == 2 * plan.period or position + 1 == plan.period:
+    new_mass = advance(plan, now(stream), point, spare_row(stream), anchor_of(stream))
+    view(POINT, point).new_mass = new_mass
+    signal: int = call_decide(plan.decide, (stream, new_mass, False))
+    if checkpoint_is_due(stream):
         checkpoint(stream)
     return signal
 
@@ -101,14 +118,6 @@ def _forget_masses(stream: Stream, count: int) -> None:
 
 
 @inlined
-def _all_missing(values: Floats, count: int) -> bool:
-    missing = 0
-    for column in range(count):
-        missing += math.isnan(values[column])
-    return missing == count
-
-
-@inlined
 def _locked(state_address: int) -> Stream:
     state = floats_at(state_address)
     return Stream(state, floats_at(Stream(state, state).plan.locked_scratch))
@@ -123,7 +132,7 @@ def feed_one(state_address: int, value: float) -> int:
 @inlined
 def _fetch_ahead(plan: Record, state: Floats) -> None:
     """All that a quiet step touches, on the guess that the next stream has this one's plan."""
-    prefetch(shift(state, plan.now_at + 2 * plan.filter_size))
+    prefetch(shift(state, plan.older_at))
     for cell in range(plan.points_at, plan.stamps_at, _CELLS_A_LINE):
         prefetch(shift(state, cell))
     for cell in range(0, plan.now_at + plan.filter_size, _CELLS_A_LINE):
@@ -156,7 +165,8 @@ def feed_batch(batch_address: int) -> None:
 
 
 def flush_one(state_address: int) -> bool:
-    return decide_remaining(_locked(state_address))
+    stream = _locked(state_address)
+    return bool(call_decide(stream.plan.decide, (stream, 0.0, True)) == DRIFT)
 
 
 def resume(state_address: int, count: int) -> None:

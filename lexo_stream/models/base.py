@@ -59,6 +59,10 @@ class Model(base.Base, abc.ABC):
         return False
 
     @property
+    def has_judge(self) -> bool:
+        return False
+
+    @property
     def least_columns(self) -> int:
         return 1
 

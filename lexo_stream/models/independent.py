@@ -53,16 +53,23 @@ class Independent(Model):
     def needs_clock(self) -> bool:
         return self.model.needs_clock
 
+    @property
+    def has_judge(self) -> bool:
+        return self.model.has_judge
+
     def blueprint(self, columns: int) -> Blueprint:
         validation.whole("the number of columns", columns, 1, MAX_COLUMNS)
         inner = self.model.blueprint(1)
         return Blueprint(
-            Kernels(observe, describe, compare, learn),
+            Kernels(observe, describe, None if inner.judge else compare, learn),
             columns * inner.belief_size + _WORKING_ROWS,
             tuple(Parameter(name, (column,)) for column in range(columns) for name, _ in inner.parameters),
             settings=nested_settings(inner, filled(SHAPE, columns=columns)),
             context=np.tile(inner.context, columns),
             warmup=inner.warmup,
+            judge=inner.judge,
+            adjustment=inner.adjustment,
+            fine_every=inner.fine_every,
         )
 
 

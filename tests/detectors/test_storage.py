@@ -12,12 +12,14 @@ from scipy import stats
 
 from lexo_stream import EXO, LEXO, models
 from lexo_stream.detectors.pipeline import Pipeline
+from lexo_stream.detectors.storage import FORMAT_VERSION
 from lexo_stream.errors import CorruptState
 from tests.detectors.make_stored import FIELDS, summary
 from tests.detectors.streams import CASES, LENGTH, TIMES, case, events
 from tests.models.families import Geometric
 
 STORED = Path(__file__).parent / "stored"
+VERSIONS = [f"v{number}" for number in range(1, FORMAT_VERSION + 1)]
 COPIES = [
     lambda detector: detector,
     lambda detector: LEXO.from_bytes(detector.to_bytes()),
@@ -98,27 +100,42 @@ def test_every_truncation_and_every_altered_byte_is_refused():
 
 def test_a_newer_version_is_refused():
     data = LEXO().to_bytes()
-    with pytest.raises(ValueError, match=r"version 2.*newer"):
-        LEXO.from_bytes(data[:4] + struct.pack("<H", 2) + data[6:])
+    with pytest.raises(ValueError, match=rf"version {FORMAT_VERSION + 1}.*newer"):
+        LEXO.from_bytes(data[:4] + struct.pack("<H", FORMAT_VERSION + 1) + data[6:])
 
 
+def test_one_version_is_never_read_as_another():
+    data = LEXO().to_bytes()
+    with pytest.raises(CorruptState, match="altered"):
+        LEXO.from_bytes(data[:4] + struct.pack("<H", 1) + data[6:])
+
+
+def assert_carried_on(found, stored, exactly):
+    """An earlier default model estimated a little differently."""
+    assert [event[:3] for event in summary(found)] == [event[:3] for event in stored["events"]] != []
+    for ours, theirs in zip(summary(found), stored["events"], strict=True):
+        assert float(ours[3]) == pytest.approx(float(theirs[3]), rel=0 if exactly else 0.01)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
 @pytest.mark.parametrize("name", CASES)
-def test_version_1_opens_and_carries_on(name):
-    stored = json.loads((STORED / "v1" / "streams.json").read_text())[name]
+def test_each_version_opens_and_carries_on(name, version):
+    stored = json.loads((STORED / version / "streams.json").read_text())[name]
     times, rest = TIMES[stored["taken"] :], stored["rest"]
-    data = (STORED / "v1" / f"{name}.bin").read_bytes()
-    assert summary(events(LEXO.from_bytes(data), rest, times[: len(rest)])) == stored["events"] != []
+    detector = LEXO.from_bytes((STORED / version / f"{name}.bin").read_bytes())
+    assert_carried_on(events(detector, rest, times[: len(rest)]), stored, not detector.model.has_judge)
 
 
-def test_version_1_pickles_and_pipeline_snapshots_open():
-    stored = json.loads((STORED / "v1" / "streams.json").read_text())["auto"]
-    detector = pickle.loads((STORED / "v1" / "auto.pickle").read_bytes())
-    assert summary(events(detector, stored["rest"])) == stored["events"]
+@pytest.mark.parametrize("version", VERSIONS)
+def test_each_versions_pickles_and_pipeline_snapshots_open(version):
+    stored = json.loads((STORED / version / "streams.json").read_text())["auto"]
+    detector = pickle.loads((STORED / version / "auto.pickle").read_bytes())
+    assert_carried_on(events(detector, stored["rest"]), stored, False)
 
     pipeline = Pipeline(lambda _: detector, FIELDS)
-    pipeline.restore("key", (STORED / "v1" / "pipeline-key.bin").read_bytes())
+    pipeline.restore("key", (STORED / version / "pipeline-key.bin").read_bytes())
     found = pipeline.process(["key"] * len(stored["rest"]), [stored["rest"]]).detections
-    assert summary(detection.changepoint for detection in found) == stored["events"]
+    assert_carried_on([detection.changepoint for detection in found], stored, False)
 
 
 class Named(LEXO):

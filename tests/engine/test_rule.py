@@ -1,5 +1,7 @@
 """The event rule, under the default model and under a conjugate one."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -77,7 +79,7 @@ def test_a_change_that_goes_the_other_way_raises_no_warning(model):
 
 @either_model
 def test_a_warning_comes_just_before_every_event_even_a_late_one(model):
-    values = noisy((500, 0), (5, 50), (600, 0.6), (300, 5), (300, 4))
+    values = noisy((500, 0), (5, 50), (600, 0.8), (300, 5), (300, 3))
     warnings, drifts = signals(LEXO(model), values)
     confirmed = np.flatnonzero(drifts)
     assert len(confirmed) == 3
@@ -105,10 +107,38 @@ def test_flush_reports_every_change_among_the_last_points_once():
     assert detector.flush() == []
 
 
+def test_the_tail_of_a_step_is_no_further_event():
+    assert events(noisy((300, 70), (12, 7), (300, 0))) == [(300, "down")]
+    assert events(noisy((300, 70), (100, 7), (300, 0))) == [(300, "down"), (400, "down")]
+
+
+@pytest.mark.parametrize("model", [models.Auto(), KNOWN_NOISE, models.Normal()], ids=repr)
+@pytest.mark.parametrize(("first", "second"), [(1000, -200), (100, 20), (60, -12)])
+@pytest.mark.parametrize("apart", [12, 30])
+def test_a_large_change_does_not_hide_the_next(model, first, second, apart):
+    values = noisy((200, 0), (apart, first), (200, first + second))
+    assert [index for index, _ in events(values, model)] == [200, 200 + apart]
+
+
+@pytest.mark.parametrize("model", [models.Auto(), KNOWN_NOISE, models.Normal()], ids=repr)
+@pytest.mark.parametrize("gap", [3, 30, 500, 6000])
+def test_missing_values_are_no_evidence(model, gap):
+    for seed in range(5):
+        assert events(noisy((300, 0), (gap, math.nan), (200, 0), seed=seed), model) == []
+        assert events(noisy((300, 0), (3, 50), (gap, math.nan), (200, 0), seed=seed), model) == []
+        (change,) = changes(noisy((300, 0), (gap, math.nan), (100, 10), seed=seed), model)
+        assert (change.parameter, change.direction) == ("mean", "up")
+        assert change.index - gap in (300, 301)
+
+
 @either_model
-def test_the_tail_of_a_step_is_no_further_event(model):
-    assert events(noisy((300, 70), (12, 13), (12, 3), (300, 0)), model) == [(300, "down")]
-    assert events(noisy((300, 70), (100, 13), (300, 0)), model) == [(300, "down"), (400, "down")]
+def test_min_change_is_a_share_of_the_last_reported_value(model):
+    values = noisy((300, 200), (300, 206), (300, 214), (300, 190))
+    assert len(changes(values, model)) == 3
+    first, second = changes(values, model, min_change=0.05)
+    assert (first.index, second.index) == (600, 900)
+    assert first.relative_change == pytest.approx(0.07, abs=0.005)
+    assert second.relative_change == pytest.approx(-24 / 214, abs=0.005)
 
 
 def test_a_fall_that_is_not_wanted_still_moves_the_reference():

@@ -16,12 +16,13 @@ from llvmlite import binding as llvm
 from numba.core import event
 
 from lexo_stream.engine.native.calls import by_symbol
+from lexo_stream.engine.native.helper_compiler import HelperCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[2]
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
-_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
 _keep_alive: list[Any] = []
 _unlinked: list[tuple[str, Callable[..., Any], Any]] = []
 _building = threading.RLock()
@@ -66,6 +67,12 @@ def pointer_to(function: Callable[..., Any], signature: Any, cacheable: bool = T
     return _build(
         lambda cache: numba.cfunc(signature, cache=cache and cacheable, **_OPTIONS)(_versioned(function))
     )
+
+
+def linked_pointer_to(function: Callable[..., Any], signature: Any) -> Any:
+    """As `pointer_to`, for a function that calls `separate` ones."""
+    _link_separate()
+    return pointer_to(function, signature)
 
 
 @functools.cache

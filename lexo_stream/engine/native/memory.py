@@ -48,9 +48,16 @@ def fields_of(floats: Array, layout: np.dtype[np.void]) -> Any:
 
 def reader(layout: np.dtype[np.void]) -> Callable[..., tuple[Any, ...]]:
     """`read(floats, byte_offset=0)` gives a record's fields in order, ten times as fast as `fields_of`."""
-    return struct.Struct(
-        "".join("q" if layout[n].kind == "i" else "d" for n in range(cells(layout)))
-    ).unpack_from
+    return _struct_of(layout).unpack_from
+
+
+def writer(layout: np.dtype[np.void]) -> Callable[..., None]:
+    """`write(floats, byte_offset, *fields)` is the reverse of `reader`."""
+    return _struct_of(layout).pack_into
+
+
+def _struct_of(layout: np.dtype[np.void]) -> struct.Struct:
+    return struct.Struct("".join("q" if layout[n].kind == "i" else "d" for n in range(cells(layout))))
 
 
 def address_of(array: NDArray[Any]) -> int:

@@ -1,11 +1,8 @@
-"""`Auto(period=...)`: take a learnt cycle out of the values, and give the rest to the model inside.
+"""`Auto(period=...)`: take a learnt cycle out of each value, before the filter and the judge see it.
 
-The cycle is cut into bins. A bin expects what it held in the last five cycles, less the *baseline* of the
-time: the mean of those near their median, so that one or two odd cycles leave no echo.
-
-The baseline is what keeps a lasting shift out of the profile. A point is learnt one cycle late, and by then
-the baseline has followed the regime's level at that point only as far as the whole cycle since bears out.
-A shift that lasts is thus taken off from its first point, and a shape that recurs is not, and is learnt.
+The cycle is cut into bins, and each *turn* of it is filed as a whole. A turn is first moved to the level of
+the one before, so a shift that lasts never gets into the shape. A bin then expects the mean of those of its
+last five turns that lie near their median, so one or two odd turns leave no echo.
 """
 
 import math
@@ -13,84 +10,58 @@ from datetime import timedelta
 
 import numpy as np
 
-from lexo_stream.engine.forward import IMPOSSIBLE
-from lexo_stream.engine.kernels import (
-    MAX_WARMUP,
-    Blueprint,
-    Frame,
-    Kernels,
-    Point,
-    Regime,
-    call_compare,
-    call_describe,
-    call_learn,
-    call_observe,
-    regime_of,
-)
+from lexo_stream.engine.kernels import Adjustment, Point
 from lexo_stream.engine.native.jit import compiled, inlined
 from lexo_stream.engine.native.memory import Floats, Record, cells, copy, filled, record, shift, stack, view
-from lexo_stream.models.learning import given_or, insert_in_order
-from lexo_stream.models.nesting import inner_frame, inner_of, nested_settings, own_settings
+from lexo_stream.models.learning import insert_in_order
 
 MAX_BINS = 2016
-MAX_CLOCK_BINS = 720
+MAX_CLOCK_BINS = 360
 """A period that is a duration gets room for this many before the spacing of its points is known."""
 
-PERIOD = record(length=float, by_clock=int, room=int)  # then the inner model's fresh context
 CYCLE = record(
+    length=float,
+    by_clock=int,
     bins=int,  # 0 until the spacing of the points is known
     spacings=int,
     zero=float,  # the position or time in the middle of bin 0
-    watching=int,  # whether the profile is known well enough to look for changes
-    # The present visit to a bin.
-    visit=float,
+    turns=int,  # that were filed
+    visit=float,  # the number of the present visit to a bin, counted through all turns
     visit_points=float,
     expected=float,
-    baseline=float,
-    level_sum=float,  # over the bins, of `BIN.level`
-    levels=float,
-    # From the second cycle: the mean level, and the latest differences from the first.
-    centre=float,
-    rehearsed=int,
-    previous=float,
-    # The range of the regimes' std in this cycle, and its log ratio in the last two.
-    turn=float,
-    quietest=float,
-    loudest=float,
-    swing=float,
-    earlier_swing=float,
-)
-BIN = record(latest=float, level=float)  # then the cycles before, newest first
-_EARLIER = 4
-_CYCLE_SIZE, _BIN_SIZE, _PERIOD_SIZE = cells(CYCLE), cells(BIN) + _EARLIER, cells(PERIOD)
-_CANDIDATES, _MOMENTS = _EARLIER + 1, 8
-_MEAN, _STD = 0, 1  # the inner model's first two parameters
+    baseline=float,  # what is taken off a value to bring it to the level of the filed turns
+    shape_mean=float,
+    centre=float,  # what is added to a value's distance from the shape
+    last=float,  # the last result
+    uneven=int,  # whether some part of the last turn stood off from the rest
+    swing=float,  # the ratio of the loudest part of the last turn to its quietest
+    usual_swing=float,
+)  # then the bins
+TURNS = 5
+"""A bin has a cell for each. The first holds what it expects until it is visited, and then what it saw."""
+_BINS_AT = cells(CYCLE)
 
-_NEAR = 3.0  # in standard deviations
-_SPACINGS = 7
-_SETTLED_AGE = 10
+_NEAR_TURNS = 3.0
 _SWING_MARGIN = 1.5
-_PROFILE_DOUBT = 0.7  # off the log odds of a change, as the profile's errors add chance patterns
-_LEAST_SWING = 0.5  # what is left over also shrinks as the profile is learnt
+_UNEVEN = 8.0  # about four standard errors of a median, in median deviations
+_FEWEST_TURNS = 3
+_SPACINGS = 7
+_PART_BINS, _MOST_PARTS = 24, 12
+_ROUNDING = 1e-12
 
 
-def with_cycle(inner: Blueprint, period: int | timedelta) -> Blueprint:
-    if isinstance(period, timedelta):
-        shape = filled(PERIOD, length=period / timedelta(microseconds=1), by_clock=True, room=MAX_CLOCK_BINS)
-        room, bins = MAX_CLOCK_BINS, 0
-    else:
-        room = bins = _bins_for.py_func(period, MAX_BINS)  # type: ignore[attr-defined]
-        shape = filled(PERIOD, length=period, room=room)
-    cycle = filled(
-        CYCLE, bins=bins, visit=math.nan, quietest=math.inf, swing=math.inf, earlier_swing=math.inf
+def cycle_adjustment(period: int | timedelta) -> Adjustment:
+    by_clock = isinstance(period, timedelta)
+    length = period / timedelta(microseconds=1) if isinstance(period, timedelta) else period
+    room = MAX_CLOCK_BINS if by_clock else count_bins(length)
+    header = filled(
+        CYCLE, length=length, by_clock=by_clock, bins=0 if by_clock else room, visit=math.nan, swing=math.inf
     )
-    return inner._replace(
-        kernels=Kernels(observe, describe, compare, learn),
-        settings=nested_settings(inner, np.append(shape, inner.context)),
-        context=np.concatenate(
-            [inner.context, cycle, np.zeros(MAX_WARMUP), np.full(room * _BIN_SIZE, np.nan)]
-        ),
-    )
+    return Adjustment(adjust, np.append(header, np.full(room * TURNS, np.nan)))
+
+
+def count_bins(period: float) -> int:
+    return int(_bins_for.py_func(period, MAX_BINS))  # type: ignore[attr-defined]
 
 
 @inlined
@@ -100,170 +71,127 @@ def _bins_for(points: float, room: int) -> int:
 
 
 @inlined
-def _cycle(frame: Frame) -> Record:
-    return view(CYCLE, shift(frame.context, inner_of(frame).context_size))
+def _bin(memory: Floats, number: int) -> Floats:
+    return shift(memory, _BINS_AT + number * TURNS)
 
 
-@inlined
-def _rehearsal(frame: Frame) -> Floats:
-    return shift(frame.context, inner_of(frame).context_size + _CYCLE_SIZE)
-
-
-@inlined
-def _bin(frame: Frame, number: int) -> Floats:
-    return shift(_rehearsal(frame), MAX_WARMUP + number * _BIN_SIZE)
-
-
-@inlined
-def _inside(frame: Frame) -> Frame:
-    return inner_frame(frame, 0, frame.log_weights, frame.size)
-
-
-def learn(frame: Frame, values: Floats, count: int, step: int) -> None:
-    call_learn(inner_of(frame).learn, (_inside(frame), values, count, step))
-
-
-def observe(frame: Frame, point: Point) -> None:
-    inner, cycle, x, residual = inner_of(frame), _cycle(frame), point.values[0], stack(1)
-    level, std, age = _leading_regime(frame)
-    residual[0] = _take_out_cycle(frame, point, level, std)
-    if cycle.watching:
-        _track_swing(cycle, std, age)
-        frame.log_weights[frame.size - 1] -= _PROFILE_DOUBT
-        call_observe(inner.observe, (_inside(frame), Point(residual, point.position, point.time)))
-        return
-
-    if math.isnan(residual[0]):
-        # Too early to tell a change from the cycle. The one regime meanwhile describes the raw values.
-        call_observe(inner.observe, (_inside(frame), point))
-    else:
-        _start_watching(frame, Point(residual, point.position, point.time))
-    for hypothesis in range(frame.size):
-        frame.log_weights[hypothesis] = IMPOSSIBLE if hypothesis else 0.0
-    cycle.previous = given_or(x, cycle.previous)
-
-
-@compiled
-def _leading_regime(frame: Frame) -> tuple[float, float, int]:
-    """Its level, its std and its age."""
-    if not _cycle(frame).watching:
-        return math.nan, math.inf, 0
-    leader, moments = 0, stack(_MOMENTS)
-    for hypothesis in range(frame.size - 1):
-        if frame.log_weights[hypothesis] > frame.log_weights[leader]:
-            leader = hypothesis
-    regime = regime_of(frame, leader)
-    call_describe(inner_of(frame).describe, (_inside(frame), regime, moments))
-    return moments[2 * _MEAN], moments[2 * _STD], regime.end - regime.start
-
-
-@compiled
-def _take_out_cycle(frame: Frame, point: Point, level: float, std: float) -> float:
-    """The value less its bin's profile, or NaN while the bin has held fewer than two."""
-    period, cycle, x = view(PERIOD, own_settings(frame)), _cycle(frame), point.values[0]
-    clock = point.time if period.by_clock else float(point.position)
+def adjust(memory: Floats, point: Point) -> float:
+    cycle, x = view(CYCLE, memory), point.values[0]
+    clock = point.time if cycle.by_clock else float(point.position)
     if cycle.bins == 0:
-        _learn_spacing(frame, period, clock)
+        _learn_spacing(cycle, _bin(memory, 0), clock)
     if math.isnan(x) or cycle.bins == 0:
         return math.nan
-    visit = np.floor((clock - cycle.zero) / period.length * cycle.bins + 0.5)
-    cell = _bin(frame, int(visit % cycle.bins))
+    visit = np.floor((clock - cycle.zero) / cycle.length * cycle.bins + 0.5)
+    cell = _bin(memory, int(visit % cycle.bins))
     if visit != cycle.visit:
-        cycle.visit, cycle.visit_points = visit, 0.0
-        if not cycle.watching and not math.isnan(view(BIN, cell).latest):
-            _rehearse(frame, view(BIN, cell).latest, x)
-        cycle.expected = _learn_bin(cycle, cell, level, std)
+        if abs(visit // cycle.bins - cycle.visit // cycle.bins) > 0.0:
+            _file_turn(memory)
+        cycle.visit, cycle.visit_points, cycle.expected, cell[0] = visit, 0.0, cell[0], 0.0
     cycle.visit_points += 1.0
-    latest = given_or(view(BIN, cell).latest, x)
-    view(BIN, cell).latest = x if cycle.visit_points == 1.0 else latest + (x - latest) / cycle.visit_points
-    residual: float = x - cycle.expected + cycle.centre
-    return residual
+    cell[0] += (x - cycle.baseline - cell[0]) / cycle.visit_points
+    if cycle.turns == 0:
+        return math.nan
+    result = x - cycle.expected + cycle.centre
+    if not abs(result - cycle.last) < _ROUNDING * (abs(x) + abs(cycle.expected) + abs(result)):
+        cycle.last = result
+    point.values[0] = cycle.last
+    return float(cycle.usual_swing) if cycle.turns > 1 else math.nan
 
 
 @inlined
-def _learn_spacing(frame: Frame, period: Record, time: float) -> None:
+def _learn_spacing(cycle: Record, spacings: Floats, time: float) -> None:
     """Size the bins by the median time between the first points."""
-    cycle, spacings = _cycle(frame), _rehearsal(frame)
     if time > cycle.zero and cycle.spacings > 0:
         insert_in_order(spacings, cycle.spacings - 1, time - cycle.zero)
     cycle.spacings += time > cycle.zero or cycle.spacings == 0
     cycle.zero = time
     if cycle.spacings > _SPACINGS:
-        cycle.bins = _bins_for(period.length / spacings[_SPACINGS // 2], period.room)
-
-
-@inlined
-def _rehearse(frame: Frame, earlier: float, x: float) -> None:
-    cycle = _cycle(frame)
-    _rehearsal(frame)[cycle.rehearsed % MAX_WARMUP] = (x - earlier) * math.sqrt(0.75)  # as noisy as the third
-    cycle.rehearsed += 1
-    # Whichever is nearer to the point before, as the other may be a spike.
-    ordinary = x if abs(x - cycle.previous) < abs(earlier - cycle.previous) else earlier
-    cycle.centre += (ordinary - cycle.centre) / cycle.rehearsed
-
-
-@inlined
-def _learn_bin(cycle: Record, cell: Floats, level: float, std: float) -> float:
-    """File the bin's last visit with those before, and return what they lead one to expect."""
-    last, earlier, ordered, count = view(BIN, cell), shift(cell, _BIN_SIZE - _EARLIER), stack(_CANDIDATES), 0
-    if not math.isnan(last.level):
-        borne_out = cycle.level_sum / cycle.levels
-        cycle.baseline = min(max(last.level, min(cycle.baseline, borne_out)), max(cycle.baseline, borne_out))
-        cycle.level_sum, cycle.levels = cycle.level_sum - last.level, cycle.levels - 1.0
-    last.level = level - cycle.centre
-    if not math.isnan(last.level):
-        cycle.level_sum, cycle.levels = cycle.level_sum + last.level, cycle.levels + 1.0
-
-    value = last.latest - cycle.baseline
-    for age in range(_CANDIDATES):
-        if not math.isnan(value):
-            insert_in_order(ordered, count, value)
-            count += 1
-        if age < _EARLIER:
-            earlier[age], value = value, earlier[age]
-    if count < 2:
-        return math.nan
-    median, near, offset = 0.5 * (ordered[(count - 1) // 2] + ordered[count // 2]), 0.0, 0.0
-    for candidate in range(count):
-        if abs(ordered[candidate] - median) <= _NEAR * std:
-            near, offset = near + 1.0, offset + ordered[candidate] - median
-    expected: float = median + offset / near  # NaN where the cycles are split evenly
-    return expected
+        cycle.bins = _bins_for(cycle.length / spacings[_SPACINGS // 2], MAX_CLOCK_BINS)
+        for cell in range(_SPACINGS):
+            spacings[cell] = math.nan
 
 
 @compiled
-def _start_watching(frame: Frame, point: Point) -> None:
-    """Start the inner model afresh, as the first regime, on noise that it has rehearsed."""
-    inner, cycle, rehearsal = inner_of(frame), _cycle(frame), _rehearsal(frame)
-    count = min(cycle.rehearsed, MAX_WARMUP)
-    for position in range(count):
-        rehearsal[position] += cycle.centre
-    alone = inner_frame(frame, 0, frame.log_weights, 1)
-    copy(frame.context, shift(own_settings(frame), _PERIOD_SIZE), inner.context_size)
-    call_learn(inner.learn, (alone, rehearsal, count, 1))
-    call_observe(inner.observe, (alone, point))
-    cycle.watching, cycle.turn = True, cycle.visit
+def _median_difference(memory: Floats, first: int, end: int, about: float) -> float:
+    """Over these bins, of the last turn less the one before; unless `about` is NaN, of its distance from
+    that.
+
+    It selects by counting, as there is no room to sort.
+    """
+    low, high, pivot = -math.inf, math.inf, 0.0
+    while True:
+        below = above = present = 0
+        lower = higher = math.nan
+        for turn in range(end - first):
+            cell = _bin(memory, first + turn * 7919 % (end - first))  # out of order, for pivots that halve
+            value = cell[0] - cell[1] if math.isnan(about) else abs(cell[0] - cell[1] - about)
+            present += not math.isnan(value)
+            below, above = below + (value < pivot), above + (value > pivot)
+            lower, higher = value if low < value < pivot else lower, value if pivot < value < high else higher
+        if 2 * below > present:
+            high, pivot = pivot, lower
+        elif 2 * above > present:
+            low, pivot = pivot, higher
+        else:
+            return pivot
+
+
+@compiled
+def _file_turn(memory: Floats) -> None:
+    cycle = view(CYCLE, memory)
+    offset, parts = (
+        _median_difference(memory, 0, cycle.bins, math.nan),
+        min(max(cycle.bins // _PART_BINS, 1), _MOST_PARTS),
+    )
+    noise, quietest, loudest = _median_difference(memory, 0, cycle.bins, offset), math.inf, 0.0
+    furthest = 0.0
+    for part in range(parts):
+        first, end = part * cycle.bins // parts, (part + 1) * cycle.bins // parts
+        level = _median_difference(memory, first, end, math.nan)
+        spread = _median_difference(memory, first, end, level)
+        quietest, loudest = min(quietest, spread), max(loudest, spread)
+        if spread > 0.0:
+            furthest = max(furthest, abs(level - offset) * math.sqrt(end - first) / spread)
+    # Noise has its cycle too: a swing that both of the last two turns had is no change.
+    swing = math.inf if cycle.turns == 0 else loudest / quietest if loudest > 0.0 else 1.0
+    cycle.swing, cycle.usual_swing = swing, _SWING_MARGIN * min(swing, cycle.swing)
+
+    # A turn with a step in it would leave that step in the shape. If the next is like it, that is filed.
+    uneven = furthest > _UNEVEN
+    skipped, cycle.uneven = uneven and not cycle.uneven and cycle.turns >= _FEWEST_TURNS, uneven
+
+    summed, known = 0.0, 0
+    for number in range(cycle.bins):
+        cell = _bin(memory, number)
+        cell[0] = math.nan if skipped else cell[0] - offset
+        expected = _expectation(cell, _NEAR_TURNS * noise)
+        if not skipped:
+            copy(shift(cell, 1), cell, TURNS - 1)
+        cell[0] = expected if not math.isnan(cell[2]) or cycle.turns == 0 else math.nan
+        if not math.isnan(cell[0]):
+            summed, known = summed + cell[0], known + 1
+    # The shape is kept about its mean, or errors in the offsets would add up. A shape that was relearnt moves
+    # that mean at a stroke, and must not move the result.
+    drift = summed / max(known, 1) - cycle.shape_mean
+    cycle.centre += drift if cycle.turns < 2 or abs(drift) <= 0.5 * noise else 0.0
+    cycle.shape_mean += drift
+    cycle.baseline += 0.0 if skipped else offset
+    cycle.turns += 1
 
 
 @inlined
-def _track_swing(cycle: Record, std: float, age: int) -> None:
-    if abs(cycle.visit - cycle.turn) >= cycle.bins and cycle.loudest > 0.0:
-        cycle.earlier_swing, cycle.swing = cycle.swing, math.log(cycle.loudest / cycle.quietest)
-        cycle.turn, cycle.quietest, cycle.loudest = cycle.visit, math.inf, 0.0
-    if age >= _SETTLED_AGE:
-        cycle.quietest, cycle.loudest = min(cycle.quietest, std), max(cycle.loudest, std)
-
-
-def describe(frame: Frame, regime: Regime, moments: Floats) -> None:
-    call_describe(inner_of(frame).describe, (_inside(frame), regime, moments))
-
-
-def compare(frame: Frame, before: Regime, after: Regime, effects: Floats) -> None:
-    inner, cycle, old, new = inner_of(frame), _cycle(frame), stack(_MOMENTS), stack(_MOMENTS)
-    call_compare(inner.compare, (_inside(frame), before, after, effects))
-    call_describe(inner.describe, (_inside(frame), before, old))
-    call_describe(inner.describe, (_inside(frame), after, new))
-    # Noise has its cycle too: a swing that both of the last two cycles had is no change.
-    usual = max(_SWING_MARGIN * min(cycle.swing, cycle.earlier_swing), _LEAST_SWING)
-    if not abs(math.log(new[2 * _STD] / old[2 * _STD])) > usual:
-        effects[_STD] = 0.0
+def _expectation(cell: Floats, near: float) -> float:
+    """NaN where the turns are split evenly."""
+    ordered, count = stack(TURNS), 0
+    for turn in range(TURNS):
+        if not math.isnan(cell[turn]):
+            insert_in_order(ordered, count, cell[turn])
+            count += 1
+    if count == 0:
+        return math.nan
+    median, kept, offset = 0.5 * (ordered[(count - 1) // 2] + ordered[count // 2]), 0.0, 0.0
+    for turn in range(count):
+        if abs(ordered[turn] - median) <= near + _ROUNDING * abs(median):
+            kept, offset = kept + 1.0, offset + ordered[turn] - median
+    return float(median + offset / kept)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from river.drift import datasets
 
-from benchmarks.accuracy import scores
+from benchmarks.accuracy import real, scores
 from benchmarks.accuracy.streams import Changing, changing_streams, quiet_streams
 from tests.models.auto.scenes import changes, levels
 from tests.shared_data import data_path
@@ -47,11 +47,18 @@ def test_sharp_on_changes(name):
     assert gappy.error <= 1.5 * score.error + 1
 
 
-def test_annotated_series():
-    series = scores.read_marked_series(data_path("tcpd").parent)
-    found = [(marks, located(values), len(values)) for values, marks in series]
-    assert np.mean([scores.marked_f1(*one[:2]) for one in found]) >= 0.72
-    assert np.mean([scores.marked_cover(*one) for one in found]) >= 0.65
+def test_real_series_score_as_published():
+    series = real.read_all(data_path("tcpd").parent)
+    found = {
+        kind: real.SCORES[kind](some, [located(one.values) for one in some]) for kind, some in series.items()
+    }
+    assert found["latency"]["F1"] >= 0.62
+    assert found["latency"]["events that are marked"] >= 0.62
+    assert found["TCPD"]["F1"] >= 0.69
+    assert found["TCPD"]["cover"] >= 0.66
+    assert found["metrics"]["events per 1,000 points"] <= 2.5
+    assert real.added_steps_found(series["metrics"], 2, np.random.default_rng(1)) >= 0.93
+    assert [located(one.values) for one in series["TCPD"] if one.name == "nile"] == [[28]]
 
 
 def test_cloudwatch_metrics():
@@ -63,8 +70,8 @@ def test_cloudwatch_metrics():
 
 def test_a_runner_s_intervals():
     found = np.array(located([row["Pace"] for _, row in datasets.RunLog()]))
-    assert all(np.abs(found - step).min() <= 2 for step in (60, 96, 204, 240, 258, 317))
-    assert len(found) <= 12
+    assert all(np.abs(found - step).min() <= 2 for step in (60, 96, 114, 174, 204, 240, 258, 317))
+    assert len(found) == 8
 
 
 def test_reporting_nothing_scores_as_published():

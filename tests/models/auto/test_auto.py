@@ -133,9 +133,11 @@ def test_estimates_are_those_of_the_regimes():
     rng = np.random.default_rng(0)
     detector = LEXO()
     (change,) = detector.update_many(np.r_[10 + 2 * noise(3000), rng.normal(50 + 0.1 * np.arange(3000), 3)])
-    assert change.before["mean"].mean == pytest.approx(10, abs=0.15)
-    assert change.before["mean"].variance == pytest.approx(4 / 3000, rel=0.4)
-    assert change.before["std"].mean == pytest.approx(2, rel=0.07)
+    # The old regime is summed up over its last hundred or two values.
+    level, doubt = change.before["mean"]
+    assert 4 / 300 < doubt < 4 / 100
+    assert level == pytest.approx(10, abs=3 * math.sqrt(doubt))
+    assert change.before["std"].mean == pytest.approx(2, rel=0.15)
     assert change.before["slope"].mean == 0
     assert change.after["mean"].mean == pytest.approx(51, abs=3)
     present = detector.parameters(lag=0)
@@ -148,7 +150,7 @@ def test_the_mean_of_zeros_and_ones_is_their_share():
     flags = np.random.default_rng(0).random(3000) < levels((2000, 0.1), (1000, 0.5))
     (change,) = changes(flags)
     assert (change.parameter, change.direction) == ("mean", "up")
-    assert change.before["mean"].mean == pytest.approx(flags[:2000].mean(), abs=0.005)
+    assert change.before["mean"].mean == pytest.approx(0.1, abs=3 * change.before["mean"].variance ** 0.5)
 
 
 def test_the_mean_of_a_random_walk_is_where_it_stands():

@@ -40,6 +40,20 @@ def test_one_odd_day_goes_up_and_down_and_leaves_no_echo(period):
     ]
 
 
+def test_one_dip_goes_down_and_up_and_leaves_no_echo():
+    values = np.array(read("art_daily_jumpsup")[0])
+    values[2988:3096] *= 0.3
+    assert found(288, values) == [(pytest.approx(2988, abs=5), "down"), (pytest.approx(3096, abs=5), "up")]
+
+
+def test_a_new_shape_is_learnt():
+    xs = sine(100, 20)
+    xs[(np.arange(2000) >= 800) & (np.arange(2000) % 100 // 20 == 2)] += 12
+    indices = [index for index, _ in found(100, xs)]
+    assert indices[:2] == [840, 860]
+    assert max(indices) < 1300
+
+
 @pytest.mark.parametrize("period", [336, 7 * DAY])
 def test_taxi_holidays(period):
     days = [change.time.date() for change in events(LEXO(models.Auto(period)), *read("nyc_taxi"))]
@@ -63,10 +77,13 @@ def test_the_mean_is_that_of_the_whole_cycle():
 
 
 def test_spikes_and_an_early_outage_leave_no_echo():
-    xs = sine(100, 12)
-    xs[[0, 57, 130, 640]] = 1e15
-    xs[20:50] -= 30
-    assert found(100, xs) == []
+    quiet = 0
+    for seed in range(40):
+        xs = sine(100, 12, seed)
+        xs[[0, 57, 130, 640]] = 1e15
+        xs[20:50] -= 30
+        quiet += found(100, xs) == []
+    assert quiet >= 39
 
 
 def test_a_cycle_with_no_noise():

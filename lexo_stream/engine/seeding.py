@@ -1,0 +1,64 @@
+"""Starting a judged stream in mid-course, from a table of hypotheses and the raw points since."""
+
+import numpy as np
+
+from lexo_stream.engine.checkpoints import checkpoint, checkpoint_is_due, spare_row
+from lexo_stream.engine.forward import advance
+from lexo_stream.engine.layout import (
+    FILTER_SIZE,
+    POINT,
+    Stream,
+    newer,
+    now,
+    older,
+    point_at,
+    seen,
+    write_filter,
+    write_stream,
+)
+from lexo_stream.engine.native.jit import entry_point
+from lexo_stream.engine.native.memory import Array, copy, floats_at, floats_of, shift, view
+from lexo_stream.engine.packing import convert, round_table
+from lexo_stream.engine.series import Series
+from lexo_stream.engine.stepping import prime, tell_judge
+
+
+def seed(
+    series: Series, origin: int, checkpointed: int, context: Array, table: Array, stamps: Array, points: Array
+) -> None:
+    """The series is fresh but for what its rule and its judge remember. No point raises an event."""
+    plan, state, hypotheses = series.plan, series.state, table.shape[1]
+    write_stream(state, 0, plan.address, origin)
+    write_filter(state, 8 * plan.now_at, hypotheses, checkpointed)
+    if checkpointed:
+        state[plan.now_at + FILTER_SIZE :][: len(context)] = context
+    state[plan.now_at + plan.table_at :][: plan.rows * plan.stride].reshape(plan.rows, -1)[:, :hypotheses] = (
+        table
+    )
+    state[plan.stamps_at :][: stamps.size] = stamps.ravel()
+    take_up = entry_point(_take_up, "none(int64, float64[::1], float64[:, ::1])")
+    take_up(series.address, np.empty(plan.scratch_size), np.array(points))
+
+
+def _take_up(address: int, scratch: Array, points: Array) -> None:
+    stream = Stream(floats_at(address), floats_of(scratch))
+    plan, first = stream.plan, seen(now(stream))
+    for number in range(len(points)):
+        point = shift(floats_of(points), number * plan.point_size)
+        view(POINT, point).new_mass = 1.0  # a safe bound
+        tell_judge(stream, point, first + number)
+    if first == 0 and len(points) > 0:
+        prime(plan, now(stream), floats_of(points), min(len(points), plan.warmup))
+    if plan.lean:
+        round_table(plan, now(stream))
+        convert(plan, now(stream), older(stream), plan.lean > 0)
+    else:
+        copy(older(stream), now(stream), plan.filter_size)
+    for number in range(len(points)):
+        point = point_at(stream, first + number)
+        copy(point, shift(floats_of(points), number * plan.point_size), plan.point_size)
+        advance(plan, now(stream), point, spare_row(stream), 0)
+        if not plan.lean and number + 1 == plan.period:
+            copy(newer(stream), now(stream), plan.filter_size)
+        elif checkpoint_is_due(stream):
+            checkpoint(stream)

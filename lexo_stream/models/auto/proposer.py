@@ -1,0 +1,249 @@
+"""Where could a regime have begun? A small, robust and sensitive model for the lagged posterior.
+
+A regime is a level, perhaps with a slope, plus Student-t noise and a few outliers. The model allows for no
+memory in the noise and never gets used to steps, so it proposes freely: `judge` decides what matters.
+"""
+
+import math
+from typing import NamedTuple
+
+from lexo_stream.engine.forward import IMPOSSIBLE
+from lexo_stream.engine.kernels import (
+    MAX_WARMUP,
+    Frame,
+    Point,
+    Regime,
+    begin_regime,
+    read_belief,
+    read_block,
+    write_all,
+    write_block,
+)
+from lexo_stream.engine.native.jit import inlined
+from lexo_stream.engine.native.lanes import (
+    WIDTH,
+    Lanes,
+    largest,
+    load,
+    maximum,
+    minimum,
+    positions,
+    spread,
+    total,
+    where,
+)
+from lexo_stream.engine.native.memory import Floats, Record, cells, filled, record, shift, stack, view
+from lexo_stream.engine.native.vectormath import log
+from lexo_stream.models.auto.moves import FIRST_MOVES, MOVES, SMALLEST_MOVE, track_move
+from lexo_stream.models.auto.tuning import (
+    LATELY,
+    LEAST_NOISE,
+    OUTLIER_MOVES,
+    OUTLIERS,
+    PRIOR_POINTS,
+    SHIFT_VARIANCE,
+    SLOPE_EVIDENCE,
+    TIES_NOISE,
+)
+from lexo_stream.models.learning import insert_in_order
+
+NOISE = record(
+    moving=float,  # the share of values that differ from the one before
+    other_values=int,  # whether any value was neither 0 nor 1
+    expected=float,  # what the likeliest regime made of the last value
+)  # then MOVES
+_NOISE_SIZE = cells(NOISE)
+
+_DEGREES = 7  # of Student's t
+_YOUNG = 2  # points
+_VARIANCE_OF_MOVE = math.pi / 4  # of normal noise, over its mean move squared
+_NO_REPEATS = 0.9999
+_FARTHEST = 1e300  # a squared error in variances
+
+
+class Belief(NamedTuple):
+    mean: float
+    slope: float
+    """By least squares. Predictions take as much of it as its evidence allows."""
+    points: float
+    """How many the mean is worth."""
+    variance: float
+    repeats: float
+    """The share of values that are the same as the one before."""
+
+
+def fresh_context() -> list[Floats]:
+    return [filled(NOISE, moving=1.0), filled(MOVES, last=math.nan)]
+
+
+@inlined
+def _moves(frame: Frame) -> Record:
+    return view(MOVES, shift(frame.context, _NOISE_SIZE))
+
+
+def learn(frame: Frame, values: Floats, count: int, step: int) -> None:
+    """Preview the first values, so that even the first point meets noise that is roughly known."""
+    noise, moves, sizes, moved = view(NOISE, frame.context), _moves(frame), stack(MAX_WARMUP), 0
+    for position in range(count):
+        x, last = values[position * step], moves.last
+        if not math.isnan(x):
+            noise.other_values |= x != 0.0 and x != 1.0
+            if track_move(moves, x):
+                insert_in_order(sizes, moved, abs(x - last))
+                moved += 1
+    if moved >= FIRST_MOVES:
+        moves.typical = moves.recent = sizes[(moved - 1) // 2]
+    moves.last = math.nan
+
+
+def observe(frame: Frame, point: Point) -> None:
+    x, noise, moves, newborn = point.values[0], view(NOISE, frame.context), _moves(frame), frame.size - 1
+    # Until its first move a stream has no scale, and any move is a large one.
+    size = max(moves.typical, SMALLEST_MOVE)
+    floor = size * size * max(LEAST_NOISE**2, TIES_NOISE * noise.moving * (1.0 - noise.moving))
+    variance = max(_VARIANCE_OF_MOVE * noise.moving * size * size, floor)
+    first = math.isnan(moves.last)
+    if first and not math.isnan(x):
+        noise.expected = x
+    begin_regime(frame, Belief(noise.expected, 0.0, 1.0 / SHIFT_VARIANCE, 0.0, 0.0))
+    if math.isnan(x):
+        return
+
+    move = 0.0 if first else x - moves.last
+    noise.other_values |= x != 0.0 and x != 1.0
+    moved = track_move(moves, x) or first
+    noise.moving += (moved - noise.moving) / min(point.position + 2.0, LATELY)
+    # An outlier, or a far new level, is Cauchy about the last value. So a burst pays for its height once.
+    anywhere = -math.log(math.sqrt(math.pi * variance) * (1.0 + 0.5 * move * move / variance))
+    outlier, log_hazard = anywhere + math.log(OUTLIERS), frame.log_weights[newborn]
+    # Heavy tails would take a repeated value for the whole regime, and all the others for outliers.
+    tail, expected, peak = (
+        max(noise.moving * noise.moving, 1e-3) / _DEGREES,
+        noise.expected,
+        spread(IMPOSSIBLE),
+    )
+    leading = spread(expected)
+    for block in range(0, frame.size, WIDTH):
+        old = read_block(Belief, frame, block)
+        if noise.other_values:
+            age = point.position - load(frame.starts, block)
+            new, log_density = _updated(old, x, age, variance, floor, tail, outlier, OUTLIER_MOVES * size)
+            if noise.moving < _NO_REPEATS:
+                new, log_density = _with_repeat(new, log_density, age, 1.0 * moved, noise.moving)
+        else:
+            new, log_density = _counted(old, x)
+        write_block(frame, block, new, log_density)
+        weights = where(positions() < newborn - block, load(frame.log_weights, block), IMPOSSIBLE)
+        leading = where(
+            weights > peak, _level(new, point.position - load(frame.starts, block), floor), leading
+        )
+        peak = maximum(weights, peak)
+    best = where(peak == largest(peak), 1.0, 0.0)
+    noise.expected = total(best * leading) / total(best)
+
+    if noise.other_values:
+        near = frame.log_weights[newborn] - log_hazard
+        frame.log_weights[newborn] = (
+            log_hazard + math.log(0.5) + max(near, anywhere) + math.log1p(math.exp(-abs(near - anywhere)))
+        )
+        if anywhere > near and abs(x - expected) > OUTLIER_MOVES * math.sqrt(variance):
+            begin_regime(frame, Belief(x, 0.0, 1.0, 0.0, 0.0))
+
+
+@inlined
+def _slope_share(belief: Belief, age: Lanes, variance: Lanes) -> Lanes:
+    """A gap adds little to its evidence, or a slope could explain a step across one."""
+    span = minimum(age, 2.0 * (belief.points + 1.0))
+    leverage = belief.points * span * span * (1 / 12)
+    evidence = belief.slope * belief.slope * leverage / (SLOPE_EVIDENCE * variance)
+    square = minimum(evidence * evidence, _FARTHEST)
+    return square / (1.0 + square)
+
+
+@inlined
+def _level(belief: Belief, age: Lanes, floor: float) -> Lanes:
+    return belief.mean + _slope_share(belief, age, maximum(belief.variance, floor)) * belief.slope * 0.5 * age
+
+
+@inlined
+def _updated(
+    old: Belief,
+    x: float,
+    age: Lanes,
+    prior: float,
+    floor: float,
+    tail: float,
+    outlier: float,
+    ordinary: float,
+) -> tuple[Belief, Lanes]:
+    """A step of weighted least squares, where a point weighs the less the further it lies."""
+    variance = maximum(
+        (old.points * old.variance + PRIOR_POINTS * prior) / (old.points + PRIOR_POINTS), floor
+    )
+    lever, leverage = 0.5 * (age + 1.0), old.points * age * age * (1 / 12)
+    share, flat_error = _slope_share(old, age, variance), x - old.mean
+    error, doubt = flat_error - share * old.slope * lever, 1.0 + (1.0 + 3.0 * share) / old.points
+    score = minimum(error * error / (variance * doubt), _FARTHEST)
+    stretch = 1.0 + score * tail
+    fits = -0.5 * (log(variance * doubt) + (1.0 / tail + 1.0) * log(stretch) + 0.5 * tail)
+    # A regime that began with a jump may have any noise, so its next few points are hardly outliers. Only
+    # such a regime has no share of a point from the prior.
+    young = (age <= _YOUNG) & (old.points == age)
+    outliers = where(young, outlier - 0.5 * math.log(OUTLIERS), outlier)
+    strays = (outliers > fits) & ((abs(error) > ordinary) | young)
+    trust = where(young, 1.0, where(strays, 0.0, (1.0 + tail) / stretch))
+    counted = where(strays, 0.0, 1.0)
+    counted = where(young, 1.0, counted)
+    points = old.points + trust
+    gain = trust / points
+    pull = gain * old.points * lever
+    new = Belief(
+        mean=old.mean + gain * flat_error + (1.0 - counted) * 0.5 * share * old.slope,
+        slope=old.slope
+        + pull
+        * (flat_error - old.slope * lever)
+        / (leverage + pull * lever + 1e-9 + where(age < 1.0, 1e30, 0.0)),
+        points=points,
+        variance=old.variance + (trust * error * error / doubt - counted * old.variance) / points,
+        repeats=old.repeats,
+    )
+    return new, where(strays, outliers, fits)
+
+
+@inlined
+def _with_repeat(
+    belief: Belief, log_density: Lanes, age: Lanes, moved: float, moving: float
+) -> tuple[Belief, Lanes]:
+    """Whether a value repeats is evidence too: it shows a stuck sensor, or blips that become frequent."""
+    mean, slope, points, variance, repeats = belief
+    prior = min(max(1.0 - moving, 0.1), 0.9)
+    # A regime's first value follows the last of another, so it does not count.
+    earlier = maximum(age - 1.0, 0.0)
+    chance = (earlier * repeats + PRIOR_POINTS * prior) / (earlier + PRIOR_POINTS)
+    evidence = 0.5 * log(abs(moved - chance))  # by half, since the variance shows the same
+    repeats = where(age > 0.0, repeats + (1.0 - moved - repeats) / age, 0.0)
+    return Belief(mean, slope, points, variance, repeats), log_density + evidence
+
+
+@inlined
+def _counted(old: Belief, x: float) -> tuple[Belief, Lanes]:
+    """Beta-Bernoulli in the same fields, so that the beliefs still serve if other values turn up."""
+    points = old.points + 1.0
+    # Half a 0 and half a 1 are added to predict, so that neither is ruled out.
+    log_density = log((old.points * (1.0 - abs(x - old.mean)) + 0.5) / points)
+    share = old.mean + (x - old.mean) / points
+    return Belief(share, spread(0.0), points, share * (1.0 - share), old.repeats), log_density
+
+
+def describe(frame: Frame, regime: Regime, moments: Floats) -> None:
+    mean, slope, points, variance, _ = read_belief(Belief, regime)
+    age = regime.end - regime.start
+    leverage = points * age * age / 12.0
+    mean_variance, slope_variance = variance / points, variance / leverage
+    if slope * slope > SLOPE_EVIDENCE * slope_variance:
+        mean, mean_variance = mean + 0.5 * age * slope, 4.0 * mean_variance
+    else:
+        slope = slope_variance = 0.0
+    # The t's scale, as the standard deviation of normal noise.
+    std = math.sqrt(variance * (1.0 + 1.5 * view(NOISE, frame.context).moving ** 2 / _DEGREES))
+    write_all(moments, (mean, mean_variance, std, 0.5 * variance / points, slope, slope_variance))

@@ -1,0 +1,37 @@
+import gzip
+
+import msgspec
+import numpy as np
+import pytest
+
+from lexo_stream import LEXO
+from lexo_stream.detectors.pipeline import Pipeline
+from tests.detectors.migrations.upgrades import FIXTURE, streams
+from tests.detectors.streams import events
+
+STATES, STREAMS = msgspec.msgpack.decode(gzip.decompress(FIXTURE.read_bytes())), streams()
+
+
+@pytest.mark.parametrize("case", STATES)
+def test_across_an_upgrade_each_step_is_reported_once(case):
+    (name, cut), (data, published) = case.rsplit(" ", 1), STATES[case]
+    _, values, changes, _ = STREAMS[name]
+    rest, times = values[int(cut) :], 60.0 * np.arange(int(cut), len(values))
+    detector = LEXO.from_bytes(data)
+    stored_again = LEXO.from_bytes(detector.to_bytes())
+    found = events(detector, rest, times)
+    assert published + [change.index for change in found] == pytest.approx(changes, abs=1)
+    assert [change.time for change in found] == [60.0 * change.index for change in found]
+    assert events(stored_again, rest, times) == found
+
+
+@pytest.mark.parametrize(("cut", "expected"), [(205, [200, 350, 500]), (230, [350, 500])])
+def test_closing_the_past_keeps_only_what_no_release_could_have_published(cut, expected):
+    # With this min_size the step is still undecided at both cuts.
+    values, detector = STREAMS["noiseless"][1], LEXO(min_size=40)
+    pipeline = Pipeline(lambda _: detector)
+    assert pipeline.process([0] * cut, [values[:cut]]).detections == []
+    pipeline.close_past()
+    pipeline.restore(0, pipeline.snapshot(0))
+    found = pipeline.process([0] * (len(values) - cut), [values[cut:]]).detections
+    assert [detection.changepoint.index for detection in found] == expected
