@@ -35,6 +35,7 @@ class Transactions:
         defaults: dict[str, Any] = {
             "kafka_client": partial(ProducerNetwork, self.refusals),
             "request_timeout_ms": REQUEST_TIMEOUT_MS,
+            "bootstrap_timeout_ms": REQUEST_TIMEOUT_MS,  # It spends all of this on one broker that hangs.
             "transaction_timeout_ms": 60_000,
             "max_request_size": max(rooms) + 1024,
             "batch_size": 1 << 18,
