@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import math
 import signal
 import threading
 import time
@@ -34,7 +35,7 @@ log = logging.getLogger(__name__)
 GC_THRESHOLD = 50_000
 
 _TURN_SECONDS = 0.2
-_RESTORE_SECONDS = 0.5  # Between two polls, which keep the membership and the other partitions going.
+_RESTORE_SECONDS = 2.0  # Between two polls, which keep the membership and the other partitions going.
 _GAUGE_SECONDS = 1.0
 _SETBACKS_LOGGED = 2  # If more follow, the stall is reported.
 _BATCH_RECORDS = 4000
@@ -103,6 +104,8 @@ class _Worker:
         )
         cleanup.callback(self._committer.tally_log.report)
         self._process_at = self._published_at = time.monotonic()
+        poll_interval = settings.consumer_options().get("max_poll_interval_ms", math.inf) / 1000
+        self._restore_seconds = min(_RESTORE_SECONDS, poll_interval / 2)
         self._split_watch = SplitWatch(telemetry)
         self._watch = StallWatch(settings, self._monitor, self._transactions.refusals, telemetry)
         waiter.tick = self._tick
@@ -146,7 +149,9 @@ class _Worker:
         if not partitions.pending:
             self._note_progress(fetched or not self._is_behind(), "the input's records do not arrive")
         else:
-            self._note_progress(partitions.advance(_RESTORE_SECONDS), "cannot read the group's offsets yet")
+            self._note_progress(
+                partitions.advance(self._restore_seconds), "cannot read the group's offsets yet"
+            )
             self._publish_gauges()
         self._telemetry.set_ready(not partitions.pending)
 
