@@ -1,4 +1,4 @@
-"""Writes the fixture of the present changelog format: python -m tests.kafka.make_changelog_fixture
+"""Writes the fixtures of the present changelog format: python -m tests.kafka.make_changelog_fixture
 
 Run it once for each new format version, before its release. A released version's fixture never changes.
 """
@@ -22,6 +22,8 @@ SETTINGS = {
     "detector": {"lag": 15, "max_hypotheses": 40},
     "keys": [{"pattern": "normal", "model": "normal"}],
 }
+START = 1_700_000_040
+SERIES_SETTINGS = SETTINGS | {"format": "influx", "counter": ["sent"], "every": "3s", "aggregate": "median"}
 
 
 def records():
@@ -35,14 +37,25 @@ def records():
     return numbered(triples)
 
 
-def main():
+def series_records():
+    """A gauge and a counter, three readings a bucket. The changelog ends in a bucket after their step."""
+    rng, total, triples = random.Random(1), 0, []
+    for reading in range(3 * POINTS):
+        level = 20 + 12 * (reading >= 3 * STEP_AT)
+        total += rng.gauss(level, 1)
+        second = START + reading + 10**7 * (reading == 3 * STORED_POINTS - 4)  # One has a wrong clock.
+        line = f"net,host=a load={rng.gauss(level, 1):.3f},sent={total:.3f} {second}"
+        triples.append((b"a", line.encode(), 1000 * (reading // 3)))
+    return numbered(triples)
+
+
+def write(name, stored, settings):
     """It holds every kind of step, entries in pieces, a change of settings and an unfinished sweep."""
-    stored = [record for record in records() if record.timestamp < 1000 * STORED_POINTS]
-    run = Offline(ROOM, **SETTINGS)
+    run = Offline(ROOM, **settings)
     run.partition.journal.sweep_soon()
     run.commit(stored[:300])
     run.commit(stored[300:-9])
-    run.restart(**SETTINGS | {"detector": SETTINGS["detector"] | {"threshold": 0.98}})
+    run.restart(**settings | {"detector": settings["detector"] | {"threshold": 0.98}})
     with patch.multiple(journal, SWEEP_BYTES_A_COMMIT=1, SWEEP_BYTES_A_ROW=0):
         run.commit(stored[-9:])
     assert run.partition.journal.head.sweep and not run.events
@@ -51,11 +64,10 @@ def main():
         return None if data is None else base64.b64encode(data).decode()
 
     log = [[record.offset, text(record.key), text(record.value)] for record in run.changelog]
-    path = FIXTURES / f"changelog-v{changelog.VERSION}.json.gz"
-    path.parent.mkdir(exist_ok=True)
-    path.write_bytes(gzip.compress(json.dumps(log).encode(), mtime=0))
-    print(f"Wrote {path.name}.")
+    with (FIXTURES / f"{name}-v{changelog.VERSION}.json.gz").open("xb") as file:
+        file.write(gzip.compress(json.dumps(log).encode(), mtime=0))
 
 
 if __name__ == "__main__":
-    main()
+    write("changelog", [record for record in records() if record.timestamp < 1000 * STORED_POINTS], SETTINGS)
+    write("series-changelog", series_records()[: 3 * STORED_POINTS + 1], SERIES_SETTINGS)

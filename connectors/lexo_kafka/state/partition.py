@@ -150,6 +150,9 @@ class Partition:
                     raise
             if count % _KEYS_A_TURN == 0:
                 yield
+        if upgrading:
+            # This model has replayed what another one judged, and must not report its old changes again.
+            new.pipeline.close_past()
         self._states = new
 
     def _ruled_out(self, readings: Readings, columns: list[Any], times: Any) -> dict[int, str]:
