@@ -133,16 +133,48 @@ def _cleaned(memory: Floats, number: int) -> float:
     bound = OUTLIER_MOVES * moves.typical * (moves.count > FIRST_MOVES)
     if number > 0 and max(abs(x - values[number - 1]), abs(x - values[max(number - _REACH, 0)])) <= bound:
         return x
-    count, ordered = min(recent, _WINDOW), stack(_WINDOW)
-    first = max(min(number - _REACH, recent - count), 0)
-    for other in range(count):
-        insert_in_order(ordered, other, values[first + other])
-    # Their own median deviation too, for noise that has only just grown.
+    count = min(recent, _WINDOW)
+    median, deviation = _middle(shift(values, max(min(number - _REACH, recent - count), 0)), count)
+    # Their own deviation too, for noise that has only just grown.
+    bound = max(bound, OUTLIER_MOVES * deviation)
+    return float(min(max(x, median - bound), median + bound))
+
+
+@compiled
+def _middle(values: Floats, count: int) -> tuple[float, float]:
+    """The median of up to NEAR values, and their median deviation from it."""
+    ordered = stack(NEAR)
+    for number in range(count):
+        insert_in_order(ordered, number, values[number])
     median, deviation = ordered[count // 2], math.inf
     for low in range(count - count // 2):
         deviation = min(deviation, max(median - ordered[low], ordered[low + count // 2] - median))
-    bound = max(bound, OUTLIER_MOVES * deviation)
-    return float(min(max(x, median - bound), median + bound))
+    return median, deviation
+
+
+@compiled
+def without_bursts(memory: Floats, start: float, end: float, whole: Stretch) -> Stretch:
+    """Of `whole`, the last values from `start` to `end`, those that are near their own median.
+
+    Beside a step, a burst passes for part of it, and so is not cleaned.
+    """
+    values, positions, last = shift(memory, _RECENT_AT), positions_of(memory), header_of(memory).recent
+    while last > 0 and positions[last - 1] >= end:
+        last -= 1
+    first = last
+    while first > max(last - NEAR, 0) and positions[first - 1] >= start:
+        first -= 1
+    if last - first < NEAR // 2:
+        return whole
+    median, deviation = _middle(shift(values, first), last - first)
+    kept, earlier = Stretch(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), median
+    for number in range(first, last):
+        if abs(values[number] - median) <= OUTLIER_MOVES * OUTLIER_MOVES * deviation:
+            kept, earlier = (
+                joined(kept, single(positions[number], values[number], abs(values[number] - earlier))),
+                values[number],
+            )
+    return kept if deviation > 0.0 and kept.points < last - first else whole
 
 
 @inlined

@@ -67,9 +67,11 @@ def weigh(memory: Floats, case: Case, verdict: Floats) -> float:
     wide, variance = compare_wide(memory, start, near, after, setting)
     close, noise = compare_close(memory, case, near, wide, setting.least)
     jump, jump_doubt = jump_of(memory, case, wide, close, setting)
-    level = _rare_step(wide, min(variance, noise), variance, jump, jump_doubt, setting)
+    level = _rare_step(wide, close, min(variance, noise), variance, jump, jump_doubt, setting)
     plainness = close.contrast.step * close.contrast.step / noise
-    if jump / close.contrast.step <= 0.5:  # not abrupt
+    if (
+        jump / close.contrast.step <= 0.5 and plainness < 4.0 * PLAIN * PLAIN
+    ):  # not abrupt, nor twice as plain
         plainness = 0.0
     plain = plainness / (PLAIN * PLAIN * (1.0 + FEW / min(near.points, close.after.points)))
     level = max(level, plain)
@@ -99,6 +101,7 @@ def weigh(memory: Floats, case: Case, verdict: Floats) -> float:
 @inlined
 def _rare_step(
     wide: Sides,
+    close: Sides,
     least_variance: float,
     variance: float,
     jump: float,
@@ -119,7 +122,13 @@ def _rare_step(
     square, abrupt = found.step * found.step, share > 0.5
     clearness = square / (CLEAR * CLEAR * (least_variance if abrupt else variance))
     shows = 1.0 / VISIBLE + clearness * math.sqrt(wide.after.points / (NEAR * setting.calm))
-    return min(setting.belief * score, shows * square / (setting.about_trend if abrupt else setting.scenery))
+    strength = setting.belief * score
+    if close.contrast.step / found.step > 0.9 and found.slope == 0.0:
+        # It was all there at once. However a stream wanders, NEAR values then say as much as one.
+        before, after = wide.before, wide.after
+        widest = max(before.squares / before.points, after.squares / after.points) + setting.least
+        strength = max(strength, square / widest * min(before.points, after.points) / (NEAR * RARE * RARE))
+    return min(strength, shows * square / (setting.about_trend if abrupt else setting.scenery))
 
 
 @inlined

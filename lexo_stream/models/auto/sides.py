@@ -7,7 +7,14 @@ from lexo_stream.engine.kernels import Case
 from lexo_stream.engine.native.jit import inlined
 from lexo_stream.engine.native.memory import Floats
 from lexo_stream.models.auto.contrast import Contrast, carried_on, contrast
-from lexo_stream.models.auto.history import NEAR, gather, header_of, positions_of, yardstick_of
+from lexo_stream.models.auto.history import (
+    NEAR,
+    gather,
+    header_of,
+    positions_of,
+    without_bursts,
+    yardstick_of,
+)
 from lexo_stream.models.auto.moves import ROUNDING, SMALLEST_MOVE
 from lexo_stream.models.auto.stretch import Stretch, joined, variance_of, white_variance
 from lexo_stream.models.auto.tuning import (
@@ -24,6 +31,7 @@ from lexo_stream.models.auto.tuning import (
     SMOOTHNESS,
     SPIKES,
     TRUST,
+    YOUNG_RESTLESS,
     YOUNG_STREAM,
 )
 from lexo_stream.models.auto.yardstick import doubt, moves_measured
@@ -89,7 +97,7 @@ def setting_of(memory: Floats, case: Case, near: Stretch, after: Stretch) -> Set
         trust = TRUST
     # Brief excursions are far commoner than normal noise would have them.
     belief = trust * math.pow(length, PATIENCE if length > 1.0 else 2.0)
-    belief /= RARE * RARE * (1.0 + YOUNG_STREAM / seen)
+    belief /= RARE * RARE * (1.0 + (YOUNG_STREAM if history.earlier_mark < 0.0 else YOUNG_RESTLESS) / seen)
 
     white, clutter = white_variance(past), SPIKES * history.spikes * lately + least
     scenery = max(past.squares / past.points - white, 0.0) + clutter
@@ -136,6 +144,9 @@ def compare_close(
     if after.points > GRADUAL:
         first = gather(memory, float(case.settled), float(case.settled + max(NEAR, case.min_size)), math.inf)
         soon = first if first.points >= max(case.min_size, FEWEST) else after
+    near = without_bursts(memory, header_of(memory).since, case.start - 1.0, near)
+    if soon.points <= GRADUAL:
+        soon = without_bursts(memory, float(case.settled), float(min(case.end, case.settled + NEAR)), soon)
     noise = max(variance_of(near), variance_of(soon)) + least
     found = contrast(near, soon, noise / near.points, noise / soon.points, float(case.start))
     if wide.contrast.slope != 0.0 and (found.slope == 0.0 or soon.centre - near.centre > GRADUAL):

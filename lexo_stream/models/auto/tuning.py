@@ -16,6 +16,7 @@ QUIET = 400.0  # after this many values with no proposal, the next one is believ
 TRUST = 1.7  # by this factor on its squared standard errors
 PATIENCE = 0.1  # so is one that has lasted, by this power of its length
 YOUNG_STREAM = 28.0  # a stream of this many values needs twice the squared standard errors
+YOUNG_RESTLESS = 84.0  # the same once it has had several proposals
 JUMP_WEIGHT = 1.6  # of the jump at the start, beside the move of the averages
 AFTER_SHARE = 0.65  # the new regime's share in the noise that a move is held against
 FEW = 5.0  # an estimate from this many values or moves counts as twice as doubtful
@@ -27,10 +28,10 @@ TAIL = 0.35  # a step out of a brief regime, under this share of the step into i
 
 # Judging: can it be seen beside all that the stream has done?
 MEMORY = 4000.0  # the values that this goes back over
-VISIBLE = 2.0  # the least square of a faint change, over the variance of the levels so far
-CLEAR = 1.5  # a step shows the better for its square in units of this many standard deviations
-SPIKES = 0.12  # the weight of the outliers' variance in what the stream has done
-TALLEST = 20.0  # the typical moves beyond which an outlier adds no more to that
+VISIBLE = 3.5  # the least square of a faint change, over the variance of the levels so far
+CLEAR = 1.6  # a step shows the better for its square in units of this many standard deviations
+SPIKES = 0.3  # the weight of the outliers' variance in what the stream has done
+TALLEST = 15.0  # the typical moves beyond which an outlier adds no more to that
 
 # Naming.
 NAMED = 2.1  # the standard errors at which a move of the level or the slope is worth naming
