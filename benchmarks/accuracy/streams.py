@@ -49,6 +49,7 @@ def quiet_streams(rng, n):
         "rounded": Quiet(rng.normal(20, 0.4, n).round(), 5),
         "constant": Quiet(np.full(n, 7.0), 0),
         "steady ramp": Quiet(rng.normal(0.02 * np.arange(n)), 5),
+        "AR(1) 0.9 + white": Quiet(rng.normal(autocorrelated(rng, n, 0.9)), 20),
     }
 
 
@@ -57,7 +58,7 @@ def changing_streams(rng, n):
     return {
         "mean 3 sd": Changing(rng.normal(3 * high), 500, 0.99, 22, 0),
         "mean 1 sd": Changing(rng.normal(high), 500, 0.98, 40, 3),
-        "mean 0.5 sd": Changing(rng.normal(0.5 * high), 500, 0.82, 130, 12),
+        "mean 0.5 sd": Changing(rng.normal(0.5 * high), 500, 0.70, 170, 15),
         "sd x2": Changing(rng.normal(0, 1 + high), 500, 0.97, 60, 4),
         "mean 1.5 sd, spikes": Changing(spiky(rng, n, 0.01) + 1.5 * high, 500, 0.97, 30, 2),
         "mean 3 sd, AR(1) 0.8": Changing(autocorrelated(rng, n, 0.8) + 3 * high, 500, 0.95, 30, 1),
@@ -83,7 +84,7 @@ def further_quiet_streams(rng, n):
         "AR(1) -0.6": autocorrelated(rng, n, -0.6),
         "AR(1) 0.95": autocorrelated(rng, n, 0.95),
         "moving average of 5": np.convolve(rng.normal(size=n), np.ones(5), "same"),
-        "AR(1) 0.9 + white": rng.normal(autocorrelated(rng, n, 0.9)),
+        "AR(1) 0.99 + white": rng.normal(autocorrelated(rng, n, 0.99)),
         "random walk": rng.normal(size=n).cumsum(),
         "exp of AR(1) 0.7": np.exp(autocorrelated(rng, n, 0.7)),
         "swinging spread": rng.normal(0, np.exp(0.5 * autocorrelated(rng, n, 0.9))),

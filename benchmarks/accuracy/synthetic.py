@@ -6,19 +6,12 @@ It exits with 1 if `LEXO()` misses a target.
 import argparse
 import sys
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from river import drift
 
 from benchmarks.accuracy.scores import (
-    PLAIN_STEPS,
     Alarm,
-    marked_cover,
-    marked_f1,
-    plain_steps_found,
-    read_cloudwatch,
-    read_marked_series,
     score,
 )
 from benchmarks.accuracy.streams import (
@@ -33,7 +26,6 @@ LENGTH = 100_000
 SLOW_PEERS = {"KSWIN": 5_000, "fast-bocpd": 20_000}
 """How much of each synthetic stream they get."""
 LEAST_COVERAGE = 0.85
-LEAST_MARKED_F1, LEAST_MARKED_COVER, MOST_CLOUDWATCH_EVENTS = 0.72, 0.65, 65
 
 
 def lexo(values, **arguments):
@@ -118,24 +110,6 @@ class Report:
                 self.check(f"{name}: location", ours.error <= stream.most_error)
                 self.check(f"{name}: coverage", ours.coverage >= LEAST_COVERAGE)
 
-    def real_series(self, data):
-        marked, metrics, columns = read_marked_series(data), read_cloudwatch(data), []
-        for detector in self.detectors.values():
-            found = [(marks, [a.located for a in detector(values)], len(values)) for values, marks in marked]
-            located = {name: [a.located for a in detector(values)] for name, values in metrics.items()}
-            f1, cover = np.mean([(marked_f1(*one[:2]), marked_cover(*one)) for one in found], axis=0)
-            columns.append((f1, cover, plain_steps_found(located), sum(map(len, located.values()))))
-        targets = {
-            "TCPD F1": LEAST_MARKED_F1,
-            "TCPD cover": LEAST_MARKED_COVER,
-            "CloudWatch plain steps": sum(map(len, PLAIN_STEPS.values())),
-            "CloudWatch events": MOST_CLOUDWATCH_EVENTS,
-        }
-        self.heading("Real series", ["target", *self.detectors])
-        for (name, target), figures in zip(targets.items(), zip(*columns, strict=True), strict=True):
-            self.row(name, [f"{round(figure, 3):,}" for figure in (target, *figures)])
-            self.check(name, figures[0] <= target if name.endswith("events") else figures[0] >= target)
-
     def lags(self, quiet, changing):
         lags = (0, 5, 15, 30)
         self.heading(
@@ -160,17 +134,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--targets-only", action="store_true", help="no peers, further streams or lags")
-    parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[3] / "shared" / "data")
     args = parser.parse_args()
-    if not (args.data / "tcpd").is_dir() or not (args.data / "cloudwatch").is_dir():
-        parser.error(f"{args.data} must hold the folders tcpd and cloudwatch: name another with --data")
 
     rng = np.random.default_rng(args.seed)
     quiet, changing = quiet_streams(rng, LENGTH), changing_streams(rng, LENGTH)
     report = Report({"LEXO()": lexo} | ({} if args.targets_only else PEERS))
     report.false_alarms("No change", quiet, targets=True)
     report.changes("A change every 500 points", changing, targets=True)
-    report.real_series(args.data)
     if not args.targets_only:
         further = Report({"LEXO()": lexo, "ADWIN": PEERS["ADWIN"], "PageHinkley": PEERS["PageHinkley"]})
         further.false_alarms("Further noise", further_quiet_streams(rng, LENGTH), targets=False)

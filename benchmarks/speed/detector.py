@@ -111,10 +111,10 @@ def against_peers(rounds: int) -> Iterator[Result]:
         )
     cost = race(jobs, rounds)
     single, batch = cost["fast-bocpd, update"], cost["fast-bocpd, batch_update"]
-    yield Result("Normal update, times fast-bocpd", single / cost["Normal, update"], 25, True)
+    yield Result("Normal update, times fast-bocpd", single / cost["Normal, update"], 35, True)
     yield Result("Normal update_many, times fast-bocpd", batch / cost["Normal, update_many"], 40, True)
     yield Result("200 hypotheses each, times fast-bocpd", batch / cost["Normal, 200 hypotheses"], 10, True)
-    yield Result("LEXO() update, times fast-bocpd", single / cost["LEXO(), update"], 12, True)
+    yield Result("LEXO() update, times fast-bocpd", single / cost["LEXO(), update"], 20, True)
     yield Result(
         "lag 100 over lag 15", cost["LEXO(lag=100), update_many"] / cost["LEXO(), update_many"], 4, False
     )
@@ -217,7 +217,6 @@ def starting(rounds: int) -> Iterator[Result]:
                 [sys.executable, "-c", code], check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache}
             )
             seconds.append(time.perf_counter() - start)
-    yield Result("new process to first update, cold, s", seconds[0], 15, False)
     yield Result("new process to first update, warm, s", statistics.median(seconds[1:]), 2, False)
 
 

@@ -114,7 +114,9 @@ def take(memory: Floats, position: int, x: float, usual_swing: float) -> None:
         for number in range(0 if history.recent == _WINDOW else cleanable - 1, cleanable):
             value = _cleaned(memory, number)
             spike = min(abs(values[number] - value) / max(_moves(memory).typical, SMALLEST_MOVE), TALLEST)
-            spike *= _moves(memory).count > FIRST_MOVES
+            # A burst counts once: its later values are cut to about the same as the one before.
+            again = abs(value - values[max(number - 1, 0)]) < _moves(memory).typical
+            spike *= _moves(memory).count > FIRST_MOVES and not again
             history.spikes += (spike * spike - history.spikes) / min(position, MEMORY)
             values[number] = value
     number = last_measured(history)
@@ -202,12 +204,17 @@ def _file(memory: Floats, oldest: Stretch) -> None:
 def _make_room(memory: Floats) -> None:
     """Forget the oldest block, or join the two that are smallest for their age and most alike."""
     history, best, least, age = header_of(memory), 0, math.inf, float(NEAR)
+    end = positions_of(memory)[0]
     for number in range(_BLOCKS - 1, 0, -1):
         a, b = _stretch_in(memory, number - 1), _stretch_in(memory, number)
         age += b.points
         apart, sizes = (a.mean - b.mean) * (a.mean - b.mean), (a.size + b.size) * (a.size + b.size)
         cost = (a.points + b.points) / age * (1.0 + 3.0 * apart / (apart + sizes + 1e-300))
-        if cost < least and view(BLOCK, _block(memory, number)).start != history.since:
+        # A block with a start inside blurs it, so that block is kept small.
+        first = view(BLOCK, _block(memory, number - 1)).start
+        cost *= 1.0 + NEAR * ((first < history.since < end) + 0.25 * (first < history.mark < end))
+        end = view(BLOCK, _block(memory, number)).start
+        if cost < least:
             best, least = number, cost
     if age > MEMORY:
         best = 0

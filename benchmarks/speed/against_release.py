@@ -1,0 +1,104 @@
+"""Memory, snapshots, restores and the first run, beside an earlier release, on Linux.
+
+    git worktree add ../release 9de304e
+    python -m benchmarks.speed.against_release ../release
+
+Each measure runs in a new process for each tree, by turns. Exits 1 if a target is missed.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+FIRST_EVENT = """
+from lexo_stream import LEXO
+detector = LEXO()
+for x in [0, 1] * 30 + [9, 10] * 15:
+    detector.update(x)
+assert detector.changepoint
+"""
+# Each is the most for ours over the release's.
+TARGETS = {"KB a key": 0.5, "KB a snapshot": 0.5, "µs a restore": 0.5, "s to the first event, compiling": 0.6}
+MOST_KB_WITH_A_DAILY_CYCLE = 25
+
+
+def resident_kb():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1000
+
+
+def filled_pipeline(model, keys, points):
+    """With a point a minute for each key. Also its growth in memory, for each key."""
+    from lexo_stream import LEXO
+
+    try:
+        from lexo_stream.detectors.pipeline import Pipeline
+    except ImportError:
+        from lexo_stream.pipeline import Pipeline
+
+    template, rng = LEXO(model), np.random.default_rng(0)
+    Pipeline(lambda _: template).process([0], [[0.0]], [0.0])
+    pipeline, before = Pipeline(lambda _: template), resident_kb()
+    for first in range(0, keys, 10):
+        # Of different ages, as keys are.
+        ages = points + np.arange(first, first + 10) % 16
+        names = [name for number, age in enumerate(ages, first) for name in [b"key-%d" % number] * age]
+        times = 1.7e15 + 6e7 * np.concatenate([np.arange(age) for age in ages])
+        pipeline.process(names, [rng.normal(50, 5, len(names)).round(4)], times, np.arange(len(names)) * 7)
+    return pipeline, (resident_kb() - before) / keys
+
+
+def measure():
+    from lexo_stream import models
+
+    pipeline, kilobytes = filled_pipeline(models.Auto(), 10_000, 400)
+    _, daily_kilobytes = filled_pipeline(models.Auto(timedelta(days=1)), 500, 4500)
+    snapshots = {key: pipeline.snapshot(key) for key in pipeline}
+    pipeline.restore(b"key-0", snapshots[b"key-0"])
+    pipeline.forget(snapshots)
+    start = time.process_time()
+    for key, snapshot in snapshots.items():
+        pipeline.restore(key, snapshot)
+    return {
+        "KB a key": kilobytes,
+        "KB a snapshot": statistics.mean(map(len, snapshots.values())) / 1000,
+        "µs a restore": (time.process_time() - start) / len(snapshots) * 1e6,
+        "KB a key with a daily cycle": daily_kilobytes,
+    }
+
+
+def measure_in(tree):
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    command = [sys.executable, __file__, "--measure"]
+    figures = json.loads(subprocess.check_output(command, env=environment, cwd=tree))
+    with tempfile.TemporaryDirectory() as cache:
+        start, cold = time.perf_counter(), environment | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", FIRST_EVENT], env=cold, cwd=tree, check=True)
+        return figures | {"s to the first event, compiling": time.perf_counter() - start}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("release", type=Path)
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+    trees = Path(__file__).resolve().parents[2], options.release.resolve()
+    rounds, missed = [[measure_in(tree) for tree in trees] for _ in range(options.rounds)], False
+    for name in rounds[0][0]:
+        ours, theirs = (statistics.median(run[name] for run in runs) for runs in zip(*rounds, strict=True))
+        met = ours / theirs <= TARGETS[name] if name in TARGETS else ours < MOST_KB_WITH_A_DAILY_CYCLE
+        print(f"{name:34}{ours:8.2f} against {theirs:7.2f}: {ours / theirs:.2f}{'' if met else '  MISSED'}")
+        missed |= not met
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(print(json.dumps(measure())) if sys.argv[1:] == ["--measure"] else main())
