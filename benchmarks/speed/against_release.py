@@ -47,9 +47,9 @@ def filled_pipeline(model, keys, points):
     template, rng = LEXO(model), np.random.default_rng(0)
     Pipeline(lambda _: template).process([0], [[0.0]], [0.0])
     pipeline, before = Pipeline(lambda _: template), resident_kb()
-    for first in range(0, keys, 10):
+    for first in range(0, keys, 2):
         # Of different ages, as keys are.
-        ages = points + np.arange(first, first + 10) % 16
+        ages = points + np.arange(first, first + 2) % 16
         names = [name for number, age in enumerate(ages, first) for name in [b"key-%d" % number] * age]
         times = 1.7e15 + 6e7 * np.concatenate([np.arange(age) for age in ages])
         pipeline.process(names, [rng.normal(50, 5, len(names)).round(4)], times, np.arange(len(names)) * 7)
@@ -60,7 +60,7 @@ def measure():
     from lexo_stream import models
 
     pipeline, kilobytes = filled_pipeline(models.Auto(), 10_000, 400)
-    _, daily_kilobytes = filled_pipeline(models.Auto(timedelta(days=1)), 500, 4500)
+    _, daily_kilobytes = filled_pipeline(models.Auto(timedelta(days=1)), 1000, 4500)
     snapshots = {key: pipeline.snapshot(key) for key in pipeline}
     pipeline.restore(b"key-0", snapshots[b"key-0"])
     pipeline.forget(snapshots)

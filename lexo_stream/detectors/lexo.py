@@ -38,7 +38,7 @@ from lexo_stream.public import public
 _WHOLE_TYPES = frozenset({int, bool, np.int64})
 _REAL_TYPES = _WHOLE_TYPES | {float, np.float64}
 _OWN_ATTRIBUTES = {"_stream", "_signal", "_changepoint", "_series", "_plain_types"}
-_OWN_ATTRIBUTES |= {"_feed_one", "_address", "_support", "_low", "_high"}
+_OWN_ATTRIBUTES |= {"_feed_one", "_address", "_support"}
 
 
 class _Argument:
@@ -159,8 +159,11 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
 
     def update(self, x: Any, time: Any = None) -> None:
         """Take one value; None and NaN are missing ones. A `time` comes back in the events."""
-        if time is None and type(x) in self._plain_types and self._low <= x <= self._high:
-            signal = self._feed_one(self._address, x)
+        if time is None and type(x) in self._plain_types:
+            try:
+                signal = self._feed_one(self._address, x)
+            except (OverflowError, TypeError):  # a whole number that no float holds
+                signal = FULL
             if signal <= WARNING:
                 self._signal = signal
             else:
@@ -205,7 +208,6 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
             self._address = series.address
             self._series, self._support = series, model.support
             self._plain_types = _WHOLE_TYPES if model.support.whole else _REAL_TYPES
-            self._low, self._high = float(model.support.low), float(model.support.high)
 
     def _close_shortcut(self) -> None:
         self._series = None
@@ -293,7 +295,8 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         stored = unseal(data, StoredDetector)
         self._start(Setup(Arguments.unpack(stored.arguments)))
         stream = self._stream
-        stream.series = load_series(stream.setup, stored.series, version_of(data)) if stored.series else None
+        if saved := stored.series:
+            stream.series = load_series(plan_for(stream.setup, saved.columns), saved, version_of(data))
         stream.waiting, self._signal = stored.waiting, stored.signal
         stream.times = {index: unpack_time(time) for index, time in stored.times.items()}
         self._changepoint = unpack_changepoint(stored.changepoint) if stored.changepoint else None

@@ -42,6 +42,7 @@ class _Kind(NamedTuple):
 
     setup: Setup
     plan: Plan
+    compact_plan: Plan
     fixed: bytes
 
 
@@ -55,7 +56,8 @@ class Pipeline:
     """A detector for each key and field, or with `joint` one for each key over all the fields.
 
     `detector_for(key)` gives a new key's settings, as a detector that is never itself updated. Any batching
-    of the same rows gives the same results, on any number of `threads`.
+    of the same rows gives the same results, on any number of `threads`. The first `roomy_keys` keys are kept in the way that is fastest, and later
+    ones in the way that is smallest.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Pipeline:
         *,
         joint: bool = False,
         threads: int = 1,
+        roomy_keys: int = 512,
     ) -> None:
         validation.whole("threads", threads, 1)
         self._detector_for, self._fields, self._joint, self._threads = (
@@ -74,6 +77,7 @@ class Pipeline:
             threads,
         )
         self._detector_names = (",".join(fields),) if joint else self._fields
+        self._roomy_keys = roomy_keys
         self._kinds: dict[Setup, _Kind] = {}
         self._plans: set[Plan] = set()
         self._slots: dict[Hashable, int] = {}
@@ -221,10 +225,8 @@ class Pipeline:
                 raise IncompatibleState(
                     f"the stored state cannot take the new settings: {'; '.join(changed)}"
                 )
-        version = version_of(data)
-        self._place(
-            _Entry(key, kind, tuple(load_series(kind.setup, saved, version) for saved in stored.series))
-        )
+        version, plan = version_of(data), self._plan_of(kind)
+        self._place(_Entry(key, kind, tuple([load_series(plan, saved, version) for saved in stored.series])))
 
     def _kind_for(self, key: Hashable) -> _Kind:
         setup = setup_of(self._detector_for(key))
@@ -236,13 +238,18 @@ class Pipeline:
                 "fields": self._fields,
                 "joint": self._joint,
             }
-            plan = plan_for(setup, len(self._fields) if self._joint else 1)
-            kind = self._kinds[setup] = _Kind(setup, plan, msgspec.msgpack.encode(fixed))
+            columns = len(self._fields) if self._joint else 1
+            plans = plan_for(setup, columns), plan_for(setup, columns, compact=True)
+            kind = self._kinds[setup] = _Kind(setup, *plans, msgspec.msgpack.encode(fixed))
         return kind
 
     def _open(self, key: Hashable, kinds: dict[Hashable, _Kind]) -> int:
         kind, names = kinds[key], self._fields if self._joint else ()
-        return self._place(_Entry(key, kind, tuple(Series(kind.plan, names) for _ in self._detector_names)))
+        plan = self._plan_of(kind)
+        return self._place(_Entry(key, kind, tuple(Series(plan, names) for _ in self._detector_names)))
+
+    def _plan_of(self, kind: _Kind) -> Plan:
+        return kind.plan if len(self._slots) < self._roomy_keys else kind.compact_plan
 
     def _place(self, entry: _Entry) -> int:
         if (slot := self._slots.get(entry.key)) is None:

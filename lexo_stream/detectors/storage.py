@@ -9,7 +9,7 @@ import msgspec
 
 from lexo_stream.detectors.changepoint import Changepoint, Estimate
 from lexo_stream.detectors.point_times import pack_time, unpack_time
-from lexo_stream.engine.plan import Setup
+from lexo_stream.engine.plan import Plan, plan_for
 from lexo_stream.engine.series import Saved, Series
 from lexo_stream.errors import CorruptState
 
@@ -75,12 +75,18 @@ def version_of(data: bytes) -> int:
     return int(_HEADER.unpack_from(data)[1])
 
 
-def load_series(setup: Setup, saved: Saved, version: int) -> Series:
+def load_series(plan: Plan, saved: Saved, version: int) -> Series:
+    """Under this plan, or a larger one if it is exact."""
+    if plan.setup.arguments.max_hypotheses is None or plan.columns != saved.columns:
+        plan = plan_for(plan.setup, saved.columns, saved.hypotheses + saved.recent)
+    series = Series(plan, tuple(saved.names))
     if version == FORMAT_VERSION:
-        return Series.load(setup, saved)
-    from lexo_stream.detectors.migrations import version_1
+        series.resume(saved)
+    else:
+        from lexo_stream.detectors.migrations import version_1
 
-    return version_1.load(setup, saved)
+        version_1.resume(series, saved)
+    return series
 
 
 def pack_changepoint(changepoint: Changepoint) -> dict[str, Any]:

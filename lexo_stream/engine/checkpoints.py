@@ -3,7 +3,18 @@
 from lexo_stream.engine.backward import WINDOW_TYPE, Window, sum_over_ends, trace, weigh_regimes
 from lexo_stream.engine.forward import advance_through
 from lexo_stream.engine.kernels import FRAME_TYPE, Frame
-from lexo_stream.engine.layout import POINT, STREAM_TYPE, Stream, frame_of, newer, now, older, point_at, seen
+from lexo_stream.engine.layout import (
+    FILTER,
+    POINT,
+    STREAM_TYPE,
+    Stream,
+    frame_of,
+    newer,
+    now,
+    older,
+    point_at,
+    seen,
+)
 from lexo_stream.engine.native.jit import compiled, inlined, separate
 from lexo_stream.engine.native.memory import Floats, Record, copy, shift, view
 from lexo_stream.engine.native.typing import types
@@ -26,6 +37,14 @@ def _restore(plan: Record, filter_: Floats, checkpoint: Floats) -> None:
         convert(plan, filter_, checkpoint, plan.lean < 0)
     else:
         copy(filter_, checkpoint, plan.filter_size)
+
+
+@inlined
+def store(plan: Record, filter_: Floats, checkpoint: Floats) -> None:
+    if plan.lean:
+        convert(plan, filter_, checkpoint, plan.lean > 0)
+    else:
+        copy(checkpoint, filter_, plan.filter_size)
 
 
 @separate(FRAME_TYPE(STREAM_TYPE, types.int64))
@@ -54,52 +73,39 @@ def look_back(stream: Stream, first: int) -> Window:
 
 @separate(types.none(STREAM_TYPE, types.int64))
 def rebuild(stream: Stream, count: int) -> None:
-    """Work out the newer checkpoint and the present from the older checkpoint, up to `count` points."""
-    plan, base = stream.plan, seen(older(stream))
+    """Work out the newer checkpoints and the present from the older checkpoint, up to `count` points."""
+    plan = stream.plan
     _restore(plan, now(stream), older(stream))
-    head = min(count - base, plan.period)
-    advance_through(plan, now(stream), point_at(stream, base), head, spare_row(stream))
-    if head == plan.period:
-        if not plan.lean:
-            copy(newer(stream), now(stream), plan.filter_size)
-        advance_through(
-            plan, now(stream), point_at(stream, base + head), count - base - head, spare_row(stream)
-        )
-
-
-@inlined
-def checkpoint_is_due(stream: Stream) -> bool:
-    plan, count = stream.plan, seen(now(stream))
-    return bool(
-        count - seen(older(stream)) == plan.span + plan.period or (count == plan.period and not plan.lean)
-    )
+    for first in range(seen(older(stream)), count, plan.period):
+        points = min(count - first, plan.period)
+        advance_through(plan, now(stream), point_at(stream, first), points, spare_row(stream))
+        if points == plan.period and plan.newer_checkpoints:
+            store(plan, now(stream), newer(stream))
 
 
 @separate(types.none(STREAM_TYPE))
 def checkpoint(stream: Stream) -> None:
-    """Make the present the newer checkpoint, and the newer one, if there is one, the older."""
-    plan = stream.plan
-    if seen(now(stream)) > plan.period:
-        base, later = seen(older(stream)), newer(stream)
-        if plan.lean:
+    """Due after each `period` points. Move the older checkpoint on if it is time, and keep the present."""
+    plan, base = stream.plan, seen(older(stream))
+    if seen(now(stream)) - base == plan.span + plan.period:
+        later = newer(stream)
+        if not plan.newer_checkpoints:
             rewind(stream, base + plan.period - 1)
-            later = spare_filter(stream)
+            later = shift(spare_row(stream), plan.stride)
+            store(plan, spare_filter(stream), later)
         _keep_stamps(stream, later)
         copy(point_at(stream, base), point_at(stream, base + plan.period), plan.span * plan.point_size)
-        if plan.lean:
-            convert(plan, later, older(stream), plan.lean > 0)
-        else:
-            copy(older(stream), later, plan.filter_size)
-    if not plan.lean:
-        copy(newer(stream), now(stream), plan.filter_size)
+        copy(older(stream), later, plan.checkpoint_size)
+    if plan.newer_checkpoints:
+        store(plan, now(stream), newer(stream))
 
 
 @inlined
 def _keep_stamps(stream: Stream, later: Floats) -> None:
-    before, after = shift(stream.state, stream.plan.older_starts_at), frame_of(stream.plan, later)
+    before, after = shift(older(stream), stream.plan.starts_at), shift(later, stream.plan.starts_at)
     stamps, known = shift(stream.state, stream.plan.stamps_at), 0
-    for hypothesis in range(after.size):
-        start = after.starts[hypothesis]
+    for hypothesis in range(view(FILTER, later).size):
+        start = after[hypothesis]
         if start >= seen(older(stream)):
             point = view(POINT, point_at(stream, int(start)))
             time, offset = point.time, point.offset
@@ -116,7 +122,7 @@ def stamp_of(stream: Stream, start: int) -> tuple[float, float]:
     if start >= seen(older(stream)):
         point = view(POINT, point_at(stream, start))
         return point.time, point.offset
-    starts, known = shift(stream.state, stream.plan.older_starts_at), 0
+    starts, known = shift(older(stream), stream.plan.starts_at), 0
     while starts[known] < start:
         known += 1
     stamps = shift(stream.state, stream.plan.stamps_at)

@@ -5,7 +5,7 @@ A stream's state, in order:
     STREAM header
     the rule's memory   which begins with the anchor
     for each column     the judge's memory and the adjustment's, if the model has them
-    the filters         now, a newer checkpoint unless the plan is lean, an older checkpoint
+    the filters         now, any newer checkpoints, the older checkpoint
     recent points       since the older checkpoint: POINT, then a value a column
     stamps              the time and offset of each start in the older checkpoint
     the latest event    EVENT, then the effects, the moments before and the moments after
@@ -64,6 +64,8 @@ PLAN = record(
     parameters=int,
     warmup=int,
     columns=int,
+    low=float,  # of the values that it takes
+    high=float,
     # Addresses of the rule, and of the judge and the adjustment or 0.
     decide=int,
     take=int,
@@ -76,7 +78,9 @@ PLAN = record(
     column_size=int,
     lean=int,  # 0, or the blueprint's `fine_every`: see `packing`
     span=int,  # the fewest points since the older checkpoint
-    older_starts_at=int,
+    newer_checkpoints=int,
+    checkpoint_size=int,
+    starts_at=int,  # within a checkpoint
     older_at=int,
     stride=int,
     table_at=int,
@@ -111,7 +115,8 @@ write_stream, write_filter = map(writer, (STREAM, FILTER))
 LEADING_ROWS = 3  # log weights, starts, log shares
 
 QUIET, WARNING, DRIFT, FULL = range(4)
-"""What a step returns. FULL: nothing was done, as an exact detector first needs a larger table."""
+"""What a step returns. FULL: nothing was done, as an exact detector first needs a larger table,
+or `feed_one` was given a value out of range."""
 
 
 class Stream(NamedTuple):
@@ -135,7 +140,10 @@ def now(stream: Stream) -> Floats:
 
 @inlined
 def newer(stream: Stream) -> Floats:
-    return shift(stream.state, stream.plan.now_at + stream.plan.filter_size)
+    """The room for the latest of the newer checkpoints, which take turns."""
+    plan = stream.plan
+    turn = seen(now(stream)) // plan.period % max(plan.newer_checkpoints, 1)
+    return shift(stream.state, plan.now_at + plan.filter_size + turn * plan.checkpoint_size)
 
 
 @inlined

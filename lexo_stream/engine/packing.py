@@ -1,8 +1,7 @@
-"""A *lean* plan's checkpoint, which takes under a third of the usual room.
+"""A *lean* plan's checkpoints, which take little more than half the usual room.
 
-It has no newer checkpoint, and moves the older one on by taking each point a second time. Most rows of its
-table keep only the upper half of each number: the whole range, and six digits. The present filter is rounded
-to the same at each point that will be a checkpoint, so a replay still repeats every bit.
+Most rows of the table keep only the upper half of each number: the whole range, and six digits. The present
+filter is rounded to the same at each point that will be a checkpoint, so a replay still repeats every bit.
 """
 
 from lexo_stream.engine.layout import FILTER, LEADING_ROWS
@@ -26,12 +25,17 @@ def _cell(floats: Floats, number: int) -> Record:
 
 
 @inlined
+def round_cell(floats: Floats, number: int) -> None:
+    cell = _cell(floats, number)
+    cell.bits = (cell.bits + (1 << _HALF - 1)) & ~_LOWER
+
+
+@inlined
 def round_table(plan: Record, filter_: Floats) -> None:
     for row in range(LEADING_ROWS + plan.belief_size):
         if not is_fine(row, plan.lean):
             for column in range(row * plan.stride, (row + 1) * plan.stride):
-                cell = _cell(filter_, plan.table_at + column)
-                cell.bits = (cell.bits + (1 << _HALF - 1)) & ~_LOWER
+                round_cell(filter_, plan.table_at + column)
 
 
 @compiled

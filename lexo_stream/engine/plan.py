@@ -49,7 +49,7 @@ def _whole_blocks(count: int) -> int:
 
 
 class Plan:
-    def __init__(self, setup: Setup, columns: int, capacity: int) -> None:
+    def __init__(self, setup: Setup, columns: int, capacity: int, compact: bool) -> None:
         arguments = setup.arguments
         self.setup, self.columns, self.capacity, self.lag = setup, columns, capacity, int(arguments.lag)
         self.blueprint = blueprint = arguments.model.blueprint(columns)
@@ -73,16 +73,19 @@ class Plan:
         self.judge_size, self.column_size = len(judge_memory), len(self._column_memory)
         self.rule_end = self.columns_at + columns * self.column_size
         self.now_at = _whole_blocks(self.rule_end + self.table_at) - self.table_at
-        self.older_at = self.now_at + (1 if self.lean else 2) * self.filter_size
         fine = is_fine.py_func  # type: ignore[attr-defined]
         widths = [self.stride // (2 - (not self.lean or fine(row, self.lean))) for row in range(self.rows)]
-        self.older_starts_at = self.older_at + self.table_at + widths[0]
-        self.points_at = self.older_at + self.table_at + sum(widths)
+        self.starts_at, self.checkpoint_size = self.table_at + widths[0], self.table_at + sum(widths)
+        # Without them, the older checkpoint moves on by taking each point a second time.
+        self.newer_checkpoints = 0 if compact and self.lean else self.span // self.period
+        self.older_at = self.now_at + self.filter_size + self.newer_checkpoints * self.checkpoint_size
+        self.points_at = self.older_at + self.checkpoint_size
         self.stamps_at = self.points_at + (self.span + self.period) * self.point_size
         self.event_at = self.stamps_at + 2 * capacity
         self.event_size = EVENT_SIZE + 5 * self.parameters
         self.state_size = self.event_at + self.event_size
-        self.scratch_size = self.filter_size + self.trace_size(self.lag + 1, capacity + self.lag + 1)
+        window = self.trace_size(self.lag + 1, capacity + self.lag + 1)
+        self.scratch_size = self.filter_size + max(window, self.stride + self.checkpoint_size)
 
         self.locked_scratch = np.empty(self.scratch_size)
         """For calls that hold the GIL throughout, which therefore never overlap."""
@@ -101,6 +104,8 @@ class Plan:
             min_size=arguments.min_size,
             min_effect=arguments.min_effect,
             min_change=arguments.min_change,
+            low=arguments.model.support.low,
+            high=arguments.model.support.high,
             exact=arguments.max_hypotheses is None,
             log_prune=math.log(arguments.prune) if arguments.prune else -math.inf,
             log_odds=math.log(arguments.hazard) - math.log1p(-arguments.hazard) if constant else math.nan,
@@ -169,15 +174,20 @@ def _hazards_of(setup: Setup) -> Array:
     return setup.log_hazards()
 
 
-def plan_for(setup: Setup, columns: int = 1, hypotheses: int = 0) -> Plan:
-    """An exact detector's plan has room for at least this many hypotheses."""
+def plan_for(setup: Setup, columns: int = 1, hypotheses: int = 0, *, compact: bool = False) -> Plan:
+    """An exact detector's plan has room for at least this many hypotheses.
+
+    A `compact` one may trade time for memory. Its results and its stored form are the same.
+    """
     cap, lag = setup.arguments.max_hypotheses, int(setup.arguments.lag)
     if cap is None:
-        return _shared_plan(setup, columns, max(_FIRST_EXACT_CAPACITY, 1 << (hypotheses - 1).bit_length()))
+        return _shared_plan(
+            setup, columns, max(_FIRST_EXACT_CAPACITY, 1 << (hypotheses - 1).bit_length()), False
+        )
     if setup.arguments.model.has_judge:  # which needs only proposals of the table, and room of its own
         cap -= cap // 5
     # A long lag must not crowd out the old regimes.
-    return _shared_plan(setup, columns, max(int(cap), lag + 1 + int(cap) // 2))
+    return _shared_plan(setup, columns, max(int(cap), lag + 1 + int(cap) // 2), compact)
 
 
 _shared_plan = functools.lru_cache(maxsize=32)(Plan)

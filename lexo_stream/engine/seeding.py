@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from lexo_stream.engine.checkpoints import checkpoint, checkpoint_is_due, spare_row
+from lexo_stream.engine.checkpoints import checkpoint, spare_row, store
 from lexo_stream.engine.forward import advance
 from lexo_stream.engine.layout import (
     FILTER_SIZE,
     POINT,
     Stream,
-    newer,
     now,
     older,
     point_at,
@@ -18,7 +17,7 @@ from lexo_stream.engine.layout import (
 )
 from lexo_stream.engine.native.jit import entry_point
 from lexo_stream.engine.native.memory import Array, copy, floats_at, floats_of, shift, view
-from lexo_stream.engine.packing import convert, round_table
+from lexo_stream.engine.packing import round_table
 from lexo_stream.engine.series import Series
 from lexo_stream.engine.stepping import prime, tell_judge
 
@@ -51,14 +50,10 @@ def _take_up(address: int, scratch: Array, points: Array) -> None:
         prime(plan, now(stream), floats_of(points), min(len(points), plan.warmup))
     if plan.lean:
         round_table(plan, now(stream))
-        convert(plan, now(stream), older(stream), plan.lean > 0)
-    else:
-        copy(older(stream), now(stream), plan.filter_size)
+    store(plan, now(stream), older(stream))
     for number in range(len(points)):
         point = point_at(stream, first + number)
         copy(point, shift(floats_of(points), number * plan.point_size), plan.point_size)
         advance(plan, now(stream), point, spare_row(stream), 0)
-        if not plan.lean and number + 1 == plan.period:
-            copy(newer(stream), now(stream), plan.filter_size)
-        elif checkpoint_is_due(stream):
+        if (number + 1) % plan.period == 0:
             checkpoint(stream)

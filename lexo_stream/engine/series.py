@@ -79,7 +79,7 @@ class Series:
     def reportable(self) -> set[int]:
         """The indices at which a change may yet be located."""
         (hypotheses, checkpointed), origin, state = self._checkpoint(), self.origin, self.state
-        starts = state[self.plan.older_starts_at :][:hypotheses].tolist()
+        starts = state[self.plan.older_at + self.plan.starts_at :][:hypotheses].tolist()
         pending = by_judge.pending_starts(state) if self.plan.blueprint.judge else []
         return {origin + int(start) for start in (*starts, *pending, *range(checkpointed, self.filtered))}
 

@@ -2,7 +2,7 @@
 
 import math
 
-from lexo_stream.engine.checkpoints import checkpoint, checkpoint_is_due, rebuild, spare_row
+from lexo_stream.engine.checkpoints import checkpoint, rebuild, spare_row
 from lexo_stream.engine.forward import advance
 from lexo_stream.engine.kernels import MAX_WARMUP, Point, call_adjust, call_learn, call_take
 from lexo_stream.engine.layout import (
@@ -63,6 +63,7 @@ TURN = record(state=int, row=int)
 RELEARN_AT = (1, 2, 3, 4, 6, 8, 12, 16, 24, MAX_WARMUP)
 """Counts of points: often enough for the prior, and seldom enough for 100,000 new keys."""
 _CELLS_A_LINE = 8
+_MASS_STEPS = 1024
 
 
 @separate(types.none(STREAM_TYPE, FLOATS, types.int64))
@@ -97,9 +98,10 @@ def step(stream: Stream, values: Floats, time: float, offset: float) -> int:
         _forget_masses(stream, position)
 
     new_mass = advance(plan, now(stream), point, spare_row(stream), anchor_of(stream))
-    view(POINT, point).new_mass = new_mass
+    # Rounded up, which keeps it a bound and makes it small to store.
+    view(POINT, point).new_mass = math.ceil(new_mass * _MASS_STEPS) / _MASS_STEPS
     signal: int = call_decide(plan.decide, (stream, new_mass, False))
-    if checkpoint_is_due(stream):
+    if (position + 1) % plan.period == 0:
         checkpoint(stream)
     return signal
 
@@ -125,6 +127,8 @@ def _locked(state_address: int) -> Stream:
 
 def feed_one(state_address: int, value: float) -> int:
     stream, values = _locked(state_address), stack(1)
+    if value < stream.plan.low or value > stream.plan.high:
+        return FULL
     values[0] = value
     return step(stream, values, math.nan, math.nan)
 

@@ -117,3 +117,19 @@ def test_ragged_columns_are_refused():
         Pipeline(lambda _: NORMAL).process(["a", "b"], [[1.0]])
     with pytest.raises(ValueError, match="2 times"):
         Pipeline(lambda _: NORMAL).process(["a", "b"], [[1.0, 2.0]], [0.0])
+
+
+@pytest.mark.parametrize("options", [{}, {"lag": 0}, {"lag": 20}, {"lag": 39}])
+@pytest.mark.parametrize("name", ["auto", "cycle"])
+def test_the_small_way_to_keep_a_key_gives_the_same_events_and_snapshots(name, options):
+    model, xs = case(name)
+    detector = LEXO(model, **options)
+    roomy, small = (Pipeline(lambda _: detector, roomy_keys=count) for count in (1, 0))
+    found = []
+    for chunk in np.array_split(xs, 37):
+        outcome = roomy.process([0] * len(chunk), [chunk])
+        assert small.process([0] * len(chunk), [chunk]) == outcome
+        assert small.snapshot(0) == roomy.snapshot(0)
+        small.restore(0, roomy.snapshot(0))
+        found += outcome.detections
+    assert len(found) == 2

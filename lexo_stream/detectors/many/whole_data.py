@@ -64,7 +64,10 @@ def find_changes(data: LongForm, detector: LEXO) -> Findings:
 def _run(
     detector: LEXO, codes: NDArray[np.int64], columns: dict[str, NDArray[Any]], stamps: Any, order: Any
 ) -> list[Any]:
-    pipeline = Pipeline(lambda key: detector, list(columns), joint=detector.model.takes_columns)
+    # The data is all in memory already, so speed matters more than the detectors' size.
+    pipeline = Pipeline(
+        lambda key: detector, list(columns), joint=detector.model.takes_columns, roomy_keys=20_000
+    )
     clock = stamps if detector.model.needs_clock else None
     detections = []
     # Each key's first row goes ahead, since a row of a key that the pipeline knows is much quicker.

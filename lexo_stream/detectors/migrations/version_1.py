@@ -9,7 +9,6 @@ from lexo_stream.detectors.migrations import version_1_auto as auto
 from lexo_stream.engine.compression import UNFIT, compress
 from lexo_stream.engine.layout import LEADING_ROWS, POINT_SIZE, STREAM_SIZE
 from lexo_stream.engine.native.memory import Array, cells, fields_of, record
-from lexo_stream.engine.plan import Setup, plan_for
 from lexo_stream.engine.rules.belief_memory import RULE_SIZE
 from lexo_stream.engine.rules.by_judge import DOCKET
 from lexo_stream.engine.seeding import seed
@@ -33,15 +32,16 @@ _SETTLING_SIZES = 6
 _WORKING_ROWS = 2  # of `Independent`
 
 
-def load(setup: Setup, saved: Saved) -> Series:
+def resume(series: Series, saved: Saved) -> None:
+    """As `Series.resume`."""
+    plan, setup, columns = series.plan, series.plan.setup, saved.columns
     floats, model = np.frombuffer(saved.floats, np.float64), setup.arguments.model
     if not model.has_judge:
         # The fields about the last event are gone, and `after_gap` is new.
         shorter = np.concatenate([floats[: RULE_SIZE - 1], [0.0], floats[cells(_RULE) :]])
-        return Series.load(setup, saved._replace(floats=compress(shorter)))
+        series.resume(saved._replace(floats=compress(shorter)))
+        return
 
-    series = Series(plan_for(setup, saved.columns, saved.hypotheses + saved.recent), tuple(saved.names))
-    plan, columns = series.plan, saved.columns
     fields = columns * auto.FIELDS + _WORKING_ROWS * model.takes_columns
     period = (model.model if model.takes_columns else model).period
     sizes = [
@@ -79,7 +79,6 @@ def load(setup: Setup, saved: Saved) -> Series:
     context = np.concatenate([np.zeros(0), *new_contexts])
     points = points.reshape(saved.recent, POINT_SIZE + columns)
     seed(series, saved.origin, saved.checkpointed, context, new_table, stamps.reshape(-1, 2)[kept], points)
-    return series
 
 
 def _fewer(table: Array, capacity: int, lag: int) -> NDArray[np.intp]:

@@ -22,6 +22,7 @@ from lexo_stream.engine.native.memory import (
     stack,
     view,
 )
+from lexo_stream.engine.packing import round_cell
 from lexo_stream.models.auto.moves import FIRST_MOVES, MOVES, MOVES_SIZE, SMALLEST_MOVE, track_move
 from lexo_stream.models.auto.stretch import Stretch, joined, part_of, single
 from lexo_stream.models.auto.tuning import MEMORY, OUTLIER_MOVES, TALLEST
@@ -49,6 +50,8 @@ _WINDOW = 2 * _REACH + 1
 _BLOCKS = 9
 
 BLOCK_SIZE = cells(BLOCK) + len(Stretch._fields)
+# Six digits do for these, and the rest of their bits then takes no room in a snapshot.
+_ROUGH_FIELDS = tuple(map(Stretch._fields.index, ("size", "size_squares")))
 YARDSTICK_AT = cells(HISTORY) + MOVES_SIZE
 BLOCKS_AT = YARDSTICK_AT + YARDSTICK_SIZE
 _RECENT_AT = BLOCKS_AT + _BLOCKS * BLOCK_SIZE
@@ -221,6 +224,8 @@ def _make_room(memory: Floats) -> None:
     else:
         both = joined(_stretch_in(memory, best - 1), _stretch_in(memory, best))
         store_fields(shift(_block(memory, best - 1), 1), 1, both)
+        for field in _ROUGH_FIELDS:
+            round_cell(shift(_block(memory, best - 1), 1), field)
     copy(_block(memory, best), _block(memory, best + 1), (_BLOCKS - 1 - best) * BLOCK_SIZE)
     history.blocks -= 1
 

@@ -16,6 +16,7 @@ from lexo_stream.engine.kernels import (
     begin_regime,
     read_belief,
     read_block,
+    regime_of,
     write_all,
     write_block,
 )
@@ -29,7 +30,6 @@ from lexo_stream.engine.native.lanes import (
     minimum,
     positions,
     spread,
-    total,
     where,
 )
 from lexo_stream.engine.native.memory import Floats, Record, cells, filled, record, shift, stack, view
@@ -70,6 +70,21 @@ class Belief(NamedTuple):
     variance: float
     repeats: float
     """The share of values that are the same as the one before."""
+
+
+class _Given(NamedTuple):
+    """What all hypotheses share at one point."""
+
+    variance: float
+    """A new regime's prior."""
+    floor: float
+    tail: float
+    """One over Student's degrees of freedom."""
+    power: float
+    outlier: float
+    """The log density of one."""
+    ordinary: float
+    """An error within this is never an outlier."""
 
 
 def fresh_context() -> list[Floats]:
@@ -117,97 +132,78 @@ def observe(frame: Frame, point: Point) -> None:
     anywhere = -math.log(math.sqrt(math.pi * variance) * (1.0 + 0.5 * move * move / variance))
     outlier, log_hazard = anywhere + math.log(OUTLIERS), frame.log_weights[newborn]
     # Heavy tails would take a repeated value for the whole regime, and all the others for outliers.
-    tail, expected, peak = (
-        max(noise.moving * noise.moving, 1e-3) / _DEGREES,
-        noise.expected,
-        spread(IMPOSSIBLE),
-    )
-    leading = spread(expected)
+    tail = max(noise.moving * noise.moving, 1e-3) / _DEGREES
+    given = _Given(variance, floor, tail, 1.0 / tail + 1.0, outlier, OUTLIER_MOVES * size)
+    peaks, leaders = spread(IMPOSSIBLE), spread(0.0)
     for block in range(0, frame.size, WIDTH):
         old = read_block(Belief, frame, block)
         if noise.other_values:
             age = point.position - load(frame.starts, block)
-            new, log_density = _updated(old, x, age, variance, floor, tail, outlier, OUTLIER_MOVES * size)
+            new, log_density = _updated(old, x, age, given)
             if noise.moving < _NO_REPEATS:
                 new, log_density = _with_repeat(new, log_density, age, 1.0 * moved, noise.moving)
         else:
             new, log_density = _counted(old, x)
         write_block(frame, block, new, log_density)
         weights = where(positions() < newborn - block, load(frame.log_weights, block), IMPOSSIBLE)
-        leading = where(
-            weights > peak, _level(new, point.position - load(frame.starts, block), floor), leading
-        )
-        peak = maximum(weights, peak)
-    best = where(peak == largest(peak), 1.0, 0.0)
-    noise.expected = total(best * leading) / total(best)
+        peaks, leaders = maximum(weights, peaks), where(weights > peaks, positions() + block, leaders)
 
     if noise.other_values:
+        # The newborn's level is near the old one or anywhere, by halves. The fraction stands for a logarithm.
         near = frame.log_weights[newborn] - log_hazard
-        frame.log_weights[newborn] = (
-            log_hazard + math.log(0.5) + max(near, anywhere) + math.log1p(math.exp(-abs(near - anywhere)))
-        )
-        if anywhere > near and abs(x - expected) > OUTLIER_MOVES * math.sqrt(variance):
+        apart = abs(near - anywhere)
+        lesser = 1.0 / (1.0 + apart * (0.7 + 0.5 * apart))
+        frame.log_weights[newborn] = log_hazard + max(near, anywhere) + math.log(2.0) * (lesser - 1.0)
+        if (
+            anywhere > near
+            and (x - noise.expected) * (x - noise.expected) > OUTLIER_MOVES * OUTLIER_MOVES * variance
+        ):
             begin_regime(frame, Belief(x, 0.0, 1.0, 0.0, 0.0))
+    leader = regime_of(frame, int(largest(where(peaks == largest(peaks), leaders, 0.0))))
+    mean, slope, points, leading_variance, _ = read_belief(Belief, leader)
+    length = leader.end - leader.start
+    sloped = slope * slope * points * length * length > 12.0 * SLOPE_EVIDENCE * max(leading_variance, floor)
+    noise.expected = mean + 0.5 * slope * length * sloped
 
 
 @inlined
-def _slope_share(belief: Belief, age: Lanes, variance: Lanes) -> Lanes:
-    """A gap adds little to its evidence, or a slope could explain a step across one."""
-    span = minimum(age, 2.0 * (belief.points + 1.0))
-    leverage = belief.points * span * span * (1 / 12)
-    evidence = belief.slope * belief.slope * leverage / (SLOPE_EVIDENCE * variance)
-    square = minimum(evidence * evidence, _FARTHEST)
-    return square / (1.0 + square)
-
-
-@inlined
-def _level(belief: Belief, age: Lanes, floor: float) -> Lanes:
-    return belief.mean + _slope_share(belief, age, maximum(belief.variance, floor)) * belief.slope * 0.5 * age
-
-
-@inlined
-def _updated(
-    old: Belief,
-    x: float,
-    age: Lanes,
-    prior: float,
-    floor: float,
-    tail: float,
-    outlier: float,
-    ordinary: float,
-) -> tuple[Belief, Lanes]:
+def _updated(old: Belief, x: float, age: Lanes, given: _Given) -> tuple[Belief, Lanes]:
     """A step of weighted least squares, where a point weighs the less the further it lies."""
-    variance = maximum(
-        (old.points * old.variance + PRIOR_POINTS * prior) / (old.points + PRIOR_POINTS), floor
-    )
-    lever, leverage = 0.5 * (age + 1.0), old.points * age * age * (1 / 12)
-    share, flat_error = _slope_share(old, age, variance), x - old.mean
-    error, doubt = flat_error - share * old.slope * lever, 1.0 + (1.0 + 3.0 * share) / old.points
-    score = minimum(error * error / (variance * doubt), _FARTHEST)
-    stretch = 1.0 + score * tail
-    fits = -0.5 * (log(variance * doubt) + (1.0 / tail + 1.0) * log(stretch) + 0.5 * tail)
+    inverse = 1.0 / (old.points * (old.points + PRIOR_POINTS))  # serves for both, as division is slow
+    pooled = (old.points * old.variance + PRIOR_POINTS * given.variance) * old.points * inverse
+    variance, per_point = maximum(pooled, given.floor), (old.points + PRIOR_POINTS) * inverse
+    precision = 1.0 / variance
+
+    # A gap adds little to a slope's evidence, or the slope could explain a step across one.
+    span = minimum(age, 2.0 * (old.points + 1.0))
+    evidence = old.slope * old.slope * precision * old.points * span * span * (1 / 12 / SLOPE_EVIDENCE)
+    square = minimum(evidence * evidence, _FARTHEST)
+    share, lever, flat_error = square / (1.0 + square), 0.5 * (age + 1.0), x - old.mean
+    error, doubt = flat_error - share * old.slope * lever, 1.0 + (1.0 + 3.0 * share) * per_point
+    squared = error * error / doubt
+    stretch = 1.0 + minimum(squared * precision, _FARTHEST) * given.tail
+    fits = -0.5 * (log(variance * doubt) + given.power * log(stretch) + 0.5 * given.tail)
+
     # A regime that began with a jump may have any noise, so its next few points are hardly outliers. Only
     # such a regime has no share of a point from the prior.
     young = (age <= _YOUNG) & (old.points == age)
-    outliers = where(young, outlier - 0.5 * math.log(OUTLIERS), outlier)
-    strays = (outliers > fits) & ((abs(error) > ordinary) | young)
-    trust = where(young, 1.0, where(strays, 0.0, (1.0 + tail) / stretch))
-    counted = where(strays, 0.0, 1.0)
-    counted = where(young, 1.0, counted)
+    outlier = where(young, given.outlier - 0.5 * math.log(OUTLIERS), given.outlier)
+    strays = (outlier > fits) & ((abs(error) > given.ordinary) | young)
+    counted = where(young, 1.0, where(strays, 0.0, 1.0))
+    trust = where(young, 1.0, counted * (1.0 + given.tail) / stretch)
+
     points = old.points + trust
-    gain = trust / points
-    pull = gain * old.points * lever
+    per_new_point = 1.0 / points
+    gain, leverage = trust * per_new_point, old.points * age * age * (1 / 12)
+    pull = where(age > 0.0, gain * old.points * lever, 0.0)
     new = Belief(
         mean=old.mean + gain * flat_error + (1.0 - counted) * 0.5 * share * old.slope,
-        slope=old.slope
-        + pull
-        * (flat_error - old.slope * lever)
-        / (leverage + pull * lever + 1e-9 + where(age < 1.0, 1e30, 0.0)),
+        slope=old.slope + pull * (flat_error - old.slope * lever) / (leverage + pull * lever + 1e-9),
         points=points,
-        variance=old.variance + (trust * error * error / doubt - counted * old.variance) / points,
+        variance=old.variance + (trust * squared - counted * old.variance) * per_new_point,
         repeats=old.repeats,
     )
-    return new, where(strays, outliers, fits)
+    return new, where(strays, outlier, fits)
 
 
 @inlined

@@ -11,6 +11,7 @@ import numpy as np
 
 from lexo_stream.engine.native.jit import compiled, inlined
 from lexo_stream.engine.native.memory import Array, Floats, Record, cells, filled, record, shift, view
+from lexo_stream.engine.packing import round_cell
 from lexo_stream.models.auto.tuning import FEW, MEMORY
 
 YARDSTICK = record(measured=int)  # values since the last change; then the rungs
@@ -29,6 +30,7 @@ RUNG = record(
 )
 RUNGS = 7
 _RUNG_SIZE, _RUNGS_AT = cells(RUNG), cells(YARDSTICK)
+_SUMS = tuple(map((RUNG.names or ()).index, ("moves", "levels", "sizes")))
 YARDSTICK_SIZE = _RUNGS_AT + RUNGS * _RUNG_SIZE
 
 
@@ -99,6 +101,8 @@ def close_trial(yardstick: Floats, step: float, size_step: float) -> None:
         rung.levels = kept * rung.levels + rung.trial_levels
         rung.sizes = kept * rung.sizes + rung.trial_sizes
         rung.trial_moves = rung.trial_levels = rung.trial_sizes = 0.0
+        for cell in _SUMS:  # six digits do, and take less room in a snapshot
+            round_cell(yardstick, _RUNGS_AT + number * _RUNG_SIZE + cell)
 
 
 @compiled
