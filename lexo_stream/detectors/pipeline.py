@@ -56,8 +56,8 @@ class Pipeline:
     """A detector for each key and field, or with `joint` one for each key over all the fields.
 
     `detector_for(key)` gives a new key's settings, as a detector that is never itself updated. Any batching
-    of the same rows gives the same results, on any number of `threads`. The first `roomy_keys` keys are kept in the way that is fastest, and later
-    ones in the way that is smallest.
+    of the same rows gives the same results, on any number of `threads`. The first `roomy_keys` keys are kept
+    in the way that is fastest, and later ones in the way that is smallest.
     """
 
     def __init__(

@@ -70,6 +70,7 @@ class Case(NamedTuple):
     end: int
     """Where that regime seems to end, which may be far ahead."""
     min_size: int
+    lag: int
 
 
 class Judge(NamedTuple):
@@ -147,7 +148,7 @@ SIGNATURES = Kernels(
 )
 call_observe, call_describe, call_compare, call_learn = map(by_address, SIGNATURES)
 
-CASE_TYPE = types.NamedUniTuple(types.int64, 4, Case)
+CASE_TYPE = types.NamedUniTuple(types.int64, 5, Case)
 JUDGE_SIGNATURES = {
     "take": types.none(FLOATS, types.int64, types.float64, types.float64),
     "weigh": types.float64(FLOATS, CASE_TYPE, FLOATS),

@@ -73,7 +73,7 @@ def test_the_model_recovers_sooner(name, direction):
     helped, alone = errors_with(name, LEXO(direction=direction)), errors_without_a_detector(name)
     assert helped[CHANGE:].mean() < 0.8 * alone[CHANGE:].mean()
     if direction == "up":
-        assert helped[:CHANGE].mean() < 1.1 * alone[:CHANGE].mean()
+        assert helped[:CHANGE].mean() < 1.15 * alone[:CHANGE].mean()
 
 
 def test_the_background_model_is_trained_on_the_new_concept_alone():

@@ -72,7 +72,7 @@ _OLDEST = 400
 _LOOK_EVERY = 4
 _WARNING_SCORE = 0.5
 _ONE_OF_MANY = 1.0
-_EACH_OF_MANY = 0.24
+_EACH_OF_MANY = 0.22
 _MOST_OF_ONE = 0.5
 
 
@@ -176,7 +176,7 @@ def admit(stream: Stream, place: Place, settled: int, end: int) -> None:
     entry = view(ENTRY, _entry(stream, docket.cases - 1))
     entry.settled, entry.end, entry.confirmed, entry.score = settled, end, docket.values, 0.0
     docket.next_hearing = docket.values
-    _mark(stream, Case(int(place.start), settled, end, plan.min_size), False)
+    _mark(stream, Case(int(place.start), settled, end, plan.min_size, plan.lag), False)
 
 
 @inlined
@@ -197,7 +197,9 @@ def deliberate(stream: Stream, newest: int, present: int, new_mass: float, endin
     plan, docket, signal = stream.plan, docket_of(stream), QUIET
     suspect = present if present > docket.anchor else _OPEN
     while docket.cases > 0 and 0 <= present <= view(ENTRY, _entry(stream, docket.cases - 1)).earlier_anchor:
-        docket.cases, docket.near = docket.cases - 1, False  # the posterior has taken it back
+        # The posterior has taken it back, and may yet confirm it again.
+        docket.cases, docket.near = docket.cases - 1, False
+        docket.anchor = view(ENTRY, _entry(stream, docket.cases)).earlier_anchor
     if docket.cases > 0 and (ending or docket.values >= docket.next_hearing):
         signal = _hear(stream, suspect, ending or docket.warned or plan.lag == 0)
     if ending:
@@ -206,7 +208,7 @@ def deliberate(stream: Stream, newest: int, present: int, new_mass: float, endin
         docket.suspected = False
     elif docket.values >= docket.next_look and suspect != _OPEN:
         docket.next_look = docket.values + (1 if newest - suspect < _LOOK_EVERY else _LOOK_EVERY)
-        score = _weigh(stream, Case(suspect, suspect, _OPEN, 1))
+        score = _weigh(stream, Case(suspect, suspect, _OPEN, 1, 0))
         docket.suspected = (
             score >= _WARNING_SCORE
             and _largest_move(stream) * plan.direction >= 0.0
@@ -222,7 +224,7 @@ def deliberate(stream: Stream, newest: int, present: int, new_mass: float, endin
 def _case(stream: Stream, number: int, suspect: int) -> Case:
     entry = view(ENTRY, _entry(stream, number))
     end = min(entry.end, suspect) if suspect > entry.settled else entry.end
-    return Case(int(_place(stream, number).start), entry.settled, end, stream.plan.min_size)
+    return Case(int(_place(stream, number).start), entry.settled, end, stream.plan.min_size, stream.plan.lag)
 
 
 @inlined

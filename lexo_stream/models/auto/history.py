@@ -117,9 +117,9 @@ def take(memory: Floats, position: int, x: float, usual_swing: float) -> None:
         for number in range(0 if history.recent == _WINDOW else cleanable - 1, cleanable):
             value = _cleaned(memory, number)
             spike = min(abs(values[number] - value) / max(_moves(memory).typical, SMALLEST_MOVE), TALLEST)
-            # A burst counts once: its later values are cut to about the same as the one before.
-            again = abs(value - values[max(number - 1, 0)]) < _moves(memory).typical
-            spike *= _moves(memory).count > FIRST_MOVES and not again
+            # A burst counts once, by its last value.
+            goes_on = abs(values[number + 1] - values[number]) < 0.5 * abs(values[number] - value)
+            spike *= _moves(memory).count > FIRST_MOVES and not goes_on
             history.spikes += (spike * spike - history.spikes) / min(position, MEMORY)
             values[number] = value
     number = last_measured(history)
@@ -142,6 +142,8 @@ def _cleaned(memory: Floats, number: int) -> float:
     median, deviation = _middle(shift(values, max(min(number - _REACH, recent - count), 0)), count)
     # Their own deviation too, for noise that has only just grown.
     bound = max(bound, OUTLIER_MOVES * deviation)
+    if abs(x - median) > OUTLIER_MOVES * bound:  # too far out to be the tail of the noise
+        return median
     return float(min(max(x, median - bound), median + bound))
 
 
@@ -151,7 +153,7 @@ def _middle(values: Floats, count: int) -> tuple[float, float]:
     ordered = stack(NEAR)
     for number in range(count):
         insert_in_order(ordered, number, values[number])
-    median, deviation = ordered[count // 2], math.inf
+    median, deviation = 0.5 * (ordered[(count - 1) // 2] + ordered[count // 2]), math.inf
     for low in range(count - count // 2):
         deviation = min(deviation, max(median - ordered[low], ordered[low + count // 2] - median))
     return median, deviation
@@ -169,7 +171,7 @@ def without_bursts(memory: Floats, start: float, end: float, whole: Stretch) -> 
     first = last
     while first > max(last - NEAR, 0) and positions[first - 1] >= start:
         first -= 1
-    if last - first < NEAR // 2:
+    if last - first < 2 * _REACH:
         return whole
     median, deviation = _middle(shift(values, first), last - first)
     kept, earlier = Stretch(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), median

@@ -95,8 +95,9 @@ def setting_of(memory: Floats, case: Case, near: Stretch, after: Stretch) -> Set
         trust = min(1.0 + seen / LATELY, TRUST)
     elif history.mark == case.settled and start - history.earlier_mark > QUIET:
         trust = TRUST
-    # Brief excursions are far commoner than normal noise would have them.
-    belief = trust * math.pow(length, PATIENCE if length > 1.0 else 2.0)
+    # Brief excursions are far commoner than normal noise would have them. A short lag asks for haste anyway.
+    brevity = min(after.points / min(case.lag + 1, NEAR), 1.0)
+    belief = trust * brevity * brevity * math.pow(max(length, 1.0), PATIENCE)
     belief /= RARE * RARE * (1.0 + (YOUNG_STREAM if history.earlier_mark < 0.0 else YOUNG_RESTLESS) / seen)
 
     white, clutter = white_variance(past), SPIKES * history.spikes * lately + least

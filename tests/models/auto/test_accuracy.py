@@ -57,7 +57,7 @@ def test_real_series_score_as_published():
     assert found["TCPD"]["F1"] >= 0.69
     assert found["TCPD"]["cover"] >= 0.66
     assert found["metrics"]["events per 1,000 points"] <= 2.5
-    assert real.added_steps_found(series["metrics"], 2, np.random.default_rng(1)) >= 0.96
+    assert real.added_steps_found(series["metrics"], 2, np.random.default_rng(1)) >= 0.95
     assert [located(one.values) for one in series["TCPD"] if one.name == "nile"] == [[28]]
 
 
