@@ -23,7 +23,7 @@ from lexo_stream.models.auto.sides import (
     setting_of,
 )
 from lexo_stream.models.auto.stretch import Stretch, slope_of, variance_of
-from lexo_stream.models.auto.tuning import CLEAR, FEW, NAMED, PLAIN, QUIET, RARE, TAIL, VISIBLE
+from lexo_stream.models.auto.tuning import CLEAR, FEW, NAMED, PLAIN, QUIET, RARE, TAIL, TALLEST, VISIBLE
 from lexo_stream.models.auto.verdict import parameter_of, write_verdict
 from lexo_stream.models.auto.yardstick import close_trial, doubt, restart
 
@@ -123,12 +123,17 @@ def _rare_step(
     clearness = square / (CLEAR * CLEAR * (least_variance if abrupt else variance))
     shows = 1.0 / VISIBLE + clearness * math.sqrt(wide.after.points / (NEAR * setting.calm))
     strength = setting.belief * score
-    if close.contrast.step / found.step > 0.9 and found.slope == 0.0:
+    if (
+        close.contrast.step / found.step > 0.9
+        and found.slope == 0.0
+        and min(wide.before.points, wide.after.points) >= 4 * NEAR
+    ):
         # It was all there at once. However a stream wanders, NEAR values then say as much as one.
         before, after = wide.before, wide.after
         widest = max(before.squares / before.points, after.squares / after.points) + setting.least
         strength = max(strength, square / widest * min(before.points, after.points) / (NEAR * RARE * RARE))
-    return min(strength, shows * square / (setting.about_trend if abrupt else setting.scenery))
+    scenery = setting.about_trend if abrupt else setting.scenery
+    return min(strength, shows * square / min(scenery, TALLEST * TALLEST * variance))
 
 
 @inlined

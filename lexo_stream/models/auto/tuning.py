@@ -11,7 +11,7 @@ TIES_NOISE = 0.5  # nor its variance as less than this share of what repeated va
 
 # Judging: is it rare, or plain?
 RARE = 6.25  # the standard errors that a move must exceed
-PLAIN = 7.5  # an abrupt step of this many standard deviations needs no more
+PLAIN = 9.0  # an abrupt step of this many standard deviations needs no more
 QUIET = 400.0  # after this many values with no proposal, the next one is believed more,
 TRUST = 1.6  # by this factor on its squared standard errors
 PATIENCE = 0.1  # so is one that has lasted, by this power of its length
@@ -31,7 +31,7 @@ MEMORY = 4000.0  # the values that this goes back over
 VISIBLE = 3.5  # the least square of a faint change, over the variance of the levels so far
 CLEAR = 2.0  # a step shows the better for its square in units of this many standard deviations
 SPIKES = 0.3  # the weight of the outliers' variance in what the stream has done
-TALLEST = 15.0  # the typical moves beyond which an outlier adds no more to that
+TALLEST = 15.0  # the most that an outlier, or all the levels' spread, counts for, in units of the noise
 
 # Naming.
 NAMED = 2.1  # the standard errors at which a move of the level or the slope is worth naming
