@@ -68,12 +68,14 @@ _ENTRY_SIZE = _PLACE_AT + len(Place._fields)
 DOCKET_SIZE = cells(DOCKET) + _CASES * _ENTRY_SIZE
 
 _OPEN = 2**62
-_OLDEST = 400
+_OLDEST = 400  # values
 _LOOK_EVERY = 4
 _WARNING_SCORE = 0.5
-_ONE_OF_MANY = 1.0
-_EACH_OF_MANY = 0.22
-_MOST_OF_ONE = 0.5
+# With several columns, what the strongest needs for each factor of e in their number; what their sum needs
+# for each further one; and the most that one adds to that sum.
+_ONE_OF_MANY = 1.5
+_EACH_OF_MANY = 0.18
+_MOST_OF_ONE = 0.38
 
 
 @inlined
@@ -196,10 +198,8 @@ def _mark(stream: Stream, case: Case, passed: bool) -> None:
 def deliberate(stream: Stream, newest: int, present: int, new_mass: float, ending: bool) -> int:
     plan, docket, signal = stream.plan, docket_of(stream), QUIET
     suspect = present if present > docket.anchor else _OPEN
-    while docket.cases > 0 and 0 <= present <= view(ENTRY, _entry(stream, docket.cases - 1)).earlier_anchor:
-        # The posterior has taken it back, and may yet confirm it again.
-        docket.cases, docket.near = docket.cases - 1, False
-        docket.anchor = view(ENTRY, _entry(stream, docket.cases)).earlier_anchor
+    if not ending and present >= 0:
+        _take_back(stream, present)
     if docket.cases > 0 and (ending or docket.values >= docket.next_hearing):
         signal = _hear(stream, suspect, ending or docket.warned or plan.lag == 0)
     if ending:
@@ -209,15 +209,25 @@ def deliberate(stream: Stream, newest: int, present: int, new_mass: float, endin
     elif docket.values >= docket.next_look and suspect != _OPEN:
         docket.next_look = docket.values + (1 if newest - suspect < _LOOK_EVERY else _LOOK_EVERY)
         score = _weigh(stream, Case(suspect, suspect, _OPEN, 1, 0))
-        docket.suspected = (
-            score >= _WARNING_SCORE
-            and _largest_move(stream) * plan.direction >= 0.0
-            and _largest_move(stream) != 0.0
-        )
+        docket.suspected = score >= _WARNING_SCORE and _is_wanted(stream, _largest_move(stream))
     if signal == QUIET and (docket.near or docket.suspected):
         signal = WARNING
     docket.warned = signal == WARNING
     return signal
+
+
+@inlined
+def _is_wanted(stream: Stream, move: float) -> bool:
+    return bool(move != 0.0 and move * stream.plan.direction >= 0.0)
+
+
+@inlined
+def _take_back(stream: Stream, present: int) -> None:
+    """Strike the cases that the posterior no longer believes in. It may yet confirm them again."""
+    docket = docket_of(stream)
+    while docket.cases > 0 and present <= view(ENTRY, _entry(stream, docket.cases - 1)).earlier_anchor:
+        docket.cases, docket.near = docket.cases - 1, False
+        docket.anchor = view(ENTRY, _entry(stream, docket.cases)).earlier_anchor
 
 
 @inlined
@@ -230,8 +240,8 @@ def _case(stream: Stream, number: int, suspect: int) -> Case:
 @inlined
 def _hear(stream: Stream, suspect: int, warned: bool) -> int:
     """River's learners count on a warning before a drift, so without one the event is put off by a point."""
-    plan, docket = stream.plan, docket_of(stream)
-    if docket.values - view(ENTRY, _entry(stream, 0)).confirmed > _OLDEST + plan.min_size:
+    docket = docket_of(stream)
+    if docket.values - view(ENTRY, _entry(stream, 0)).confirmed > _OLDEST + stream.plan.min_size:
         _strike(stream, 0, 1)
     best, highest, score = 0, 0.0, 0.0
     for number in range(docket.cases):
@@ -244,7 +254,7 @@ def _hear(stream: Stream, suspect: int, warned: bool) -> int:
         if best < docket.cases - 1:
             _weigh(stream, case)
         move = _largest_move(stream)
-        docket.near = move != 0.0 and move * plan.direction >= 0.0
+        docket.near = _is_wanted(stream, move)
         if highest >= 1.0:
             if docket.near and not warned:
                 docket.next_hearing = docket.values
@@ -255,15 +265,11 @@ def _hear(stream: Stream, suspect: int, warned: bool) -> int:
             _mark(stream, case, True)
             _strike(stream, 0, best + 1)
             return DRIFT if reported else QUIET
-    if docket.cases > 0:
+    docket.next_hearing = docket.values + 1
+    if score > 0.0:  # the youngest was old enough: hear it less and less often, and past its first end
         youngest = view(ENTRY, _entry(stream, docket.cases - 1))
-        docket.next_hearing = (
-            docket.values
-            + (1 if score == 0.0 else 2)
-            + (docket.values - youngest.confirmed) // 4 * (score != 0.0)
-        )
-        if score != 0.0:
-            youngest.end = _OPEN
+        docket.next_hearing += 1 + (docket.values - youngest.confirmed) // 4
+        youngest.end = _OPEN
     return QUIET
 
 

@@ -93,7 +93,8 @@ def weigh(memory: Floats, case: Case, verdict: Floats) -> float:
         level *= _held(seen.before, part, seen.contrast.slope) / seen.contrast.step > 0.5
         spread *= (part.size - wide.before.size) / (after.size - wide.before.size) > 0.5
 
-    if near.points >= NEAR - 1 or plain >= 1.0 or not _is_tail(memory, near, seen.contrast.step):
+    # The tail of a step passes with no effect: a regime begins there, and no event.
+    if near.points >= NEAR - 1 or plain >= 0.5 or not _is_tail(memory, near, seen.contrast.step):
         write_verdict(verdict, seen, start, parameter_of(seen, level, spread, bend), setting.least)
     return max(level, spread, bend, _NOTHING)
 
@@ -109,8 +110,7 @@ def _rare_step(
     setting: Setting,
 ) -> float:
     found = wide.contrast
-    curves = found.slope != 0.0 and found.kink_score > found.gap_score
-    if curves:
+    if found.slope != 0.0 and found.kink_score > found.gap_score:  # a trend that curves
         return 0.0
     # In noise with a memory, the jump says much that the averages do not. It counts as far as it lasts.
     share = 0.0 if math.isnan(jump / found.step) else min(jump / found.step, 1.0)
@@ -123,15 +123,12 @@ def _rare_step(
     clearness = square / (CLEAR * CLEAR * (least_variance if abrupt else variance))
     shows = 1.0 / VISIBLE + clearness * math.sqrt(wide.after.points / (NEAR * setting.calm))
     strength = setting.belief * score
-    if (
-        close.contrast.step / found.step > 0.9
-        and found.slope == 0.0
-        and min(wide.before.points, wide.after.points) >= 4 * NEAR
-    ):
-        # It was all there at once. However a stream wanders, NEAR values then say as much as one.
-        before, after = wide.before, wide.after
-        widest = max(before.squares / before.points, after.squares / after.points) + setting.least
-        strength = max(strength, square / widest * min(before.points, after.points) / (NEAR * RARE * RARE))
+    shorter = min(wide.before.points, wide.after.points)
+    if close.contrast.step / found.step > 0.9 and found.slope == 0.0 and shorter >= 4 * NEAR:
+        # It was all there at once, and has lasted. However a stream wanders, NEAR values then say
+        # as much as one.
+        widest = max(wide.before.squares / wide.before.points, wide.after.squares / wide.after.points)
+        strength = max(strength, square / (widest + setting.least) * shorter / (NEAR * RARE * RARE))
     scenery = setting.about_trend if abrupt else setting.scenery
     return min(strength, shows * square / min(scenery, TALLEST * TALLEST * variance))
 
