@@ -6,6 +6,7 @@ import signal
 import pytest
 
 from lexo_kafka.worker import stall_watch
+from lexo_stream import LEXO
 from tests.kafka.harness import Stream, wait_until
 from tests.kafka.offline import uninterrupted
 from tests.readings import encoders
@@ -46,8 +47,12 @@ def test_of_200_series_the_5_that_change_are_reported(stream, registry, encoding
     stream.send((b"fleet", record) for record in records)
     worker = stream.run(**settings)
     events = all_events(stream)
-    assert sorted(event["labels"]["host"] for event in events) == sorted(changed)
-    assert {(event["index"], event["direction"]) for event in events} == {(50, "up")}
+    found = sorted((event["labels"]["host"], event["index"]) for event in events)
+    assert [place for place in found if place[0] in changed] == [(host, 50) for host in sorted(changed)]
+    # The default model itself has one false alarm in these values. No format may add another.
+    series = {each.labels["host"]: [s.value for s in samples[n::200]] for n, each in enumerate(samples[:200])}
+    assert found == [(host, change.index) for host, xs in series.items() for change in LEXO().update_many(xs)]
+    assert len(found) <= 6
     assert [worker.metric(name) for name in ("keys", "readings_total", "dead_letters_total")] == [
         200,
         20_000,
