@@ -165,18 +165,18 @@ def test_idle_keys_make_room_and_the_key_limit_is_loud(bootstrap, caplog):
 
 def test_snapshots_larger_than_the_message_limit(stream):
     stream.create(stream.changelog, 3, cleanup_policy="compact", max_message_bytes=10_000)
-    series, settings = stepping_series(keys=3), {"model": "normal", "lag": 40, "max_hypotheses": 400}
-    stream.send(islice(series, 900))
+    series, settings = stepping_series(keys=3), {"model": "normal", "lag": 40, "max_hypotheses": 800}
+    stream.send(islice(series, 2100))
     stream.run(detector=settings)
     stream.run(detector=settings | {"min_effect": 0.01})  # New settings bring a sweep.
     stream.send(islice(series, 900))
     stream.run(detector=settings | {"min_effect": 0.01})
 
     def detector():
-        return LEXO(models.Normal(), lag=40, max_hypotheses=400, min_effect=0.01)
+        return LEXO(models.Normal(), lag=40, max_hypotheses=800, min_effect=0.01)
 
     grown = detector()
-    grown.update_many([0.1 * (n % 7) for n in range(300)])
+    grown.update_many([0.1 * (n % 7) for n in range(700)])
     assert len(grown.to_bytes()) > 10_000
     stream.assert_exactly_once(detector=detector)
 
