@@ -14,10 +14,11 @@ _WARMUP = 24
 
 
 class Auto(Model):
-    """Regimes with a `mean`, a `std` and perhaps a `slope`, in noise whose habits are learnt from the stream.
+    """Regimes with a `mean`, a `std` and perhaps a `slope`, whose changes count if a person would see them.
 
-    It needs no prior, and copes with spikes, skew, autocorrelation, counts and 0/1 values. Unlike the
-    conjugate models it is approximate within a regime, and its estimates leave outliers out.
+    A sensitive model proposes where regimes begin, and a judge weighs each on the values themselves. It needs
+    no prior, and copes with spikes, skew, autocorrelation, counts and 0/1 values. Unlike the conjugate models
+    it is approximate within a regime, and its estimates cut outliers down.
 
     Parameters
     ----------
