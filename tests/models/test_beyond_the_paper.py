@@ -1,14 +1,17 @@
 """What the models for several columns, labels and users' families are for."""
 
+import json
 import math
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.accuracy.scores import marked_f1
 from lexo_stream import LEXO, models
 from tests.detectors.streams import events
 from tests.models.families import Geometric
+from tests.shared_data import data_path
 
 LATE = np.arange(1000) >= 500
 
@@ -124,3 +127,9 @@ def test_an_event_knows_nothing_of_labels_later_in_its_batch():
     (change,) = events(LEXO(models.Categorical()), labels)
     assert list(change.after) == ["p[a]", "p[b]"]
     assert [change] == events(LEXO(models.Categorical()), labels[:-1])
+
+
+def test_a_runners_pace_and_distance_together():
+    run_log = json.loads(data_path("tcpd/run_log.json").read_text())
+    found = [change.index for change in events(LEXO(models.Independent()), np.array(run_log["values"]))]
+    assert marked_f1(list(run_log["annotations"].values()), found) >= 0.85

@@ -23,6 +23,7 @@ from lexo_stream.engine.rules.confirming import (
     write_place,
 )
 
+_TAIL = 0.05
 _REVIEW_EVERY = 4
 _WARNING_SHARE = 0.8  # of min_effect
 # A regime that still looks like the reported one at this age, or at that one's, takes its place.
@@ -129,7 +130,7 @@ def _examine(stream: Stream, first: int, last: int, warned: bool) -> int:
             return WARNING
         rule.strayed = 0
         if wanted:
-            write_place(stream, locate(stream, window, row, low, mode, high, probability))
+            write_place(stream, locate(stream, window, row, low, mode, high, probability, _TAIL))
             return DRIFT
     return QUIET
 

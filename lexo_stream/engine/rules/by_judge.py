@@ -69,10 +69,11 @@ DOCKET_SIZE = cells(DOCKET) + _CASES * _ENTRY_SIZE
 
 _OPEN = 2**62
 _OLDEST = 400  # values
+_TAIL = 0.025  # for an interval that holds 90% of the time, as the proposing model is too sure of itself
 _LOOK_EVERY = 4
 _WARNING_SCORE = 0.5
-# With several columns, what the strongest needs for each factor of e in their number; what their sum needs
-# for each further one; and the most that one adds to that sum.
+# With several columns, what the strongest needs for each factor of e in their number (less below eight); what
+# their sum needs for each further one; and the most that one adds to that sum.
 _ONE_OF_MANY = 1.5
 _EACH_OF_MANY = 0.18
 _MOST_OF_ONE = 0.38
@@ -142,7 +143,7 @@ def _confirm(stream: Stream, last: int) -> bool:
             settling = min(max(int(window.starts[mode]) + plan.min_size - 1, position), last_of(window))
             column = likeliest_start(window, row_of(window, settling), mode, column_of(window, settling))
             settled, end = int(window.starts[column]), median_end(window, settling, column)
-            place = locate(stream, window, row, low, mode, high, probability)
+            place = locate(stream, window, row, low, mode, high, probability, _TAIL)
             admit(stream, place, settled, end + 1 if end < last_of(window) - UNSEEN else _OPEN)
             # An old start may be the likeliest though a far later one made the change sure: that stays open.
             halfway = (int(place.start) + position) // 2 + UNSEEN
@@ -285,9 +286,17 @@ def _weigh(stream: Stream, case: Case) -> float:
         copy(shift(effects, each * column), verdict, each)
         copy(shift(effects, plan.parameters + 2 * each * column), shift(verdict, each), 2 * each)
         copy(shift(effects, 3 * plan.parameters + 2 * each * column), shift(verdict, 3 * each), 2 * each)
+    if plan.columns > 1 and together >= _MOST_OF_ONE:
+        # An effect in a column that has shown far less than the strongest is chance, however large.
+        for column in range(plan.columns):
+            if call_weigh(plan.weigh, (judge_memory(stream, column), case, verdict)) < min(
+                strongest / 3.0, 1.0
+            ):
+                for parameter in range(each * column, each * (column + 1)):
+                    effects[parameter] = 0.0
     # Among many columns one stands out by chance, while a weak change that they share adds up.
     return max(
-        strongest / (1.0 + _ONE_OF_MANY * math.log(plan.columns)),
+        strongest / (1.0 + _ONE_OF_MANY * math.log(plan.columns) * min(plan.columns / 8, 1.0)),
         together / (1.0 + _EACH_OF_MANY * (plan.columns - 1)),
     )
 

@@ -33,7 +33,6 @@ call_decide = by_address(DECIDE)
 
 UNSEEN = 5
 """A further change among this many last points may not show yet, so the anchor stays before them."""
-_TAIL = 0.05
 
 
 class Place(NamedTuple):
@@ -99,8 +98,11 @@ def median_end(window: Window, position: int, column: int) -> int:
 
 
 @inlined
-def locate(stream: Stream, window: Window, row: Floats, low: int, mode: int, high: int, mass: float) -> Place:
-    starts, tail = window.starts, _TAIL * mass
+def locate(
+    stream: Stream, window: Window, row: Floats, low: int, mode: int, high: int, mass: float, tail: float
+) -> Place:
+    """The interval leaves out up to `tail` of the mass at each end."""
+    starts, tail = window.starts, tail * mass
     first, below = low, row[low]
     while first < mode and below <= tail:
         first += 1
