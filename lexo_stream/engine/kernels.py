@@ -80,7 +80,7 @@ class Judge(NamedTuple):
     """Note a value that is not missing: (memory, position, value, the adjustment's result or 1)."""
     weigh: Callable[[Floats, Case, Floats], float]
     """Score a case, which passes at 1; 0 if it is too early. Write the verdict: each parameter's signed
-    effect, then the moments before, then those after."""
+    effect, then the moments before, then those after, and the part of the score that is a plain step."""
     mark: Callable[[Floats, Case, bool], None]
     """Note that a case was confirmed, or with True that it passed."""
     fresh_memory: Callable[[int], Array]
@@ -129,7 +129,8 @@ class Blueprint(NamedTuple):
 
 
 MAX_WARMUP = 32
-VERDICT_SIZE = 15  # for three parameters
+PLAIN_SCORE = 15  # a verdict's last cell, after those of three parameters
+VERDICT_SIZE = PLAIN_SCORE + 1
 
 
 def learn_nothing(frame: Frame, values: Floats, count: int, step: int) -> None:

@@ -132,5 +132,4 @@ def test_an_event_knows_nothing_of_labels_later_in_its_batch():
 def test_a_runners_pace_and_distance_together():
     run_log = json.loads(data_path("tcpd/run_log.json").read_text())
     found = [change.index for change in events(LEXO(models.Independent()), np.array(run_log["values"]))]
-    marks = list(run_log["annotations"].values())
-    assert marked_f1(marks, found) >= marked_f1(marks, []) + 0.2
+    assert marked_f1(list(run_log["annotations"].values()), found) >= 0.75

@@ -8,7 +8,7 @@ import math
 
 from lexo_stream.engine.backward import column_of, last_of, likeliest_start, row_of
 from lexo_stream.engine.checkpoints import look_back
-from lexo_stream.engine.kernels import VERDICT_SIZE, Case, call_mark, call_weigh
+from lexo_stream.engine.kernels import PLAIN_SCORE, VERDICT_SIZE, Case, call_mark, call_weigh
 from lexo_stream.engine.layout import (
     DRIFT,
     EVENT_SIZE,
@@ -279,10 +279,11 @@ def _weigh(stream: Stream, case: Case) -> float:
     """Have each column judged, into the event. At 1 the case passes; 0 is too early to say."""
     plan, verdict = stream.plan, stack(VERDICT_SIZE)
     effects, each = shift(stream.state, plan.event_at + EVENT_SIZE), plan.parameters // plan.columns
-    strongest, together = 0.0, 0.0
+    strongest, together, plainest = 0.0, 0.0, 0.0
     for column in range(plan.columns):
         score = call_weigh(plan.weigh, (judge_memory(stream, column), case, verdict))
         strongest, together = max(strongest, score), together + min(score, _MOST_OF_ONE)
+        plainest = max(plainest, verdict[PLAIN_SCORE])
         copy(shift(effects, each * column), verdict, each)
         copy(shift(effects, plan.parameters + 2 * each * column), shift(verdict, each), 2 * each)
         copy(shift(effects, 3 * plan.parameters + 2 * each * column), shift(verdict, 3 * each), 2 * each)
@@ -294,9 +295,12 @@ def _weigh(stream: Stream, case: Case) -> float:
             ):
                 for parameter in range(each * column, each * (column + 1)):
                     effects[parameter] = 0.0
-    # Among many columns one stands out by chance, while a weak change that they share adds up.
+    # Among many columns one stands out by chance, though seldom with a plain step. A weak change that they
+    # share adds up.
+    by_chance = 1.0 + _ONE_OF_MANY * math.log(plan.columns) * min(plan.columns / 8, 1.0)
     return max(
-        strongest / (1.0 + _ONE_OF_MANY * math.log(plan.columns) * min(plan.columns / 8, 1.0)),
+        strongest / by_chance,
+        plainest / math.sqrt(by_chance),
         together / (1.0 + _EACH_OF_MANY * (plan.columns - 1)),
     )
 

@@ -6,7 +6,7 @@ plain step; it must last; and it must not vanish beside all that the stream has 
 
 import math
 
-from lexo_stream.engine.kernels import VERDICT_SIZE, Case
+from lexo_stream.engine.kernels import PLAIN_SCORE, VERDICT_SIZE, Case
 from lexo_stream.engine.native.jit import inlined
 from lexo_stream.engine.native.memory import Floats
 from lexo_stream.models.auto.history import NEAR, gather, header_of, last_measured, positions_of, yardstick_of
@@ -96,6 +96,7 @@ def weigh(memory: Floats, case: Case, verdict: Floats) -> float:
     # The tail of a step passes with no effect: a regime begins there, and no event.
     if near.points >= NEAR - 1 or plain >= 0.5 or not _is_tail(memory, near, seen.contrast.step):
         write_verdict(verdict, seen, start, parameter_of(seen, level, spread, bend), setting.least)
+    verdict[PLAIN_SCORE] = min(plain, level)
     return max(level, spread, bend, _NOTHING)
 
 
