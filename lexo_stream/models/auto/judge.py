@@ -150,7 +150,13 @@ def _spread_change(memory: Floats, sides: Sides, setting: Setting) -> float:
     variance = _SIZE_OVERLAP * 0.5 * (before.size_squares / m + after.size_squares / n) + setting.least
     unsure = max(setting.calm * doubt(yardstick, m, True), variance / m)
     unsure += max(setting.calm * doubt(yardstick, n, True), variance / n)
-    return louder * louder * min(setting.belief / unsure, 1.0 / (VISIBLE * setting.scenery))
+    # Like a step, it shows the more, the clearer it is and the longer it has lasted.
+    quieter = min(before.size, after.size)
+    clearness = min(louder * louder / (CLEAR * CLEAR * quieter * quieter + setting.least), 1.0)
+    shows = 1.0 / VISIBLE + clearness * min(m, n) / NEAR
+    if quieter * quieter <= setting.least:  # a sensor that sticks, or comes back, never vanishes
+        shows = math.inf
+    return louder * louder * min(setting.belief / unsure, shows / setting.scenery)
 
 
 @inlined

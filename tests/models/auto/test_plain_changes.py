@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy.streams import autocorrelated
-from lexo_stream import models
+from lexo_stream import LEXO, models
 from tests.models.auto.scenes import changes, events, finds, levels, noise, noisy
 
 SEEDS = range(30)
@@ -108,3 +108,23 @@ def test_a_weak_change_that_eight_columns_share_is_found_sooner():
         alone = [change.detected_index for one in columns.T for change in changes(one)]
         sooner += together.detected_index < np.median(alone)
     assert sooner == 10
+
+
+@pytest.mark.parametrize(("step", "ratio"), [(4, 3), (10, 3), (30, 10)])
+def test_steps_do_not_hide_a_later_change_of_spread(step, ratio):
+    found = 0
+    for seed in range(20):
+        noise = np.random.default_rng(seed).normal(size=600) * np.repeat([1, 1, 1, ratio], 150)
+        changes = LEXO().update_many(noise + np.repeat([0, step, step / 2, step / 2], 150))
+        found += any(abs(change.index - 450) <= 15 and change.parameter == "std" for change in changes)
+    assert found >= 17
+
+
+@pytest.mark.parametrize("step", [10, 30])
+def test_steps_do_not_hide_a_sensor_that_sticks_later(step):
+    found = 0
+    for seed in range(20):
+        values = np.random.default_rng(seed).normal(size=600) + np.repeat([0, step, step / 2, step / 2], 150)
+        values[450:] = values[449]
+        found += any(abs(change.index - 450) <= 5 for change in LEXO().update_many(values))
+    assert found >= 16
