@@ -22,6 +22,7 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 from lexo_kafka.errors import LoginRefused, Setback, WorkerError
 from lexo_kafka.settings.connection import ConnectionSettings
 from lexo_kafka.settings.redaction import keep_secret, keep_token_secret
+from lexo_stream.readings.registry.client import NoRedirects
 
 log = logging.getLogger(__name__)
 
@@ -90,13 +91,6 @@ class _Refusal(msgspec.Struct):
     error: str
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would take the secret to another host."""
-
-    def redirect_request(self, *_: Any, **__: Any) -> None:
-        return None
-
-
 @functools.cache
 def _oauth_tokens(
     url: str, cafile: Path | None, client: tuple[str, str], scope: str | None, extensions: tuple[str, ...]
@@ -107,7 +101,7 @@ def _oauth_tokens(
     form = urlencode({"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})).encode()
     headers = {"Authorization": f"Basic {login}", "Accept": "application/json"}
     tls = urllib.request.HTTPSHandler(context=ssl.create_default_context(cafile=cafile))
-    opener = urllib.request.build_opener(tls, _NoRedirects)
+    opener = urllib.request.build_opener(tls, NoRedirects)
     server = f"the token server {url.partition('?')[0]}"
 
     def fetch() -> tuple[str, float]:

@@ -42,8 +42,8 @@ class _Refusal(msgspec.Struct):
     error_code: int
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would take the password to another host."""
+class NoRedirects(urllib.request.HTTPRedirectHandler):
+    """A redirect would take a password or a secret to another host."""
 
     def redirect_request(self, *_: Any) -> None:
         return None
@@ -73,7 +73,7 @@ class Registry:
             self._headers["Authorization"] = (
                 "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()
             )
-        handlers: list[urllib.request.BaseHandler] = [_NoRedirects()]
+        handlers: list[urllib.request.BaseHandler] = [NoRedirects()]
         if self.url.startswith("https"):
             context = _tls_context(ca_file, cert_file, key_file, key_password)
             handlers.append(urllib.request.HTTPSHandler(context=context))
