@@ -27,7 +27,7 @@ Cause = Literal[
 ]
 
 _SHALLOW_BYTES = 2 * MAX_DEPTH  # Valid JSON of this length cannot be too deep.
-_FRAME_BYTES = 5  # A schema registry's serializer writes a zero byte and a four-byte schema id.
+FRAME_BYTES = 5  # A schema registry's serializer writes a zero byte and a four-byte schema id.
 _DOUBLE = struct.Struct(">d")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _UNDECODED = re.compile(r"[\udc80-\udcff]")
@@ -91,8 +91,8 @@ def shown(value: Any) -> str:
 
 def _parse_leniently(data: bytes) -> Any:
     check_size(data)
-    framed = len(data) > _FRAME_BYTES and data[0] == 0
-    text = _to_text(data[_FRAME_BYTES:] if framed else data).strip(" \t\r\n")
+    framed = len(data) > FRAME_BYTES and data[0] == 0
+    text = _to_text(data[FRAME_BYTES:] if framed else data).strip(" \t\r\n")
     # A few bytes of Avro can spell a number, so only an object counts as framed JSON.
     if _CONTROL.search(text) or (framed and not text.startswith("{")):
         raise _binary(data, framed)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from lexo_stream.readings.documents import Key, key_of_document, unwrap_key
 from lexo_stream.readings.extras import require
-from lexo_stream.readings.payloads import BadRecord, check_size, parse_json
+from lexo_stream.readings.payloads import FRAME_BYTES, BadRecord, check_size, parse_json
 from lexo_stream.readings.registry.client import Registry
 
 RegistryFormat = Literal["avro", "protobuf"]
@@ -14,7 +14,6 @@ RegistryFormat = Literal["avro", "protobuf"]
 SCHEMAS_CACHED = 1000
 RETRY_UNKNOWN_SECONDS = 60
 
-_FRAME_BYTES = 5
 _MODULES = {"avro": ["fastavro"], "protobuf": ["google.protobuf", "grpc_tools"]}
 
 
@@ -33,8 +32,8 @@ class RegistryDecoder:
     def decode(self, data: bytes) -> Any:
         """A record's value. Raises BadRecord if it is at fault."""
         check_size(data)
-        frame = data[:_FRAME_BYTES]
-        return (self._readers.get(frame) or self._load(frame))(data[_FRAME_BYTES:])
+        frame = data[:FRAME_BYTES]
+        return (self._readers.get(frame) or self._load(frame))(data[FRAME_BYTES:])
 
     def decode_key(self, key: Key) -> Key:
         """A record's key as text. One that no registry's serializer wrote is left as it is."""
@@ -46,7 +45,7 @@ class RegistryDecoder:
             return key
 
     def _load(self, frame: bytes) -> Callable[[bytes], Any]:
-        if len(frame) < _FRAME_BYTES or frame[0] != 0:
+        if len(frame) < FRAME_BYTES or frame[0] != 0:
             raise BadRecord("unparsable", "the value does not start with a zero byte and a schema's id")
         retry_at, problem = self._unusable.get(frame, (0.0, None))
         if problem is not None and time.monotonic() < retry_at:
