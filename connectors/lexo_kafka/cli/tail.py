@@ -24,12 +24,12 @@ def print_events(settings: TailSettings, *, from_end: bool, exit_at_end: bool, a
         settings, settings.output_topic, from_end=from_end, exit_at_end=exit_at_end
     ):
         events = []
-        for record in records:
+        for partition, record in records:
             if event := _decode(record.value):
                 events.append(event)
             elif (strangers := strangers + 1) <= _MOST_WARNINGS:
                 more = "; further ones are skipped quietly" if strangers == _MOST_WARNINGS else ""
-                log.warning("Partition %d offset %d is not an event%s", record.partition, record.offset, more)
+                log.warning("Partition %d offset %d is not an event%s", partition, record.offset, more)
         if as_json:
             print("".join(json.dumps(event) + "\n" for event in events), end="", flush=True)
         else:

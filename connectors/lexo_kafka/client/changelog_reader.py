@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition, errors
+from kafka import TopicPartition, errors
 
 from lexo_kafka.client.common import consumer_options, kafka_errors
+from lexo_kafka.client.patches.whole_batches import batch_consumer
 from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.errors import Setback
 from lexo_kafka.records import Record
@@ -47,7 +48,7 @@ class ChangelogReader:
 
     def _consumer_at(self, where: Any, position: int) -> Any:
         if self._consumer is None:
-            self._consumer = self._waiter.call(lambda: KafkaConsumer(**self._options))
+            self._consumer = self._waiter.call(lambda: batch_consumer(**self._options))
         if self._consumer.assignment() != {where}:
             self._consumer.assign([where])
             self._consumer.seek(where, position)

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from kafka import ConsumerRebalanceListener, KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
+from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, errors
 from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 from kafka.structs import MemberState
 
 from lexo_kafka.client.common import consumer_options, kafka_errors
+from lexo_kafka.client.patches.whole_batches import batch_consumer
 from lexo_kafka.errors import WorkerError
 from lexo_kafka.records import Committed, Record
 from lexo_kafka.settings.worker import WorkerSettings
@@ -55,7 +56,7 @@ class Group:
             fetch_max_wait_ms=100,
         )
         with kafka_errors("connect"):
-            self._consumer = KafkaConsumer(
+            self._consumer = batch_consumer(
                 **options, group_id=settings.group, partition_assignment_strategy=[ASSIGNOR]
             )
             self._listener = _Listener(self._consumer)

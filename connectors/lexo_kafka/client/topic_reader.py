@@ -4,14 +4,15 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
-from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition
+from kafka import TopicPartition
 from kafka.errors import KafkaError, NoError, UnknownTopicOrPartitionError, for_code
 
 from lexo_kafka.client.connection import connect_admin
+from lexo_kafka.client.patches.whole_batches import batch_consumer
 from lexo_kafka.client.tokens import login_options
 from lexo_kafka.errors import WorkerError
+from lexo_kafka.records import Record
 from lexo_kafka.settings.connection import ConnectionSettings
 
 _CHECK_EVERY_SECONDS = 5
@@ -25,14 +26,14 @@ def read_committed(
     exit_at_end: bool = True,
     offsets: Mapping[int, int] | None = None,
     has_enough: Callable[[int], bool] = lambda _: False,
-) -> Iterator[list[Any]]:
-    """Batches of records. It joins no group, so it leaves no trace on the broker."""
+) -> Iterator[list[tuple[int, Record]]]:
+    """Batches of records, each with its partition. It joins no group, and so leaves no trace."""
     options = {"reconnect_backoff_max_ms": 1000} | settings.consumer_options() | login_options(settings)
     options.pop("group_instance_id", None)
     timeout_ms = int(settings.broker_timeout * 1000)
     try:
         partitions = _partitions(settings, topic)
-        consumer = KafkaConsumer(
+        consumer = batch_consumer(
             **options,
             isolation_level="read_committed",
             auto_offset_reset="earliest",
@@ -50,7 +51,7 @@ def read_committed(
                 exit_at_end and all(consumer.position(each, timeout_ms) >= ends[each] for each in ends)
             ):
                 if batches := consumer.poll(timeout_ms=200):
-                    yield [record for batch in batches.values() for record in batch]
+                    yield [(each.partition, record) for each, batch in batches.items() for record in batch]
                     heard_at = time.monotonic()
                     for partition in [each for each in batches if has_enough(each.partition)]:
                         consumer.pause(partition)
@@ -67,20 +68,20 @@ def read_committed(
 
 def read_some(
     settings: ConnectionSettings, topic: str, offsets: Mapping[int, int], most: int, most_bytes: int
-) -> dict[int, list[Any]]:
+) -> dict[int, list[Record]]:
     """The next records of each partition that has any, within an even share of these limits."""
     count = len(_partitions(settings, topic))
-    found: dict[int, list[Any]] = {}
+    found: dict[int, list[Record]] = {}
     sizes: Counter[int] = Counter()
 
     def has_enough(partition: int) -> bool:
         return len(found.get(partition, ())) * count >= most or sizes[partition] * count >= most_bytes
 
-    for records in read_committed(settings, topic, offsets=offsets, has_enough=has_enough):
-        for record in records:
-            if not has_enough(record.partition):
-                found.setdefault(record.partition, []).append(record)
-                sizes[record.partition] += len(record.value or b"")
+    for fetched in read_committed(settings, topic, offsets=offsets, has_enough=has_enough):
+        for partition, record in fetched:
+            if not has_enough(partition):
+                found.setdefault(partition, []).append(record)
+                sizes[partition] += len(record.value or b"")
     return found
 
 

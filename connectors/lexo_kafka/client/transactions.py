@@ -10,7 +10,7 @@ from typing import Any
 from kafka import KafkaProducer, errors
 
 from lexo_kafka.client.common import REQUEST_TIMEOUT_MS, client_defaults, kafka_errors
-from lexo_kafka.client.producer_network import ProducerNetwork, Refusals
+from lexo_kafka.client.patches.producer_network import ProducerNetwork, Refusals
 from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.errors import Setback, WorkerError
 from lexo_kafka.records import Message, Topics

@@ -6,7 +6,7 @@ import threading
 import time
 
 from lexo_kafka.client.connection import connect_admin
-from lexo_kafka.client.producer_network import Refusals
+from lexo_kafka.client.patches.producer_network import Refusals
 from lexo_kafka.errors import LoginRefused, Setback, WorkerError
 from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.worker.cluster_monitor import ClusterMonitor

@@ -10,8 +10,9 @@ from kafka import KafkaProducer
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
 from kafka.errors import KafkaTimeoutError
 
-from lexo_kafka.client import group, producer_network, transactions
+from lexo_kafka.client import group, transactions
 from lexo_kafka.client.group import Group
+from lexo_kafka.client.patches import producer_network
 from lexo_kafka.client.topic_setup import prepare_topics
 from lexo_kafka.client.transactions import Transactions
 from lexo_kafka.errors import Setback

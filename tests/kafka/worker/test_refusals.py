@@ -119,19 +119,33 @@ def test_offsets_that_go_under_a_running_worker(stream):
         producer.abort_transaction()
 
 
-def test_a_record_that_the_client_cannot_unpack(stream):
+def test_a_header_whose_name_is_not_utf_8_stops_nothing(stream):
     class NotUtf8(str):
         def encode(self, *_):
             return b"\xff\xfe"
 
     with stream.producer() as producer:
-        poison = producer.send(stream.input, b"1", b"key-0", headers=[(NotUtf8("ab"), b"")]).get(10)
-    assert_fails(stream.start(), f"cannot unpack.*offset {poison.offset} of partition {poison.partition}")
-    stream.admin.alter_group_offsets(
-        stream.group, {poison.topic_partition: OffsetAndMetadata(poison.offset + 1)}
-    )
-    stream.send(islice(stream.series, 80))
-    assert stream.run(skip_lost_input=True).metric("keys") == 8
+        producer.send(stream.input, b"{", b"key-0", headers=[(NotUtf8("ab"), b"kept")]).get(10)
+    assert stream.run().metric("records_total") == 401
+    (letter,) = stream.read(stream.dead_letters)
+    assert letter.headers[0] == ("\\xff\\xfe", b"kept")
+
+
+def test_a_batch_that_is_damaged_on_the_broker(start_broker):
+    broker = start_broker()
+    with Stream(broker.bootstrap, partitions=1) as stream:
+        series = stepping_series(keys=8)
+        stream.send(islice(series, 80))
+        stream.send([(b"key-0", b"1234567890")])
+        stream.send(islice(series, 80))
+        (segment,) = broker.folder.glob(f"data/{stream.input}-0/*.log")
+        with segment.open("r+b") as file:
+            file.seek(segment.read_bytes().index(b"\x141234567890") + 1)
+            file.write(b"9")
+        assert_fails(stream.start(), "cannot unpack.*offset 80 of partition 0")
+        assert stream.committed() == 80
+        move_offsets(stream, 1)
+        assert stream.run(skip_lost_input=True).metric("records_total") == 80
 
 
 def test_offsets_moved_by_hand(stream):

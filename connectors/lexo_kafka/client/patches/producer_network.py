@@ -1,7 +1,6 @@
 """The producer's link to the brokers, mended for the loss of one.
 
-This is the only place that builds on kafka-python's inner workings. It goes in through the producer's
-`kafka_client` option, and is written against version 3.0.13.
+It goes in through the producer's `kafka_client` option.
 """
 
 import time
