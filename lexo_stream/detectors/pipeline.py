@@ -19,10 +19,12 @@ from lexo_stream.detectors.lexo import LEXO, setup_of
 from lexo_stream.detectors.rejected_rows import Rejection, Screened, screen
 from lexo_stream.detectors.storage import StoredKey, load_series, seal, unseal, version_of
 from lexo_stream.engine.batch import Columns, feed, make_turns
+from lexo_stream.engine.compression import UNFIT
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.engine.plan import Plan, plan_for
 from lexo_stream.engine.series import Series
-from lexo_stream.errors import IncompatibleState
+from lexo_stream.engine.series_table import SeriesTable
+from lexo_stream.errors import CorruptState, IncompatibleState
 from lexo_stream.readings.timestamps import EPOCH
 
 __all__ = ["Outcome", "Pipeline", "Rejection"]
@@ -44,12 +46,6 @@ class _Kind(NamedTuple):
     plan: Plan
     compact_plan: Plan
     fixed: bytes
-
-
-class _Entry(NamedTuple):
-    key: Hashable
-    kind: _Kind
-    series: tuple[Series, ...]
 
 
 class Pipeline:
@@ -79,11 +75,12 @@ class Pipeline:
         self._detector_names = (",".join(fields),) if joint else self._fields
         self._roomy_keys = roomy_keys
         self._kinds: dict[Setup, _Kind] = {}
-        self._plans: set[Plan] = set()
         self._slots: dict[Hashable, int] = {}
-        self._entries: dict[int, _Entry] = {}
         self._free_slots: list[int] = []
-        self._addresses = np.zeros((len(self._detector_names), 16), np.int64)
+        self._kind_in: list[_Kind] = []
+        """By slot."""
+        self._series = SeriesTable()
+        """A slot's detectors lie side by side."""
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -122,7 +119,9 @@ class Pipeline:
                 self._open(key, new_kinds)
             slots[new_rows] = self._slots_of(new_keys)
         for (key, field), labels in screened.labels.items():
-            self._entries[self._slots[key]].series[field].names = labels
+            series = self._series[number := self._numbers(self._slots[key])[field]]
+            series.names = labels
+            self._series[number] = series
 
         # Each key's rows in a run, so that its state is fetched from memory once.
         order = np.sort(slots[rows] << _ROW_BITS | rows)
@@ -130,7 +129,7 @@ class Pipeline:
             [np.column_stack(screened.columns)] if self._joint else [c[:, None] for c in screened.columns]
         )
         found = [
-            self._report(self._entries[slots[row]], detector, event, row)
+            self._report(keys[row], detector, event, row)
             for detector, column in enumerate(values if len(rows) else ())
             for row, event in self._feed(detector, order, slots, Columns(column, times, offsets))
         ]
@@ -150,8 +149,8 @@ class Pipeline:
         def look_up(row: int) -> tuple[Any, Sequence[tuple[str, ...]]]:
             if slots[row] == _NEW:
                 return new_kinds[keys[row]].setup.arguments.model, [()] * len(self._fields)
-            _, kind, series = self._entries[slots[row]]
-            return kind.setup.arguments.model, [one.names for one in series]
+            slot = int(slots[row])
+            return self._kind_in[slot].setup.arguments.model, [one.names for one in self._series_in(slot)]
 
         models = [setup.arguments.model for setup in self._kinds]
         return screen(keys, dict(zip(self._fields, columns, strict=True)), times, models, look_up), new_kinds
@@ -160,13 +159,14 @@ class Pipeline:
         self, detector: int, order: NDArray[np.int64], slots: NDArray[np.int64], columns: Columns
     ) -> Iterable[tuple[int, Array]]:
         def grow(row: int) -> Series:
-            entry = self._entries[slots[row]]
-            entry.series[detector].grow()
-            self._register(slots[row], entry)
-            return entry.series[detector]
+            series = self._series[number := self._numbers(slots[row])[detector]]
+            series.grow()
+            self._series[number] = series
+            return series
 
-        sorted_slots, plans = order >> _ROW_BITS, list(self._plans)
-        turns = make_turns(self._addresses[detector][sorted_slots], order & (2**_ROW_BITS - 1))
+        sorted_slots, plans = order >> _ROW_BITS, list(self._series.plans)
+        addresses = self._series.addresses(sorted_slots * len(self._detector_names) + detector)
+        turns = make_turns(addresses, order & (2**_ROW_BITS - 1))
         threads = min(self._threads, len(turns) // _ROWS_WORTH_A_THREAD)
         if threads < 2:
             return feed(turns, columns, plans, grow).events
@@ -179,26 +179,27 @@ class Pipeline:
                 list(pool.map(lambda share: feed(share, columns, plans, grow).events, shares))
             )
 
-    def _report(self, entry: _Entry, detector: int, event: Array, row: int | None) -> Detection:
-        changepoint = changepoint_from(event, entry.series[detector], _datetime_of)
+    def _report(self, key: Hashable, detector: int, event: Array, row: int | None) -> Detection:
+        series = self._series[self._numbers(self._slots[key])[detector]]
+        changepoint = changepoint_from(event, series, _datetime_of)
         offset = header_of(event)["offset"]
         field = self._detector_names[detector]
-        return Detection(entry.key, field, changepoint, None if math.isnan(offset) else int(offset), row)
+        return Detection(key, field, changepoint, None if math.isnan(offset) else int(offset), row)
 
     def flush(self, keys: Iterable[Any] | None = None) -> list[Detection]:
         """Decide the last `lag` points of these keys, or of all. Unknown keys are passed over."""
-        entries = [self._entries[self._slots[key]] for key in (self if keys is None else keys) if key in self]
         return [
-            self._report(entry, detector, event, None)
-            for entry in entries
-            for detector, series in enumerate(entry.series)
+            self._report(key, detector, event, None)
+            for key in (self if keys is None else keys)
+            if key in self
+            for detector, series in enumerate(self._series_in(self._slots[key]))
             for event in series.flush()
         ]
 
     def close_past(self) -> None:
         """Report no change that began `lag` or more points ago. For rows that another release judged."""
-        for entry in self._entries.values():
-            for series in entry.series:
+        for slot in self._slots.values():
+            for series in self._series_in(slot):
                 series.close_past()
 
     def __iter__(self) -> Any:
@@ -207,12 +208,14 @@ class Pipeline:
     def forget(self, keys: Iterable[Any]) -> None:
         for key in list(keys):
             if (slot := self._slots.pop(key, None)) is not None:
-                del self._entries[slot]
+                for number in self._numbers(slot):
+                    del self._series[number]
                 self._free_slots.append(slot)
 
     def snapshot(self, key: Hashable) -> bytes:
-        _, kind, series = self._entries[self._slots[key]]
-        return seal(StoredKey(msgspec.Raw(kind.fixed), [one.save() for one in series]))
+        slot = self._slots[key]
+        saved = [self._series[number].save() for number in self._numbers(slot)]
+        return seal(StoredKey(msgspec.Raw(self._kind_in[slot].fixed), saved))
 
     def restore(self, key: Hashable, data: bytes) -> None:
         """Put a snapshot under the key's present settings, in place of any state that it has."""
@@ -225,8 +228,10 @@ class Pipeline:
                 raise IncompatibleState(
                     f"the stored state cannot take the new settings: {'; '.join(changed)}"
                 )
-        version, plan = version_of(data), self._plan_of(kind)
-        self._place(_Entry(key, kind, tuple([load_series(plan, saved, version) for saved in stored.series])))
+        if len(stored.series) != len(self._detector_names):
+            raise CorruptState(UNFIT)
+        version, plan, vacancies = version_of(data), self._plan_of(kind), self._series.vacancies
+        self._place(key, kind, [load_series(plan, saved, version, vacancies) for saved in stored.series])
 
     def _kind_for(self, key: Hashable) -> _Kind:
         setup = setup_of(self._detector_for(key))
@@ -243,27 +248,27 @@ class Pipeline:
             kind = self._kinds[setup] = _Kind(setup, *plans, msgspec.msgpack.encode(fixed))
         return kind
 
-    def _open(self, key: Hashable, kinds: dict[Hashable, _Kind]) -> int:
+    def _open(self, key: Hashable, kinds: dict[Hashable, _Kind]) -> None:
         kind, names = kinds[key], self._fields if self._joint else ()
-        plan = self._plan_of(kind)
-        return self._place(_Entry(key, kind, tuple(Series(plan, names) for _ in self._detector_names)))
+        plan, vacancies = self._plan_of(kind), self._series.vacancies
+        self._place(key, kind, [Series(plan, names, vacancies.take(plan)) for _ in self._detector_names])
 
     def _plan_of(self, kind: _Kind) -> Plan:
         return kind.plan if len(self._slots) < self._roomy_keys else kind.compact_plan
 
-    def _place(self, entry: _Entry) -> int:
-        if (slot := self._slots.get(entry.key)) is None:
-            slot = self._slots[entry.key] = self._free_slots.pop() if self._free_slots else len(self._slots)
-        if slot == self._addresses.shape[1]:
-            self._addresses = np.hstack([self._addresses, np.zeros_like(self._addresses)])
-        self._register(slot, entry)
-        return slot
+    def _place(self, key: Hashable, kind: _Kind, series: list[Series]) -> None:
+        if (slot := self._slots.get(key)) is None:
+            slot = self._slots[key] = self._free_slots.pop() if self._free_slots else len(self._slots)
+        self._kind_in[slot : slot + 1] = [kind]
+        for number, one in enumerate(series, slot * len(series)):
+            self._series[number] = one
 
-    def _register(self, slot: int, entry: _Entry) -> None:
-        self._entries[slot] = entry
-        for detector, series in enumerate(entry.series):
-            self._addresses[detector, slot] = series.address
-            self._plans.add(series.plan)
+    def _numbers(self, slot: int) -> range:
+        count = len(self._detector_names)
+        return range(slot * count, (slot + 1) * count)
+
+    def _series_in(self, slot: int) -> list[Series]:
+        return [self._series[number] for number in self._numbers(slot)]
 
 
 def _at(keys: Sequence[Any], rows: NDArray[np.int64]) -> Sequence[Any]:

@@ -1,6 +1,7 @@
 """The stored form of a detector: b"LEXO", the format version, a CRC-32, and MessagePack."""
 
 import dataclasses
+import functools
 import struct
 import zlib
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ import msgspec
 
 from lexo_stream.detectors.changepoint import Changepoint, Estimate
 from lexo_stream.detectors.point_times import pack_time, unpack_time
+from lexo_stream.engine.blocks import Vacancies
 from lexo_stream.engine.plan import Plan, plan_for
 from lexo_stream.engine.series import Saved, Series
 from lexo_stream.errors import CorruptState
@@ -17,6 +19,8 @@ FORMAT_VERSION = 2
 
 _MAGIC = b"LEXO"
 _HEADER = struct.Struct("<4sHI")
+
+_decoder_of: Any = functools.cache(msgspec.msgpack.Decoder)
 
 T = TypeVar("T")
 
@@ -65,7 +69,8 @@ def unseal(data: bytes, kind: type[T]) -> T:
     if _checksum(packed, version) != checksum:
         raise CorruptState("the stored state is truncated or altered: its checksum does not match")
     try:
-        return msgspec.msgpack.decode(packed, type=kind)
+        body: T = _decoder_of(kind).decode(packed)
+        return body
     except msgspec.DecodeError as error:
         raise CorruptState(f"the stored state is not of the expected kind: {error}") from None
 
@@ -75,11 +80,11 @@ def version_of(data: bytes) -> int:
     return int(_HEADER.unpack_from(data)[1])
 
 
-def load_series(plan: Plan, saved: Saved, version: int) -> Series:
+def load_series(plan: Plan, saved: Saved, version: int, vacancies: Vacancies | None = None) -> Series:
     """Under this plan, or a larger one if it is exact."""
     if plan.setup.arguments.max_hypotheses is None or plan.columns != saved.columns:
         plan = plan_for(plan.setup, saved.columns, saved.hypotheses + saved.recent)
-    series = Series(plan, tuple(saved.names))
+    series = Series(plan, tuple(saved.names), vacancies.take(plan) if vacancies else None)
     if version == FORMAT_VERSION:
         series.resume(saved)
     else:

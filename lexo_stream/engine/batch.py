@@ -1,6 +1,7 @@
 """Running a batch of points through one stream or many, without the GIL."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,13 +44,11 @@ def batch_entry() -> Callable[[int], None]:
 
 
 def feed(
-    turns: NDArray[np.void], columns: Columns, plans: Iterable[Plan], grow: Callable[[int], Series]
+    turns: NDArray[np.void], columns: Columns, plans: Sequence[Plan], grow: Callable[[int], Series]
 ) -> Fed:
     """`plans` must cover every stream's. `grow(row)` enlarges the stream of a row, and returns it."""
-    scratch_size, event_size = map(
-        max, zip(*((plan.scratch_size, plan.event_size) for plan in plans), strict=True)
-    )
-    scratch, found = np.empty(scratch_size), np.empty((_EVENTS_A_CALL, 1 + event_size))
+    scratch = max(plans, key=attrgetter("scratch_size")).new_scratch()
+    found = np.empty((_EVENTS_A_CALL, 1 + max(plan.event_size for plan in plans)))
     request = filled(
         BATCH,
         count=len(turns),
@@ -74,6 +73,6 @@ def feed(
             others = remaining["state"] != remaining["state"][0]
             remaining["state"][: others.argmax() if others.any() else None] = series.address
             if series.plan.scratch_size > len(scratch):
-                scratch = np.empty(series.plan.scratch_size)
+                scratch = series.plan.new_scratch()
                 batch["scratch"] = address_of(scratch)
     return Fed(events, int(batch["signal"]))

@@ -8,7 +8,8 @@ A stream's state, in order:
     the filters         now, any newer checkpoints, the older checkpoint
     recent points       since the older checkpoint: POINT, then a value a column
     stamps              the time and offset of each start in the older checkpoint
-    the latest event    EVENT, then the effects, the moments before and the moments after
+
+The scratch ends with the latest event: EVENT, then the effects, the moments before and the moments after.
 
 A filter is a FILTER header, the model's context, and a table with a column a hypothesis, whose rows are the
 log weights, the starts, the log shares (see `thinning`) and the belief's fields.
@@ -90,7 +91,8 @@ PLAN = record(
     now_at=int,
     points_at=int,
     stamps_at=int,
-    event_at=int,
+    state_size=int,
+    event_at=int,  # within the scratch
     event_size=int,
     locked_scratch=int,
 )
@@ -182,6 +184,16 @@ def is_missing(stream: Stream, position: int) -> bool:
 def anchor_of(stream: Stream) -> int:
     anchor: int = view(ANCHOR, shift(stream.state, STREAM_SIZE)).anchor
     return anchor
+
+
+@inlined
+def latest_event(stream: Stream) -> Floats:
+    return shift(stream.scratch, stream.plan.event_at)
+
+
+@inlined
+def effects_of(stream: Stream) -> Floats:
+    return shift(stream.scratch, stream.plan.event_at + EVENT_SIZE)
 
 
 @inlined

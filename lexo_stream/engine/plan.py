@@ -44,7 +44,7 @@ class Setup(Protocol):
     def __hash__(self) -> int: ...
 
 
-def _whole_blocks(count: int) -> int:
+def whole_blocks(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
@@ -56,10 +56,10 @@ class Plan:
         self.parameters = len(blueprint.parameters)
         self.rows = LEADING_ROWS + blueprint.belief_size
 
-        self.stride = _whole_blocks(capacity)
+        self.stride = whole_blocks(capacity)
         self.lean = 0 if arguments.max_hypotheses is None else blueprint.fine_every
         context_end = FILTER_SIZE + len(blueprint.context)
-        self.table_at = context_end if self.lean else _whole_blocks(context_end)
+        self.table_at = context_end if self.lean else whole_blocks(context_end)
         self.filter_size = self.table_at + self.rows * self.stride
         # The older checkpoint must lie before the lag window, and stay at the start through the warm-up.
         self.span = max(self.lag + 1, MAX_WARMUP // 2)
@@ -71,8 +71,7 @@ class Plan:
         judge_memory = judge.fresh_memory(self.lag) if judge else np.zeros(0)
         self._column_memory = np.append(judge_memory, adjustment.memory if adjustment else [])
         self.judge_size, self.column_size = len(judge_memory), len(self._column_memory)
-        self.rule_end = self.columns_at + columns * self.column_size
-        self.now_at = _whole_blocks(self.rule_end + self.table_at) - self.table_at
+        self.now_at = self.columns_at + columns * self.column_size
         fine = is_fine.py_func  # type: ignore[attr-defined]
         widths = [self.stride // (2 - (not self.lean or fine(row, self.lean))) for row in range(self.rows)]
         self.starts_at, self.checkpoint_size = self.table_at + widths[0], self.table_at + sum(widths)
@@ -81,13 +80,13 @@ class Plan:
         self.older_at = self.now_at + self.filter_size + self.newer_checkpoints * self.checkpoint_size
         self.points_at = self.older_at + self.checkpoint_size
         self.stamps_at = self.points_at + (self.span + self.period) * self.point_size
-        self.event_at = self.stamps_at + 2 * capacity
-        self.event_size = EVENT_SIZE + 5 * self.parameters
-        self.state_size = self.event_at + self.event_size
+        self.state_size = self.stamps_at + 2 * capacity
         window = self.trace_size(self.lag + 1, capacity + self.lag + 1)
-        self.scratch_size = self.filter_size + max(window, self.stride + self.checkpoint_size)
+        self.event_at = self.filter_size + max(window, self.stride + self.checkpoint_size)
+        self.event_size = EVENT_SIZE + 5 * self.parameters
+        self.scratch_size = self.event_at + self.event_size
 
-        self.locked_scratch = np.empty(self.scratch_size)
+        self.locked_scratch = self.new_scratch()
         """For calls that hold the GIL throughout, which therefore never overlap."""
         constant = isinstance(arguments.hazard, numbers.Real)
         self._hazards = np.zeros((0, 2)) if constant else _hazards_of(setup)
@@ -122,17 +121,22 @@ class Plan:
         cached = _CACHED_CELLS // self.state_size
         self.stored_cells = functools.lru_cache(cached)(self._stored_cells)
 
+    def new_scratch(self) -> Array:
+        """Each block of lanes in its filter's table is one cache line."""
+        floats = np.empty(self.scratch_size + WIDTH - 1)
+        return floats[-(address_of(floats) // 8 + self.table_at) % WIDTH :][: self.scratch_size]
+
     def trace_size(self, rows: int, columns: int) -> int:
         """The memory that `backward.trace` needs."""
         return self.stride + 2 * self.parameters + (rows + 2) * columns
 
-    def _stored_cells(self, hypotheses: int, recent: int) -> NDArray[np.intp]:
+    def _stored_cells(self, hypotheses: int, recent: int) -> NDArray[np.int64]:
         """Where the parts of a state that `Saved` holds lie in it."""
-        cells, table_at = np.arange(self.state_size), self.older_at + self.table_at
+        cells, table_at = np.arange(self.state_size, dtype=np.int64), self.older_at + self.table_at
         table = cells[table_at : self.points_at]
         return np.concatenate(
             [
-                cells[STREAM_SIZE : self.rule_end],
+                cells[STREAM_SIZE : self.now_at],
                 cells[self.older_at + FILTER_SIZE :][: len(self.blueprint.context)],
                 table if self.lean else table.reshape(-1, self.stride)[:, :hypotheses].ravel(),
                 cells[self.stamps_at :][: 2 * hypotheses],
@@ -144,7 +148,7 @@ class Plan:
     def fresh_state(self) -> Array:
         state = np.zeros(self.state_size)
         state[:STREAM_SIZE] = filled(STREAM, plan=self.address)
-        state[self.columns_at : self.rule_end] = np.tile(self._column_memory, self.columns)
+        state[self.columns_at : self.now_at] = np.tile(self._column_memory, self.columns)
         for start in (self.now_at + FILTER_SIZE, self.older_at + FILTER_SIZE):
             state[start : start + len(self.blueprint.context)] = self.blueprint.context
         return state

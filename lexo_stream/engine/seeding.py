@@ -36,7 +36,7 @@ def seed(
     )
     state[plan.stamps_at :][: stamps.size] = stamps.ravel()
     take_up = entry_point(_take_up, "none(int64, float64[::1], float64[:, ::1])")
-    take_up(series.address, np.empty(plan.scratch_size), np.array(points))
+    take_up(series.address, plan.new_scratch(), np.array(points))
 
 
 def _take_up(address: int, scratch: Array, points: Array) -> None:

@@ -1,10 +1,10 @@
 """One stream's state, as Python holds it."""
 
-import ctypes
 from typing import NamedTuple
 
 import numpy as np
 
+from lexo_stream.engine.blocks import Block, Room, lone_room
 from lexo_stream.engine.compression import UNFIT, compress, decompress
 from lexo_stream.engine.layout import (
     read_filter,
@@ -13,8 +13,7 @@ from lexo_stream.engine.layout import (
     write_stream,
 )
 from lexo_stream.engine.native.jit import entry_point
-from lexo_stream.engine.native.lanes import WIDTH
-from lexo_stream.engine.native.memory import Array
+from lexo_stream.engine.native.memory import Array, address_of
 from lexo_stream.engine.plan import Plan, Setup, plan_for
 from lexo_stream.engine.rules import by_judge
 from lexo_stream.engine.stepping import flush_one, resume
@@ -36,39 +35,44 @@ class Saved(NamedTuple):
 
 
 class Series:
-    __slots__ = ("_memory", "_skipped", "address", "names", "plan")
+    __slots__ = ("address", "block", "names", "plan")
 
-    def __init__(self, plan: Plan, names: tuple[str, ...] = ()) -> None:
+    def __init__(self, plan: Plan, names: tuple[str, ...] = (), room: Room | None = None) -> None:
+        """A fresh one, by default in memory of its own."""
         self.names = names
         """Of the columns, or of the labels seen."""
-        self._allocate(plan)
+        self._start(plan, room)
 
-    def _allocate(self, plan: Plan) -> None:
-        # Aligned, so that a block of lanes is one cache line. A bytearray is the lightest owner of memory.
-        self.plan, self._memory = plan, bytearray(8 * (plan.state_size + WIDTH - 1))
-        start = ctypes.addressof(ctypes.c_char.from_buffer(self._memory))
-        self._skipped = -start % (8 * WIDTH)
-        self.address = start + self._skipped
-        self._memory[self._skipped : self._skipped + 8 * plan.state_size] = plan.fresh_state.data
+    def _start(self, plan: Plan, room: Room | None) -> None:
+        self.plan, (self.block, self.address) = plan, room or lone_room(plan)
+        self.state[:] = plan.fresh_state
+
+    @classmethod
+    def at(cls, plan: Plan, names: tuple[str, ...], block: Block, address: int) -> "Series":
+        """The one whose state already lies there."""
+        series = cls.__new__(cls)
+        series.plan, series.names, series.block, series.address = plan, names, block, address
+        return series
 
     @property
     def state(self) -> Array:
-        return np.frombuffer(self._memory, np.float64, self.plan.state_size, self._skipped)
+        first = (self.address - self.block.start) // 8
+        return self.block.floats[first : first + self.plan.state_size]
 
     def _checkpoint(self) -> tuple[int, int]:
         """The older one's hypotheses, and the points that it has seen."""
-        hypotheses, seen = read_filter(self._memory, self._skipped + 8 * self.plan.older_at)
+        hypotheses, seen = read_filter(self.state, 8 * self.plan.older_at)
         return hypotheses, seen
 
     @property
     def origin(self) -> int:
-        _, origin = read_stream(self._memory, self._skipped)
+        _, origin = read_stream(self.block.floats, self.address - self.block.start)
         return int(origin)
 
     @property
     def filtered(self) -> int:
         """The number of points since `origin`."""
-        _, seen = read_filter(self._memory, self._skipped + 8 * self.plan.now_at)
+        _, seen = read_filter(self.block.floats, self.address - self.block.start + 8 * self.plan.now_at)
         return int(seen)
 
     @property
@@ -87,7 +91,7 @@ class Series:
         plan, state = self.plan, self.state
         hypotheses, checkpointed = read_filter(state, 8 * plan.older_at)
         recent = read_filter(state, 8 * plan.now_at)[1] - checkpointed
-        floats = compress(state.take(plan.stored_cells(hypotheses, recent)))
+        floats = compress(self.address, plan.stored_cells(hypotheses, recent))
         return Saved(
             plan.columns, list(self.names), read_stream(state)[1], checkpointed, recent, hypotheses, floats
         )
@@ -101,7 +105,7 @@ class Series:
     def grow(self) -> None:
         """Double an exact detector's table."""
         saved = self.save()
-        self._allocate(plan_for(self.plan.setup, self.plan.columns, 2 * self.plan.capacity))
+        self._start(plan_for(self.plan.setup, self.plan.columns, 2 * self.plan.capacity), None)
         self.resume(saved)
 
     def resume(self, saved: Saved) -> None:
@@ -114,21 +118,20 @@ class Series:
             and saved.checkpointed % plan.period == 0
         ):
             raise CorruptState(UNFIT)
-        cells = plan.stored_cells(saved.hypotheses, saved.recent)
-        state[cells] = decompress(saved.floats, len(cells))
+        decompress(saved.floats, self.address, plan.stored_cells(saved.hypotheses, saved.recent))
         write_stream(state, 0, plan.address, saved.origin)
         write_filter(state, 8 * plan.older_at, saved.hypotheses, saved.checkpointed)
         entry_point(resume, "none(int64, int64)")(self.address, saved.checkpointed + saved.recent)
 
     @property
     def event(self) -> Array:
-        """The event of the latest step or flush that had one."""
-        return self.state[self.plan.event_at :]
+        """The event of the latest `feed_one` that had one."""
+        return self.block.floats[(self.address - self.block.start) // 8 + self.plan.state_size :]
 
     def flush(self) -> list[Array]:
-        decide, events = entry_point(flush_one, "boolean(int64)"), []
-        while decide(self.address):
-            events.append(self.event.copy())
+        decide, events = entry_point(flush_one, "boolean(int64, int64)"), []
+        while decide(self.address, address_of(event := np.empty(self.plan.event_size))):
+            events.append(event)
         return events
 
     def close_past(self) -> None:

@@ -20,6 +20,7 @@ from lexo_stream.engine.layout import (
     anchor_of,
     frame_of,
     judge_memory,
+    latest_event,
     now,
     older,
     point_at,
@@ -126,11 +127,15 @@ def _locked(state_address: int) -> Stream:
 
 
 def feed_one(state_address: int, value: float) -> int:
+    """For a state in a `lone_room`, after which it leaves any event."""
     stream, values = _locked(state_address), stack(1)
     if value < stream.plan.low or value > stream.plan.high:
         return FULL
     values[0] = value
-    return step(stream, values, math.nan, math.nan)
+    signal: int = step(stream, values, math.nan, math.nan)
+    if signal == DRIFT:
+        copy(shift(stream.state, stream.plan.state_size), latest_event(stream), stream.plan.event_size)
+    return signal
 
 
 @inlined
@@ -163,14 +168,16 @@ def feed_batch(batch_address: int) -> None:
         if batch.signal == DRIFT:
             event = shift(floats_at(batch.events), batch.found * batch.events_stride)
             event[0] = turn.row
-            copy(shift(event, 1), shift(state, plan.event_at), plan.event_size)
+            copy(shift(event, 1), latest_event(Stream(state, scratch)), plan.event_size)
             batch.found += 1
         batch.done += 1
 
 
-def flush_one(state_address: int) -> bool:
+def flush_one(state_address: int, event_address: int) -> bool:
     stream = _locked(state_address)
-    return bool(call_decide(stream.plan.decide, (stream, 0.0, True)) == DRIFT)
+    signal: int = call_decide(stream.plan.decide, (stream, 0.0, True))
+    copy(floats_at(event_address), latest_event(stream), stream.plan.event_size)
+    return signal == DRIFT
 
 
 def resume(state_address: int, count: int) -> None:

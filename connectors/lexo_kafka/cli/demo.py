@@ -73,7 +73,7 @@ def _detect(settings: WorkerSettings) -> None:
 
 def _show(settings: WorkerSettings) -> None:
     batches = read_committed(settings, settings.output_topic)
-    events = [json.loads(record.value) for records in batches for _, record in records]
+    events = [json.loads(record.value or b"") for records in batches for _, record in records]
     print()
     for series in demo_series():
         print(series.key, series.story)

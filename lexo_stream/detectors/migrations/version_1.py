@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lexo_stream.detectors.migrations import version_1_auto as auto
 from lexo_stream.engine.compression import UNFIT, compress
 from lexo_stream.engine.layout import LEADING_ROWS, POINT_SIZE, STREAM_SIZE
-from lexo_stream.engine.native.memory import Array, cells, fields_of, record
+from lexo_stream.engine.native.memory import Array, address_of, cells, fields_of, record
 from lexo_stream.engine.rules.belief_memory import RULE_SIZE
 from lexo_stream.engine.rules.by_judge import DOCKET
 from lexo_stream.engine.seeding import seed
@@ -39,7 +39,7 @@ def resume(series: Series, saved: Saved) -> None:
     if not model.has_judge:
         # The fields about the last event are gone, and `after_gap` is new.
         shorter = np.concatenate([floats[: RULE_SIZE - 1], [0.0], floats[cells(_RULE) :]])
-        series.resume(saved._replace(floats=compress(shorter)))
+        series.resume(saved._replace(floats=compress(address_of(shorter), np.arange(len(shorter)))))
         return
 
     fields = columns * auto.FIELDS + _WORKING_ROWS * model.takes_columns

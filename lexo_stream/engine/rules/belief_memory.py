@@ -3,7 +3,7 @@
 import math
 
 from lexo_stream.engine.kernels import Regime, call_compare, call_describe
-from lexo_stream.engine.layout import EVENT_SIZE, STREAM_SIZE, Stream, frame_of, now
+from lexo_stream.engine.layout import STREAM_SIZE, Stream, effects_of, frame_of, now
 from lexo_stream.engine.native.jit import compiled, inlined
 from lexo_stream.engine.native.memory import Record, cells, record, shift, view
 from lexo_stream.engine.rules.confirming import event_of
@@ -49,7 +49,7 @@ def remember(stream: Stream, regime: Regime) -> None:
 def largest_move(stream: Stream, before: Regime, after: Regime) -> float:
     """Compare two regimes, into the event, and return the largest credible effect with its sign."""
     plan, frame = stream.plan, frame_of(stream.plan, now(stream))
-    effects = shift(stream.state, plan.event_at + EVENT_SIZE)
+    effects = effects_of(stream)
     old, new = shift(effects, plan.parameters), shift(effects, 3 * plan.parameters)
     call_compare(plan.compare, (frame, before, after, effects))
     call_describe(plan.describe, (frame, before, old))

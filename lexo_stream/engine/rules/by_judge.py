@@ -11,11 +11,11 @@ from lexo_stream.engine.checkpoints import look_back
 from lexo_stream.engine.kernels import PLAIN_SCORE, VERDICT_SIZE, Case, call_mark, call_weigh
 from lexo_stream.engine.layout import (
     DRIFT,
-    EVENT_SIZE,
     QUIET,
     STREAM_SIZE,
     WARNING,
     Stream,
+    effects_of,
     frame_of,
     is_missing,
     judge_memory,
@@ -278,7 +278,7 @@ def _hear(stream: Stream, suspect: int, warned: bool) -> int:
 def _weigh(stream: Stream, case: Case) -> float:
     """Have each column judged, into the event. At 1 the case passes; 0 is too early to say."""
     plan, verdict = stream.plan, stack(VERDICT_SIZE)
-    effects, each = shift(stream.state, plan.event_at + EVENT_SIZE), plan.parameters // plan.columns
+    effects, each = effects_of(stream), plan.parameters // plan.columns
     strongest, together, plainest = 0.0, 0.0, 0.0
     for column in range(plan.columns):
         score = call_weigh(plan.weigh, (judge_memory(stream, column), case, verdict))
@@ -309,7 +309,7 @@ def _weigh(stream: Stream, case: Case) -> float:
 def _largest_move(stream: Stream) -> float:
     """The largest effect that is large enough, counted from the last event. It names the parameter."""
     plan, carried, largest = stream.plan, shift(stream.state, STREAM_SIZE + DOCKET_SIZE), 0.0
-    effects = shift(stream.state, plan.event_at + EVENT_SIZE)
+    effects = effects_of(stream)
     for parameter in range(plan.parameters):
         old, new = effects[plan.parameters + 2 * parameter], effects[3 * plan.parameters + 2 * parameter]
         if effects[parameter] != 0.0:
@@ -326,7 +326,7 @@ def _largest_move(stream: Stream) -> float:
 def _carry(stream: Stream, too_small: bool) -> None:
     """Small steps add up: the next event's `before` is from before them all."""
     plan, carried = stream.plan, shift(stream.state, STREAM_SIZE + DOCKET_SIZE)
-    effects = shift(stream.state, plan.event_at + EVENT_SIZE)
+    effects = effects_of(stream)
     for parameter in range(plan.parameters):
         old = shift(effects, plan.parameters + 2 * parameter)
         move = effects[3 * plan.parameters + 2 * parameter] - old[0]

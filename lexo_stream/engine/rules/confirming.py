@@ -14,13 +14,14 @@ from lexo_stream.engine.layout import (
     Stream,
     anchor_of,
     frame_of,
+    latest_event,
     now,
     point_at,
     seen,
 )
 from lexo_stream.engine.native.calls import by_address
 from lexo_stream.engine.native.jit import compiled, inlined
-from lexo_stream.engine.native.memory import Floats, Record, shift, view
+from lexo_stream.engine.native.memory import Floats, Record, view
 from lexo_stream.engine.native.typing import types
 
 DECIDE = types.int64(STREAM_TYPE, types.float64, types.boolean)
@@ -48,7 +49,7 @@ class Place(NamedTuple):
 
 @inlined
 def event_of(stream: Stream) -> Record:
-    return view(EVENT, shift(stream.state, stream.plan.event_at))
+    return view(EVENT, latest_event(stream))
 
 
 @inlined
