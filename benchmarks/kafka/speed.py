@@ -40,6 +40,7 @@ from tests.kafka.harness import Stream, wait_until
 WARM_UP_POINTS = 80  # By then a detector holds all the hypotheses that it ever will.
 CHANGES_A_POINT = 1 / 2000
 LEAST_RECORDS = 1_500_000
+RELEASE_SWEEP_BYTES_A_ROW = 512
 THROUGHPUT_TARGETS = {1000: 0.7, 100_000: 0.6}
 
 
@@ -99,12 +100,12 @@ def quix_rate(stream):
 
 
 def wait_for_the_longest_restore(stream, keys):
-    """Late in a sweep, there are nearly two snapshots of each key to read, and the most journal."""
+    """For the release that is late in a sweep. Today's worker has as much to read at any moment."""
     reader = consumer_of(stream)
     while stream.committed() < sum(stream.ends(stream.input).values()):
         head = latest_head(stream, reader)
         if head and head.sweep:
-            sweep_rows = keys / PARTITIONS * head.snapshot_bytes / journal.SWEEP_BYTES_A_ROW
+            sweep_rows = keys / PARTITIONS * head.snapshot_bytes / RELEASE_SWEEP_BYTES_A_ROW
             if head.backlog > 0.75 * sweep_rows:
                 break
         time.sleep(0.3)
@@ -163,7 +164,7 @@ def measure(stream, load, keys, checkout=None):
 
 
 def cycle_of(keys):
-    return max(LEAST_RECORDS, keys * 6000 // journal.SNAPSHOT_BYTES_A_ROW)
+    return max(LEAST_RECORDS, keys * 6000 // journal.SWEEP_BYTES_A_ROW)
 
 
 def figures(bootstrap, keys, release, quix):

@@ -66,12 +66,8 @@ class Pipeline:
         roomy_keys: int = 512,
     ) -> None:
         validation.whole("threads", threads, 1)
-        self._detector_for, self._fields, self._joint, self._threads = (
-            detector_for,
-            tuple(fields),
-            joint,
-            threads,
-        )
+        self.threads = threads
+        self._detector_for, self._fields, self._joint = detector_for, tuple(fields), joint
         self._detector_names = (",".join(fields),) if joint else self._fields
         self._roomy_keys = roomy_keys
         self._kinds: dict[Setup, _Kind] = {}
@@ -167,7 +163,7 @@ class Pipeline:
         sorted_slots, plans = order >> _ROW_BITS, list(self._series.plans)
         addresses = self._series.addresses(sorted_slots * len(self._detector_names) + detector)
         turns = make_turns(addresses, order & (2**_ROW_BITS - 1))
-        threads = min(self._threads, len(turns) // _ROWS_WORTH_A_THREAD)
+        threads = min(self.threads, len(turns) // _ROWS_WORTH_A_THREAD)
         if threads < 2:
             return feed(turns, columns, plans, grow).events
         cuts = np.searchsorted(

@@ -39,7 +39,7 @@ def screen(
         if floats is None and not suspect.all():
             floats = as_floats([math.nan if value is None else value for value in column])
         if floats is None or floats.ndim != 1:
-            floats, suspect[:] = np.empty(len(keys)), True
+            floats, suspect[:] = np.zeros(len(keys)), True
         for support in {model.support for model in models}:
             suspect |= support.rules_out(floats)
         result.columns.append(floats.copy())

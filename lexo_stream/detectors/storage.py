@@ -81,11 +81,13 @@ def version_of(data: bytes) -> int:
 
 
 def load_series(plan: Plan, saved: Saved, version: int, vacancies: Vacancies | None = None) -> Series:
-    """Under this plan, or a larger one if it is exact."""
+    """Under this plan, or a larger one if it is exact. One of many, with `vacancies`, is left asleep."""
     if plan.setup.arguments.max_hypotheses is None or plan.columns != saved.columns:
         plan = plan_for(plan.setup, saved.columns, saved.hypotheses + saved.recent)
     series = Series(plan, tuple(saved.names), vacancies.take(plan) if vacancies else None)
-    if version == FORMAT_VERSION:
+    if version == FORMAT_VERSION and vacancies:
+        series.resume_asleep(saved)
+    elif version == FORMAT_VERSION:
         series.resume(saved)
     else:
         from lexo_stream.detectors.migrations import version_1

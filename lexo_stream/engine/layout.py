@@ -114,6 +114,8 @@ EVENT = record(
 STREAM_SIZE, FILTER_SIZE, POINT_SIZE, EVENT_SIZE = map(cells, (STREAM, FILTER, POINT, EVENT))
 read_stream, read_filter, read_event = map(reader, (STREAM, FILTER, EVENT))
 write_stream, write_filter = map(writer, (STREAM, FILTER))
+ASLEEP = -1
+"""The size of a present filter that is yet to be worked out from the older checkpoint."""
 LEADING_ROWS = 3  # log weights, starts, log shares
 
 QUIET, WARNING, DRIFT, FULL = range(4)

@@ -7,6 +7,7 @@ import numpy as np
 from lexo_stream.engine.blocks import Block, Room, lone_room
 from lexo_stream.engine.compression import UNFIT, compress, decompress
 from lexo_stream.engine.layout import (
+    ASLEEP,
     read_filter,
     read_stream,
     write_filter,
@@ -110,6 +111,11 @@ class Series:
 
     def resume(self, saved: Saved) -> None:
         """Take on stored state, in a series that is fresh."""
+        self.resume_asleep(saved)
+        entry_point(resume, "none(int64)")(self.address)
+
+    def resume_asleep(self, saved: Saved) -> None:
+        """As `resume`, but leave the replay to the next batch or flush. Until then it can only be saved."""
         plan, state, started = self.plan, self.state, saved.checkpointed > 0
         # Compiled code trusts these counts.
         if not (
@@ -121,7 +127,7 @@ class Series:
         decompress(saved.floats, self.address, plan.stored_cells(saved.hypotheses, saved.recent))
         write_stream(state, 0, plan.address, saved.origin)
         write_filter(state, 8 * plan.older_at, saved.hypotheses, saved.checkpointed)
-        entry_point(resume, "none(int64, int64)")(self.address, saved.checkpointed + saved.recent)
+        write_filter(state, 8 * plan.now_at, ASLEEP, saved.checkpointed + saved.recent)
 
     @property
     def event(self) -> Array:

@@ -6,6 +6,7 @@ from lexo_stream.engine.checkpoints import checkpoint, rebuild, spare_row
 from lexo_stream.engine.forward import advance
 from lexo_stream.engine.kernels import MAX_WARMUP, Point, call_adjust, call_learn, call_take
 from lexo_stream.engine.layout import (
+    ASLEEP,
     DRIFT,
     FILTER,
     FILTER_SIZE,
@@ -126,6 +127,12 @@ def _locked(state_address: int) -> Stream:
     return Stream(state, floats_at(Stream(state, state).plan.locked_scratch))
 
 
+@inlined
+def _wake(stream: Stream) -> None:
+    if view(FILTER, now(stream)).size == ASLEEP:
+        rebuild(stream, seen(now(stream)))
+
+
 def feed_one(state_address: int, value: float) -> int:
     """For a state in a `lone_room`, after which it leaves any event."""
     stream, values = _locked(state_address), stack(1)
@@ -162,6 +169,7 @@ def feed_batch(batch_address: int) -> None:
 
         values = shift(floats_at(batch.values), turn.row * batch.values_stride)
         time, offset = floats_at(batch.times)[turn.row], floats_at(batch.offsets)[turn.row]
+        _wake(Stream(state, scratch))
         batch.signal = step(Stream(state, scratch), values, time, offset)
         if batch.signal == FULL:
             return
@@ -175,10 +183,11 @@ def feed_batch(batch_address: int) -> None:
 
 def flush_one(state_address: int, event_address: int) -> bool:
     stream = _locked(state_address)
+    _wake(stream)
     signal: int = call_decide(stream.plan.decide, (stream, 0.0, True))
     copy(floats_at(event_address), latest_event(stream), stream.plan.event_size)
     return signal == DRIFT
 
 
-def resume(state_address: int, count: int) -> None:
-    rebuild(_locked(state_address), count)
+def resume(state_address: int) -> None:
+    _wake(_locked(state_address))

@@ -45,8 +45,7 @@ if __name__ == "__main__":
     logging.basicConfig(format=f"%(asctime)s {os.getpid()} %(name)s %(message)s", level="ERROR")
     logging.getLogger("lexo_kafka").setLevel("INFO")
     # Frequent, slow sweeps, so that faults also land in the middle of one.
-    journal.MIN_BACKLOG, journal.SNAPSHOT_BYTES_A_ROW = 1500, 1000
-    journal.SWEEP_BYTES_A_COMMIT, journal.SWEEP_BYTES_A_ROW = 20_000, 0
+    journal.MIN_BACKLOG, journal.SWEEP_BYTES_A_ROW = 1500, 80
     if sys.argv[2]:
         arm(*sys.argv[2].split(":"))
     run_worker(WorkerSettings(**json.loads(sys.argv[1])), Telemetry())

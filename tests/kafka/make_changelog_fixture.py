@@ -56,7 +56,7 @@ def write(name, stored, settings):
     run.commit(stored[:300])
     run.commit(stored[300:-9])
     run.restart(**settings | {"detector": settings["detector"] | {"threshold": 0.98}})
-    with patch.multiple(journal, SWEEP_BYTES_A_COMMIT=1, SWEEP_BYTES_A_ROW=0):
+    with patch.multiple(journal, HURRIED_BYTES_A_COMMIT=1, SWEEP_BYTES_A_ROW=0):
         run.commit(stored[-9:])
     assert run.partition.journal.head.sweep and not run.events
 

@@ -19,7 +19,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from lexo_kafka.errors import UnusableState, WorkerError
-from lexo_kafka.records import Key, split
+from lexo_kafka.records import Key, Record, split
 from lexo_kafka.state.stream_clock import StreamClock
 from lexo_stream.readings.parsed import Total
 from lexo_stream.readings.stages.aggregates import Aggregate
@@ -155,7 +155,11 @@ def piece_key(number: int) -> bytes:
     return b"%d" % number
 
 
-def encode_entry(steps: Sequence[Step], room: int) -> list[bytes]:
+def encode_step(step: Step) -> msgspec.Raw:
+    return msgspec.Raw(msgspec.msgpack.encode(step))
+
+
+def encode_entry(steps: Sequence[Step | msgspec.Raw], room: int) -> list[bytes]:
     """The values of the pieces that hold `steps`. Each fits in `room` bytes together with its key."""
     pieces = split(msgspec.msgpack.encode(steps), room - _PREFIX.size - _LONGEST_KEY)
     return [_PREFIX.pack(_MAGIC, VERSION, n < len(pieces)) + piece for n, piece in enumerate(pieces, 1)]
@@ -175,14 +179,21 @@ class EntryReader:
     def __init__(self, head: Head) -> None:
         self._head = head
         self._pieces: list[memoryview] = []
-        self.next_piece = head.first.piece
+        self._next_piece = head.first.piece
+        self.entry_start = head.first
 
-    def read(self, key: Key, value: bytes | None) -> list[Step]:
+    def read(self, record: Record) -> list[Step]:
         """The steps of the entry that this record completes, if it completes one."""
-        if value is None or key != piece_key(self.next_piece) or self.next_piece == self._head.end:
+        if (
+            record.value is None
+            or record.key != piece_key(self._next_piece)
+            or self._next_piece == self._head.end
+        ):
             return []
-        self.next_piece += 1
-        goes_on, body = _open(value)
+        if not self._pieces:
+            self.entry_start = Mark(self._next_piece, record.offset)
+        self._next_piece += 1
+        goes_on, body = _open(record.value)
         self._pieces.append(body)
         if goes_on:
             return []
@@ -190,8 +201,8 @@ class EntryReader:
         return _decode(pieces[0] if len(pieces) == 1 else b"".join(pieces), list[Step])
 
     def check_complete(self) -> None:
-        if self.next_piece != self._head.end:
-            raise UnusableState(f"the changelog has lost records (piece {self.next_piece} is missing)")
+        if self._next_piece != self._head.end:
+            raise UnusableState(f"the changelog has lost records (piece {self._next_piece} is missing)")
 
 
 def _open(value: bytes) -> tuple[bool, memoryview]:

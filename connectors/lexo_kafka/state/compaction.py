@@ -1,18 +1,21 @@
 """Cuts a changelog's steps down to those that still matter."""
 
 from collections import deque
-from collections.abc import Iterator
-from itertools import compress
+from collections.abc import Iterator, Sequence
+from itertools import chain, compress
+from typing import Any
 
 import numpy as np
 from msgspec.structs import astuple
 
 from lexo_kafka.records import Key
-from lexo_kafka.state.changelog import Rows, Snapshots, Step
+from lexo_kafka.state.changelog import Rows, Rules, Snapshots, Step
+
+_JOINED_ROWS = 50_000
 
 
 class Compaction:
-    """A key's last snapshot makes its earlier snapshots and rows needless, and those are half the work."""
+    """A key's last snapshot makes its earlier snapshots and rows needless, and those are half the rows."""
 
     def __init__(self) -> None:
         self._steps: deque[Step] = deque()
@@ -24,6 +27,7 @@ class Compaction:
             # A copy of the key for each row would take more memory than the rest of the journal.
             step.keys = list(map(self._keys.setdefault, step.keys, step.keys))
         elif isinstance(step, Snapshots):
+            step.keys = list(map(self._keys.setdefault, step.keys, step.keys))
             for place, key in enumerate(step.keys):
                 if earlier := self._last_snapshot.get(key):
                     earlier[1].states[earlier[2]] = b""
@@ -31,6 +35,28 @@ class Compaction:
         self._steps.append(step)
 
     def drain(self) -> Iterator[Step]:
+        """The steps that matter, with small batches of rows joined, as large ones are far quicker."""
+        waiting: list[Rows] = []
+        count, rules = 0, None
+        for step in self._needed():
+            if isinstance(step, Rows) and not step.bucket_clock:
+                waiting.append(step)
+                count += len(step.keys)
+                if count >= _JOINED_ROWS:
+                    yield _joined(waiting)
+                    waiting, count = [], 0
+            elif isinstance(step, Snapshots):
+                yield step  # The rows that wait are of other keys.
+            elif step != rules:
+                if waiting:
+                    yield _joined(waiting)
+                    waiting, count = [], 0
+                rules = step if isinstance(step, Rules) else rules
+                yield step
+        if waiting:
+            yield _joined(waiting)
+
+    def _needed(self) -> Iterator[Step]:
         """Lets go of each step as it gives it, so that the detectors can have its memory."""
         awaited = {key: number for key, (number, _, _) in self._last_snapshot.items()}
         self._keys, self._last_snapshot = {}, {}
@@ -46,6 +72,24 @@ class Compaction:
                 # With buckets every row counts, since its time may close those of other keys.
                 step = _only(step, [key not in awaited for key in step.keys])
             yield step
+
+
+def _joined(batches: list[Rows]) -> Rows:
+    """They were all taken under the same rules."""
+
+    def end_to_end(parts: Sequence[Any]) -> Any:
+        return b"".join(parts) if isinstance(parts[0], bytes) else list(chain.from_iterable(parts))
+
+    keys, columns, times, offsets, clocks, totals, _ = zip(*map(astuple, batches), strict=True)
+    rows = Rows(
+        end_to_end(keys),
+        list(map(end_to_end, zip(*columns, strict=True))),
+        *map(end_to_end, (times, offsets, clocks)),
+    )
+    if any(totals):
+        filled = (batch.totals or [[None] * len(batch.keys)] * len(batch.columns) for batch in batches)
+        rows.totals = list(map(end_to_end, zip(*filled, strict=True)))
+    return rows
 
 
 def _only(rows: Rows, wanted: list[bool]) -> Rows:

@@ -29,8 +29,9 @@ class KeyStates:
         self.stages = key_rules.new_stages()
         self.has_buckets = key_rules.rules.every is not None
 
-    def take(self, rows: Rows) -> Findings:
+    def take(self, rows: Rows, threads: int = 1) -> Findings:
         """The same for new rows and for a replay, since both come in the journal's form."""
+        self.pipeline.threads = threads
         columns = [unpack(column) if isinstance(column, bytes) else column for column in rows.columns]
         times, marks = unpack(rows.times), unpack(rows.offsets, "<i8")
         if not (self.has_buckets or rows.totals):

@@ -20,10 +20,12 @@ from lexo_kafka.state.key_states import KeyStates
 from lexo_kafka.state.outbox import Outbox, letters_for
 from lexo_kafka.state.stream_clock import StreamClock
 from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.engine.native.second_process import usable_cores
 from lexo_stream.readings.documents import unwrap_key
 from lexo_stream.readings.payloads import Cause
 
 _KEYS_A_TURN = 2000
+_REPLAY_THREADS = min(4, usable_cores())
 
 
 class Partition:
@@ -103,7 +105,7 @@ class Partition:
                 # These rules were committed, so any key that they could not take was allowed to start afresh.
                 yield from self.adopt(present.earlier(step), reset=True)
             case Rows(keys=keys) if keys:
-                self._states.take(step)
+                self._states.take(step, _REPLAY_THREADS)
                 sightings.note(keys, sightings.slots_of(keys), unpack(step.times), unpack(step.clocks))
             case Rewind():
                 for key, newest in zip(step.keys, step.newest, strict=True):

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 from lexo_kafka.errors import UnusableState, WorkerError
 from lexo_kafka.inputs.decoding import Decoder
-from lexo_kafka.records import Committed, Key, Record, Topics
+from lexo_kafka.records import Committed, Record, Topics
 from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.state.changelog import HEAD_KEY, EntryReader, Head, Mark, Owner, Rules, Snapshots, decode_head
 from lexo_kafka.state.compaction import Compaction
 from lexo_kafka.state.key_rules import KeyRules
 from lexo_kafka.state.partition import Partition
+from lexo_kafka.state.sweep_order import SweepOrder
 from lexo_stream.reports.text import printable
 
 log = logging.getLogger(__name__)
@@ -127,13 +128,17 @@ class Restorer:
     def _replay(self, number: int, head: Head, stored: range) -> Generator[None, None, Partition]:
         partition = self._new_partition(number, head, stored.stop)
         entries, compaction = EntryReader(head), Compaction()
-        swept: set[Key] = set()
+        order, outdated = SweepOrder(), False
         for records in self.read(number, range(max(head.first.offset, stored.start), stored.stop)):
             for record in records:
-                for step in entries.read(record.key, record.value):
+                for place, step in enumerate(entries.read(record)):
                     compaction.add(step)
-                    if isinstance(step, Snapshots) and head.sweep and entries.next_piece > head.sweep.piece:
-                        swept.update(step.keys)
+                    if isinstance(step, Snapshots):
+                        order.note_snapshots(step.keys)
+                    elif isinstance(step, Rules) and step != self.key_rules.rules:
+                        order, outdated = SweepOrder(), True  # Every key so far must be stored anew.
+                    elif isinstance(step, Rules) and place == 0:
+                        order.begin_cohort(entries.entry_start)
             yield
         entries.check_complete()
         for step in compaction.drain():
@@ -142,8 +147,7 @@ class Restorer:
         if partition.rules != self.key_rules.rules:
             yield from self._change_rules(partition, head)
         partition.resume()
-        if head.sweep is not None:
-            partition.journal.resume_sweep(key for key in partition.keys if key not in swept)
+        partition.journal.resume(order, partition.keys, hurried=outdated)
         return partition
 
     def _change_rules(self, partition: Partition, head: Head) -> Iterator[None]:

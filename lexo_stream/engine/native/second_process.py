@@ -47,10 +47,13 @@ def compiling_meanwhile(jobs: Sequence[Job]) -> Iterator[None]:
             process.wait()
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _can_help() -> bool:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     # In a frozen or embedded program the executable is that program.
-    return cores > 1 and Path(sys.executable or "").name.startswith("python")
+    return usable_cores() > 1 and Path(sys.executable or "").name.startswith("python")
 
 
 def compile_jobs() -> None:

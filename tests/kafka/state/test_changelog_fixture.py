@@ -53,7 +53,7 @@ def test_counters_and_open_buckets_of_every_version_go_on(version):
 @pytest.mark.parametrize("swept", [False, True])
 def test_every_restore_after_an_upgrade_gives_the_same_state(swept, monkeypatch):
     if not swept:
-        monkeypatch.setattr(journal, "SWEEP_BYTES_A_COMMIT", 1)
+        monkeypatch.setattr(journal, "HURRIED_BYTES_A_COMMIT", 1)
         monkeypatch.setattr(journal, "SWEEP_BYTES_A_ROW", 0)
     run, everything = Offline(ROOM, stored("changelog", 1), **SETTINGS), records()
     for _ in range(8):
