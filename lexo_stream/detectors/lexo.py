@@ -27,8 +27,9 @@ from lexo_stream.detectors.storage import (
 from lexo_stream.engine import posteriors
 from lexo_stream.engine.batch import batch_entry
 from lexo_stream.engine.layout import DRIFT, FULL, QUIET, WARNING
-from lexo_stream.engine.native.jit import announcing, entry_point
+from lexo_stream.engine.native.jit import announcing
 from lexo_stream.engine.native.memory import Array
+from lexo_stream.engine.native.quick_call import bound_builtin
 from lexo_stream.engine.plan import plan_for
 from lexo_stream.engine.series import Series
 from lexo_stream.engine.stepping import feed_one
@@ -37,8 +38,7 @@ from lexo_stream.public import public
 
 _WHOLE_TYPES = frozenset({int, bool, np.int64})
 _REAL_TYPES = _WHOLE_TYPES | {float, np.float64}
-_OWN_ATTRIBUTES = {"_stream", "_signal", "_changepoint", "_series", "_plain_types"}
-_OWN_ATTRIBUTES |= {"_feed_one", "_address", "_support"}
+_OWN_ATTRIBUTES = {"_stream", "_signal", "_changepoint", "_series", "_plain_types", "_feed_one", "_support"}
 
 
 class _Argument:
@@ -161,8 +161,8 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         """Take one value; None and NaN are missing ones. A `time` comes back in the events."""
         if time is None and type(x) in self._plain_types:
             try:
-                signal = self._feed_one(self._address, x)
-            except (OverflowError, TypeError):  # a whole number that no float holds
+                signal = self._feed_one(x)
+            except OverflowError:  # a whole number that no float holds
                 signal = FULL
             if signal <= WARNING:
                 self._signal = signal
@@ -171,7 +171,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         elif self._series is not None:
             value = number(x, self._support)
             check_time(time)
-            self._conclude(self._feed_one(self._address, value), value, time)
+            self._conclude(self._feed_one(value), value, time)
         else:
             self._take([x], None if time is None else [time])
 
@@ -204,8 +204,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         """Let `update` call compiled code directly: the general path costs twenty times a step."""
         model, series = self.model, self._stream.series
         if series is not None and not (model.takes_columns or model.takes_labels or model.needs_clock):
-            self._feed_one = entry_point(feed_one, "int64(int64, float64)")
-            self._address = series.address
+            self._feed_one = bound_builtin(feed_one, series.address)
             self._series, self._support = series, model.support
             self._plain_types = _WHOLE_TYPES if model.support.whole else _REAL_TYPES
 

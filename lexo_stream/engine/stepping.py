@@ -40,6 +40,7 @@ from lexo_stream.engine.native.memory import (
     stack,
     view,
 )
+from lexo_stream.engine.native.quick_call import float_of, int_of, new_int, pending_error
 from lexo_stream.engine.native.typing import types
 from lexo_stream.engine.rules.confirming import call_decide
 
@@ -133,16 +134,18 @@ def _wake(stream: Stream) -> None:
         rebuild(stream, seen(now(stream)))
 
 
-def feed_one(state_address: int, value: float) -> int:
-    """For a state in a `lone_room`, after which it leaves any event."""
-    stream, values = _locked(state_address), stack(1)
-    if value < stream.plan.low or value > stream.plan.high:
-        return FULL
-    values[0] = value
-    signal: int = step(stream, values, math.nan, math.nan)
+def feed_one(state_address: int, number: int) -> int:
+    """A `bound_builtin`, which gives the signal. Any event goes after the state, in its `lone_room`."""
+    stream, values = _locked(int_of(state_address)), stack(1)
+    value = values[0] = float_of(number)
+    if value == -1.0 and pending_error():
+        return 0
+    signal: int = FULL
+    if not (value < stream.plan.low or value > stream.plan.high):
+        signal = step(stream, values, math.nan, math.nan)
     if signal == DRIFT:
         copy(shift(stream.state, stream.plan.state_size), latest_event(stream), stream.plan.event_size)
-    return signal
+    return int(new_int(signal))
 
 
 @inlined
