@@ -1,9 +1,10 @@
 """Records on their way in and out, apart from any Kafka client."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 Key = bytes | None
+_Data = TypeVar("_Data", bytes, memoryview)
 
 
 class Record(Protocol):
@@ -65,7 +66,7 @@ class Topics(NamedTuple):
     changelog: Topic
 
 
-def split(data: bytes, size: int) -> list[bytes]:
+def split(data: _Data, size: int) -> list[_Data]:
     """Pieces of at most `size` bytes, at least one."""
     return [data[start : start + size] for start in range(0, len(data) or 1, size)]
 

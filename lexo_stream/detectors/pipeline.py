@@ -66,7 +66,7 @@ class Pipeline:
         roomy_keys: int = 512,
     ) -> None:
         validation.whole("threads", threads, 1)
-        self.threads = threads
+        self._threads = threads
         self._detector_for, self._fields, self._joint = detector_for, tuple(fields), joint
         self._detector_names = (",".join(fields),) if joint else self._fields
         self._roomy_keys = roomy_keys
@@ -163,17 +163,17 @@ class Pipeline:
         sorted_slots, plans = order >> _ROW_BITS, list(self._series.plans)
         addresses = self._series.addresses(sorted_slots * len(self._detector_names) + detector)
         turns = make_turns(addresses, order & (2**_ROW_BITS - 1))
-        threads = min(self.threads, len(turns) // _ROWS_WORTH_A_THREAD)
+        threads = min(self._threads, len(turns) // _ROWS_WORTH_A_THREAD)
         if threads < 2:
             return feed(turns, columns, plans, grow).events
         cuts = np.searchsorted(
             sorted_slots, sorted_slots[np.arange(threads) * len(turns) // threads]
         ).tolist()
-        with ThreadPoolExecutor(threads) as pool:
-            shares = [turns[start:end] for start, end in pairwise([*cuts, len(turns)])]
-            return chain.from_iterable(
-                list(pool.map(lambda share: feed(share, columns, plans, grow).events, shares))
-            )
+        own, *others = (turns[start:end] for start, end in pairwise([*cuts, len(turns)]))
+        # This thread takes a share: were it only to wait, the new ones would often start on one core.
+        with ThreadPoolExecutor(len(others)) as pool:
+            theirs = pool.map(lambda share: feed(share, columns, plans, grow).events, others)
+            return chain(feed(own, columns, plans, grow).events, *theirs)
 
     def _report(self, key: Hashable, detector: int, event: Array, row: int | None) -> Detection:
         series = self._series[self._numbers(self._slots[key])[detector]]
@@ -213,7 +213,7 @@ class Pipeline:
         saved = [self._series[number].save() for number in self._numbers(slot)]
         return seal(StoredKey(msgspec.Raw(self._kind_in[slot].fixed), saved))
 
-    def restore(self, key: Hashable, data: bytes) -> None:
+    def restore(self, key: Hashable, data: bytes | memoryview) -> None:
         """Put a snapshot under the key's present settings, in place of any state that it has."""
         stored, kind = unseal(data, StoredKey), self._kind_for(key)
         if bytes(stored.fixed) != kind.fixed:

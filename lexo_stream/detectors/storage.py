@@ -17,6 +17,7 @@ from lexo_stream.errors import CorruptState
 
 FORMAT_VERSION = 2
 
+_BYTES = (bytes, bytearray, memoryview)
 _MAGIC = b"LEXO"
 _HEADER = struct.Struct("<4sHI")
 
@@ -52,8 +53,8 @@ def seal(body: msgspec.Struct) -> bytes:
     return _HEADER.pack(_MAGIC, FORMAT_VERSION, _checksum(packed, FORMAT_VERSION)) + packed
 
 
-def unseal(data: bytes, kind: type[T]) -> T:
-    if not isinstance(data, bytes | bytearray | memoryview):
+def unseal(data: bytes | memoryview, kind: type[T]) -> T:
+    if not isinstance(data, _BYTES):
         raise TypeError(f"stored state must be bytes, not {type(data).__name__}")
     if not _MAGIC.startswith(data[: len(_MAGIC)]):
         raise CorruptState("these bytes are not a stored lexo-stream detector, or their start was altered")
@@ -75,7 +76,7 @@ def unseal(data: bytes, kind: type[T]) -> T:
         raise CorruptState(f"the stored state is not of the expected kind: {error}") from None
 
 
-def version_of(data: bytes) -> int:
+def version_of(data: bytes | memoryview) -> int:
     """Of bytes that `unseal` has accepted."""
     return int(_HEADER.unpack_from(data)[1])
 

@@ -9,22 +9,22 @@ from lexo_stream.engine.native.lanes import WIDTH
 from lexo_stream.engine.native.memory import address_of
 from lexo_stream.engine.plan import Plan, whole_blocks
 
-# Small enough for the C heap, where a block can take the place of the snapshots that it is restored from.
+# Small enough to take the place, in the C heap, of the snapshots that it is restored from.
 _BLOCK_CELLS = 15_000
 
 
 class Block:
     """Room for some states of one plan. It is freed with the last reference to it."""
 
-    __slots__ = ("__weakref__", "addresses", "floats", "start")
+    __slots__ = ("__weakref__", "floats", "start")
 
-    def __init__(self, plan: Plan, states: int, cells_each: int) -> None:
-        stride = whole_blocks(cells_each)
-        self.floats = np.empty(states * stride + WIDTH - 1)
+    def __init__(self, cells: int) -> None:
+        self.floats = np.empty(cells + WIDTH - 1)
         self.start = address_of(self.floats)
-        # So that each block of lanes in the table is one cache line.
-        first = self.start + -(self.start + 8 * (plan.now_at + plan.table_at)) % (8 * WIDTH)
-        self.addresses = range(first, first + 8 * states * stride, 8 * stride)
+
+    def first_address(self, plan: Plan) -> int:
+        """From there, each block of lanes in the table is one cache line."""
+        return self.start + -(self.start + 8 * (plan.now_at + plan.table_at)) % (8 * WIDTH)
 
 
 Room = tuple[Block, int]
@@ -33,8 +33,8 @@ Room = tuple[Block, int]
 
 def lone_room(plan: Plan) -> Room:
     """With space after the state for its latest event."""
-    block = Block(plan, 1, plan.state_size + plan.event_size)
-    return block, block.addresses[0]
+    block = Block(plan.state_size + plan.event_size)
+    return block, block.first_address(plan)
 
 
 class Vacancies:
@@ -49,9 +49,12 @@ class Vacancies:
             reference, address = rooms.pop()
             if (block := reference()) is not None:
                 return block, address
-        block = Block(plan, max(1, _BLOCK_CELLS // plan.state_size), plan.state_size)
-        rooms += [(weakref.ref(block), address) for address in block.addresses[:0:-1]]
-        return block, block.addresses[0]
+        stride = whole_blocks(plan.state_size)
+        count = max(1, _BLOCK_CELLS // stride)
+        block = Block(count * stride)
+        first = block.first_address(plan)
+        rooms += [(weakref.ref(block), first + 8 * stride * place) for place in range(count - 1, 0, -1)]
+        return block, first
 
     def give_back(self, plan: Plan, block: Block, address: int) -> None:
         self._rooms[plan].append((weakref.ref(block), address))

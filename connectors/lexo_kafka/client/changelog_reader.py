@@ -22,7 +22,7 @@ class ChangelogReader:
             "group_instance_id": None,
             "fetch_min_bytes": 1,
             "fetch_max_wait_ms": 10,
-            "max_partition_fetch_bytes": 4 << 20,
+            "max_partition_fetch_bytes": 2 << 20,
             "max_poll_records": 500,
         }
         self._consumer: Any = None

@@ -17,7 +17,7 @@ from lexo_kafka.records import Message, Topics
 from lexo_kafka.settings.worker import WorkerSettings
 
 _ID_BYTES = 8
-_BUFFER_BYTES = 4 << 20  # The client copies what it is given, and sets itself no limit.
+_BUFFER_BYTES = 2 << 20  # The client copies what it is given, and sets itself no limit.
 _CLOSE_SECONDS = 3.0
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from itertools import compress
-from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -65,11 +64,11 @@ class PlainRecords:
     def _decode_by_column(self, records: Sequence[Record]) -> Readings | None:
         """Faster, for a batch with nothing in it but numbers, bare or in top-level fields."""
         try:
-            documents = parse_all_json(list(map(attrgetter("value"), records)))
+            documents = parse_all_json([record.value for record in records])
             if len(self._fields) == 1 and type(documents[0]) is not dict:
                 columns = [documents]
             else:
-                columns = [list(map(itemgetter(name), documents)) for name in self._fields]
+                columns = [[document[name] for document in documents] for name in self._fields]
             kinds = {kind for column in columns for kind in set(map(type, column))}
             if not kinds <= _NUMBERS:
                 return None
@@ -77,16 +76,14 @@ class PlainRecords:
                 columns = [list(map(float, column)) for column in columns]
         except (BadRecord, ValueError, TypeError, KeyError, OverflowError):
             return None
-        keys, stamps, offsets = (
-            list(map(attrgetter(name), records)) for name in ("key", "timestamp", "offset")
-        )
+        keys, stamps = [record.key for record in records], [record.timestamp for record in records]
         real_keys = list(filter(None, keys))
         if max(map(len, real_keys), default=0) > MAX_KEY_BYTES or b'"payload"' in b"".join(real_keys):
             return None
-        moments = np.array(stamps, float)
-        if moments.min() < 0 or moments.max() > LAST_TIMESTAMP:
+        if min(stamps) < 0 or max(stamps) > LAST_TIMESTAMP:
             return None
-        return Readings(list(records), keys, columns, (moments * 1e3).tolist(), offsets)
+        times, offsets = [stamp * 1e3 for stamp in stamps], [record.offset for record in records]
+        return Readings(list(records), keys, columns, times, offsets)
 
     def _decode_by_row(self, records: Sequence[Record]) -> Readings:
         readings = Readings()

@@ -91,7 +91,7 @@ class Snapshots(Struct, tag="snapshots"):
     """Whole states, which replace whatever earlier steps made of these keys."""
 
     keys: list[Key] = []
-    states: list[bytes] = []
+    states: list[memoryview] = []
     newest: list[float] = []
     clocks: list[float] = []
     stages: list[bytes] = []
@@ -161,7 +161,7 @@ def encode_step(step: Step) -> msgspec.Raw:
 
 def encode_entry(steps: Sequence[Step | msgspec.Raw], room: int) -> list[bytes]:
     """The values of the pieces that hold `steps`. Each fits in `room` bytes together with its key."""
-    pieces = split(msgspec.msgpack.encode(steps), room - _PREFIX.size - _LONGEST_KEY)
+    pieces = split(memoryview(msgspec.msgpack.encode(steps)), room - _PREFIX.size - _LONGEST_KEY)
     return [_PREFIX.pack(_MAGIC, VERSION, n < len(pieces)) + piece for n, piece in enumerate(pieces, 1)]
 
 

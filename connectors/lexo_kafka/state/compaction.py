@@ -11,7 +11,7 @@ from msgspec.structs import astuple
 from lexo_kafka.records import Key
 from lexo_kafka.state.changelog import Rows, Rules, Snapshots, Step
 
-_JOINED_ROWS = 50_000
+_JOINED_ROWS = 30_000
 
 
 class Compaction:
@@ -30,7 +30,7 @@ class Compaction:
             step.keys = list(map(self._keys.setdefault, step.keys, step.keys))
             for place, key in enumerate(step.keys):
                 if earlier := self._last_snapshot.get(key):
-                    earlier[1].states[earlier[2]] = b""
+                    earlier[1].states[earlier[2]] = memoryview(b"")
                 self._last_snapshot[key] = (len(self._steps), step, place)
         self._steps.append(step)
 

@@ -99,7 +99,7 @@ class Journal:
                 if (key := cohort.keys.pop()) in keys:
                     state, stages, newest, clock = snapshot_of(key)
                     entry.keys.append(key)
-                    entry.states.append(state)
+                    entry.states.append(memoryview(state))
                     entry.newest.append(newest)
                     entry.clocks.append(clock)
                     entry.stages.append(stages)

@@ -15,8 +15,13 @@ from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.settings import MODEL_CLASSES, DetectorSettings
 from lexo_stream.engine.native.memory import Array
+from lexo_stream.engine.native.second_process import usable_cores
 from lexo_stream.readings.series import Selection, split_key, split_series
 from lexo_stream.readings.stages.chain import Stages
+
+# For the compiled part of a large batch, as in a restore. The rest of the work holds the GIL.
+_THREADS = min(4, usable_cores())
+_ROOMY_KEYS = 1024  # in all the partitions together
 
 
 class KeyRules:
@@ -110,8 +115,8 @@ class KeyRules:
             return None
         return lambda key: bool(self.template_for(key).model.takes_labels)
 
-    def new_pipeline(self) -> Pipeline:
-        return Pipeline(self.template_for, self.rules.fields, joint=self.rules.joint)
+    def new_pipeline(self, partitions: int = 1) -> Pipeline:
+        return Pipeline(self.template_for, self.rules.fields, joint=self.rules.joint, threads=_THREADS, roomy_keys=_ROOMY_KEYS // partitions)
 
     def new_stages(self) -> Stages:
         every = self.rules.every

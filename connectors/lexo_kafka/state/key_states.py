@@ -23,15 +23,14 @@ class Findings(NamedTuple):
 
 
 class KeyStates:
-    def __init__(self, key_rules: KeyRules) -> None:
+    def __init__(self, key_rules: KeyRules, partitions: int) -> None:
         self.key_rules = key_rules
-        self.pipeline = key_rules.new_pipeline()
+        self.pipeline = key_rules.new_pipeline(partitions)
         self.stages = key_rules.new_stages()
         self.has_buckets = key_rules.rules.every is not None
 
-    def take(self, rows: Rows, threads: int = 1) -> Findings:
+    def take(self, rows: Rows) -> Findings:
         """The same for new rows and for a replay, since both come in the journal's form."""
-        self.pipeline.threads = threads
         columns = [unpack(column) if isinstance(column, bytes) else column for column in rows.columns]
         times, marks = unpack(rows.times), unpack(rows.offsets, "<i8")
         if not (self.has_buckets or rows.totals):
@@ -54,7 +53,7 @@ class KeyStates:
     def snapshot(self, key: Key) -> tuple[bytes, bytes]:
         return self.pipeline.snapshot(key) if key in self.pipeline else b"", self.stages.snapshot(key)
 
-    def restore(self, key: Key, detectors: bytes, stages: bytes) -> None:
+    def restore(self, key: Key, detectors: bytes | memoryview, stages: bytes) -> None:
         try:
             if detectors:
                 self.pipeline.restore(key, detectors)

@@ -20,12 +20,10 @@ from lexo_kafka.state.key_states import KeyStates
 from lexo_kafka.state.outbox import Outbox, letters_for
 from lexo_kafka.state.stream_clock import StreamClock
 from lexo_stream.detectors.changepoint import Detection
-from lexo_stream.engine.native.second_process import usable_cores
 from lexo_stream.readings.documents import unwrap_key
 from lexo_stream.readings.payloads import Cause
 
 _KEYS_A_TURN = 2000
-_REPLAY_THREADS = min(4, usable_cores())
 
 
 class Partition:
@@ -49,7 +47,8 @@ class Partition:
             drop_late=settings.late_records == "drop",
             ends_cut=settings.every is not None,  # Any row may close a bucket of a key that has ended.
         )
-        self._states = KeyStates(key_rules)
+        self._partitions = topics.input.partitions
+        self._states = KeyStates(key_rules, self._partitions)
         self._takes_labels = key_rules.label_test()
         self._decoder = decoder
         self._outbox = Outbox(number, topics, key_rules.rules)
@@ -105,7 +104,7 @@ class Partition:
                 # These rules were committed, so any key that they could not take was allowed to start afresh.
                 yield from self.adopt(present.earlier(step), reset=True)
             case Rows(keys=keys) if keys:
-                self._states.take(step, _REPLAY_THREADS)
+                self._states.take(step)
                 sightings.note(keys, sightings.slots_of(keys), unpack(step.times), unpack(step.clocks))
             case Rewind():
                 for key, newest in zip(step.keys, step.newest, strict=True):
@@ -129,7 +128,7 @@ class Partition:
 
     def adopt(self, key_rules: KeyRules, reset: bool) -> Iterator[None]:
         """Move every key under other settings. With `reset`, one that cannot take them is forgotten."""
-        old, new, sightings = self._states, KeyStates(key_rules), self.expiry.sightings
+        old, new, sightings = self._states, KeyStates(key_rules, self._partitions), self.expiry.sightings
         if key_rules.rules == self.rules:
             return
         upgrading = self.rules.version == 1 < key_rules.rules.version

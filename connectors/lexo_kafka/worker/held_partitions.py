@@ -11,6 +11,7 @@ from lexo_kafka.errors import Setback, WorkerError
 from lexo_kafka.records import Committed, Record
 from lexo_kafka.state.partition import Partition
 from lexo_kafka.state.restore import Restorer
+from lexo_kafka.worker.heap import return_free_memory
 from lexo_kafka.worker.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 # One record may hold thousands of readings, which take far more memory than its bytes.
 _BATCH_BYTES = 2 << 20
 _RECORDS_SAMPLED = 200
+_BATCH_RECORDS = 6000
 
 
 @dataclass
@@ -132,6 +134,7 @@ class HeldPartitions:
                 raise
             self._group.resume(number, held.next_offset)
             self.pending.remove(number)
+        return_free_memory()  # of the restores, and of partitions that have moved away
         return True
 
     def _check(self, number: int) -> None:
@@ -166,6 +169,7 @@ class HeldPartitions:
 def _consume(held: HeldPartition, partition: Partition) -> None:
     sample = held.unprocessed[:: 1 + len(held.unprocessed) // _RECORDS_SAMPLED]
     count = max(1, len(sample) * _BATCH_BYTES // (1 + sum(len(record.value or b"") for record in sample)))
+    count = min(count, _BATCH_RECORDS)
     while held.unprocessed:
         partition.consume(held.unprocessed[:count])
         del held.unprocessed[:count]

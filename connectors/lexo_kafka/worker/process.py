@@ -15,6 +15,7 @@ from lexo_kafka.errors import Setback
 from lexo_kafka.settings.redaction import keep_secret
 from lexo_kafka.settings.sources import SettingsError
 from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.worker.heap import tune_heap
 from lexo_kafka.worker.logs import configure_logging, describe_failure
 from lexo_kafka.worker.telemetry import Telemetry
 
@@ -41,6 +42,7 @@ def prepare(settings: WorkerSettings) -> None:
         signal.pthread_sigmask(
             signal.SIG_UNBLOCK, STOP_SIGNALS
         )  # A supervisor starts workers with them held.
+    tune_heap()
     from lexo_kafka.inputs.decoding import Decoder
 
     detectors = build_detectors(settings)

@@ -126,10 +126,10 @@ def stack(_: Any, count: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, pointer: Any) -> Any:
-    """Start to fetch the cache line at the pointer, for writing."""
+    """Start to fetch the cache line at the pointer into the second-level cache."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        flags = [cgutils.int32_t(flag) for flag in (1, 2, 1)]
+        flags = [cgutils.int32_t(flag) for flag in (0, 2, 1)]
         kind = ir.FunctionType(ir.VoidType(), [args[0].type, *(flag.type for flag in flags)])
         builder.call(
             cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [*args, *flags]

@@ -83,6 +83,8 @@ class Stages:
 
     def snapshot(self, key: Any) -> bytes:
         """A key's state, which is empty if it has none."""
+        if not (self._buckets or any(self._counters)):
+            return b""
         stored = _Stored(
             [field.get(key) for field in self._counters], self._buckets.get(key) if self._buckets else None
         )
@@ -90,6 +92,8 @@ class Stages:
 
     def restore(self, key: Any, data: bytes) -> None:
         """Replace a key's state with a snapshot from the same settings. Damage raises a ValueError."""
+        if not (data or self._buckets or any(self._counters)):
+            return
         stored = _decode_stored(data) if data else _Stored([None] * len(self._counters), None)
         for field, counter in zip(self._counters, stored.counters, strict=True):
             if counter is None:
