@@ -19,7 +19,6 @@ log = logging.getLogger(__name__)
 # One record may hold thousands of readings, which take far more memory than its bytes.
 _BATCH_BYTES = 2 << 20
 _RECORDS_SAMPLED = 200
-_BATCH_RECORDS = 6000
 
 
 @dataclass
@@ -169,7 +168,6 @@ class HeldPartitions:
 def _consume(held: HeldPartition, partition: Partition) -> None:
     sample = held.unprocessed[:: 1 + len(held.unprocessed) // _RECORDS_SAMPLED]
     count = max(1, len(sample) * _BATCH_BYTES // (1 + sum(len(record.value or b"") for record in sample)))
-    count = min(count, _BATCH_RECORDS)
     while held.unprocessed:
         partition.consume(held.unprocessed[:count])
         del held.unprocessed[:count]
