@@ -8,6 +8,7 @@ Each measure runs in a new process for each tree, by turns. Exits 1 if a target 
 
 import argparse
 import json
+import math
 import os
 import statistics
 import subprocess
@@ -28,7 +29,7 @@ assert detector.changepoint
 """
 # Each is the most for ours over the release's.
 TARGETS = {"KB a key": 0.5, "KB a snapshot": 0.5, "µs a restore": 0.5, "s to the first event, compiling": 0.6}
-MOST_KB_WITH_A_DAILY_CYCLE = 25
+CEILINGS = {"KB a key with a daily cycle": 25}
 
 
 def resident_kb():
@@ -59,18 +60,22 @@ def filled_pipeline(model, keys, points):
 def measure():
     from lexo_stream import models
 
-    pipeline, kilobytes = filled_pipeline(models.Auto(), 10_000, 400)
-    _, daily_kilobytes = filled_pipeline(models.Auto(timedelta(days=1)), 1000, 4500)
+    pipeline, kilobytes = filled_pipeline(models.Auto(), 100_000, 400)
+    _, daily_kilobytes = filled_pipeline(models.Auto(timedelta(days=1)), 4000, 4500)
     snapshots = {key: pipeline.snapshot(key) for key in pipeline}
     pipeline.restore(b"key-0", snapshots[b"key-0"])
     pipeline.forget(snapshots)
     start = time.process_time()
     for key, snapshot in snapshots.items():
         pipeline.restore(key, snapshot)
+    restored = time.process_time()
+    # Part of a restore may be put off until then.
+    pipeline.process(list(snapshots), [np.full(len(snapshots), 50.0)])
     return {
         "KB a key": kilobytes,
         "KB a snapshot": statistics.mean(map(len, snapshots.values())) / 1000,
-        "µs a restore": (time.process_time() - start) / len(snapshots) * 1e6,
+        "µs a restore": (restored - start) / len(snapshots) * 1e6,
+        "µs with the key's next point": (time.process_time() - start) / len(snapshots) * 1e6,
         "KB a key with a daily cycle": daily_kilobytes,
     }
 
@@ -94,7 +99,7 @@ def main():
     rounds, missed = [[measure_in(tree) for tree in trees] for _ in range(options.rounds)], False
     for name in rounds[0][0]:
         ours, theirs = (statistics.median(run[name] for run in runs) for runs in zip(*rounds, strict=True))
-        met = ours / theirs <= TARGETS[name] if name in TARGETS else ours < MOST_KB_WITH_A_DAILY_CYCLE
+        met = ours / theirs <= TARGETS.get(name, math.inf) and ours < CEILINGS.get(name, math.inf)
         print(f"{name:34}{ours:8.2f} against {theirs:7.2f}: {ours / theirs:.2f}{'' if met else '  MISSED'}")
         missed |= not met
     return int(missed)

@@ -25,7 +25,6 @@ from lexo_stream.detectors.storage import (
     version_of,
 )
 from lexo_stream.engine import posteriors
-from lexo_stream.engine.batch import batch_entry
 from lexo_stream.engine.layout import DRIFT, FULL, QUIET, WARNING
 from lexo_stream.engine.native.jit import announcing
 from lexo_stream.engine.native.memory import Array
@@ -258,7 +257,6 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         with announcing(on_compile):
             series = Series(plan_for(self._stream.setup, self.model.least_columns))
             Series.load(self._stream.setup, series.save()).flush()
-            batch_entry()
 
     def to_bytes(self) -> bytes:
         """The arguments and the whole state: versioned, checksummed, and with no pickle inside."""

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.engine.layout import FULL
-from lexo_stream.engine.native.jit import entry_point
 from lexo_stream.engine.native.memory import Array, address_of, fields_of, filled
 from lexo_stream.engine.plan import Plan
 from lexo_stream.engine.series import Series
-from lexo_stream.engine.stepping import BATCH, TURN, feed_batch
+from lexo_stream.engine.stepping import BATCH, TURN, batch_entry
 
 _EVENTS_A_CALL = 256
 
@@ -37,10 +36,6 @@ def make_turns(addresses: Any, rows: NDArray[np.int64]) -> NDArray[np.void]:
     turns = np.empty(len(rows), TURN)
     turns["state"], turns["row"] = addresses, rows
     return turns
-
-
-def batch_entry() -> Callable[[int], None]:
-    return entry_point(feed_batch, "none(int64)", nogil=True)
 
 
 def feed(

@@ -26,6 +26,7 @@ from lexo_stream.engine.packing import is_fine
 from lexo_stream.engine.rules import by_beliefs, by_judge
 from lexo_stream.engine.rules.belief_memory import RULE_SIZE
 from lexo_stream.engine.rules.confirming import DECIDE
+from lexo_stream.engine.stepping import batch_entry
 
 DIRECTIONS = {"both": 0, "up": 1, "down": -1}
 _FIRST_EXACT_CAPACITY = 64
@@ -168,6 +169,7 @@ def _addresses(blueprint: Blueprint) -> dict[str, int]:
     ]
     with compiling_meanwhile([*kernels, *jobs.values()]):
         decide = linked_pointer_to(by_judge.decide if blueprint.judge else by_beliefs.decide, DECIDE)
+        batch_entry()  # Every stream needs it, and the other process is still at work.
     addresses = {name: pointer_to(*job).address for name, job in jobs.items()}
     return addresses | dict(zip(Kernels._fields, blueprint.compile(), strict=True), decide=decide.address)
 

@@ -1,6 +1,7 @@
 """Feeding streams: one point, or a batch across many streams."""
 
 import math
+from collections.abc import Callable
 
 from lexo_stream.engine.checkpoints import checkpoint, rebuild, spare_row
 from lexo_stream.engine.forward import advance
@@ -27,7 +28,7 @@ from lexo_stream.engine.layout import (
     point_at,
     seen,
 )
-from lexo_stream.engine.native.jit import inlined, separate
+from lexo_stream.engine.native.jit import entry_point, inlined, separate
 from lexo_stream.engine.native.memory import (
     FLOATS,
     Floats,
@@ -182,6 +183,10 @@ def feed_batch(batch_address: int) -> None:
             copy(shift(event, 1), latest_event(Stream(state, scratch)), plan.event_size)
             batch.found += 1
         batch.done += 1
+
+
+def batch_entry() -> Callable[[int], None]:
+    return entry_point(feed_batch, "none(int64)", nogil=True)
 
 
 def flush_one(state_address: int, event_address: int) -> bool:

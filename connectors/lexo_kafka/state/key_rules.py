@@ -116,7 +116,13 @@ class KeyRules:
         return lambda key: bool(self.template_for(key).model.takes_labels)
 
     def new_pipeline(self, partitions: int = 1) -> Pipeline:
-        return Pipeline(self.template_for, self.rules.fields, joint=self.rules.joint, threads=_THREADS, roomy_keys=_ROOMY_KEYS // partitions)
+        return Pipeline(
+            self.template_for,
+            self.rules.fields,
+            joint=self.rules.joint,
+            threads=_THREADS,
+            roomy_keys=_ROOMY_KEYS // partitions,
+        )
 
     def new_stages(self) -> Stages:
         every = self.rules.every

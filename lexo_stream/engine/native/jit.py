@@ -16,7 +16,7 @@ from llvmlite import binding as llvm
 from numba.core import event
 
 from lexo_stream.engine.native.calls import by_symbol
-from lexo_stream.engine.native.helper_compiler import HelperCompiler
+from lexo_stream.engine.native.lean_compiler import HelperCompiler, LeanCompiler, remembering_operators
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -64,8 +64,9 @@ def _link_separate() -> None:
 @functools.cache
 def pointer_to(function: Callable[..., Any], signature: Any, cacheable: bool = True) -> Any:
     """Compile a function for compiled code to call through the result's `address`."""
+    options = _OPTIONS | ({"pipeline_class": LeanCompiler} if cacheable else {})
     return _build(
-        lambda cache: numba.cfunc(signature, cache=cache and cacheable, **_OPTIONS)(_versioned(function))
+        lambda cache: numba.cfunc(signature, cache=cache and cacheable, **options)(_versioned(function))
     )
 
 
@@ -80,7 +81,9 @@ def entry_point(function: Callable[..., Any], signature: str, *, nogil: bool = F
     """Compile a function for Python to call. The result skips numba's dispatch on argument types."""
     _link_separate()
     dispatcher = _build(
-        lambda cache: numba.njit(signature, cache=cache, nogil=nogil, **_OPTIONS)(_versioned(function))
+        lambda cache: numba.njit(
+            signature, cache=cache, nogil=nogil, pipeline_class=LeanCompiler, **_OPTIONS
+        )(_versioned(function))
     )
     _keep_alive.append(dispatcher)
     call: Callable[..., Any] = dispatcher.get_overload(signature)
@@ -90,7 +93,7 @@ def entry_point(function: Callable[..., Any], signature: str, *, nogil: bool = F
 def _build(make: Callable[[bool], Any]) -> Any:
     # A third of the compile time went on collecting garbage, and on vectorising loops that are on lanes
     # already or run for a few turns.
-    with _building:
+    with _building, remembering_operators():
         collecting, vectorising = gc.isenabled(), numba.config.LOOP_VECTORIZE
         gc.disable()
         numba.config.LOOP_VECTORIZE = 0

@@ -59,3 +59,4 @@ def _can_help() -> bool:
 def compile_jobs() -> None:
     for job in pickle.load(sys.stdin.buffer):
         pointer_to(*job)
+    os._exit(0)  # The first process is waiting, and tidying up takes a while.
