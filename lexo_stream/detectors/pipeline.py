@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, KeysView, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from datetime import datetime, timedelta
-from itertools import chain, pairwise, repeat
+from functools import partial
+from itertools import chain, repeat
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from lexo_stream import validation
 from lexo_stream.detectors.arguments import FIXED, Setup
@@ -17,6 +18,7 @@ from lexo_stream.detectors.changepoint import Detection
 from lexo_stream.detectors.from_engine import changepoint_from, header_of
 from lexo_stream.detectors.lexo import LEXO, setup_of
 from lexo_stream.detectors.rejected_rows import Rejection, Screened, screen
+from lexo_stream.detectors.shares import ROWS_WORTH_A_THREAD, Numbers, run_all, shares_of, start_all
 from lexo_stream.detectors.storage import StoredKey, load_series, seal, unseal, version_of
 from lexo_stream.engine.batch import Columns, feed, make_turns
 from lexo_stream.engine.compression import UNFIT
@@ -30,8 +32,9 @@ from lexo_stream.readings.timestamps import EPOCH
 __all__ = ["Outcome", "Pipeline", "Rejection"]
 
 _NEW = -1
-_ROW_BITS = 32
-_ROWS_WORTH_A_THREAD = 2048
+
+_Found = list[tuple[int, int, Array]]
+"""Events, each after its row and its detector."""
 
 
 class Outcome(NamedTuple):
@@ -77,6 +80,7 @@ class Pipeline:
         """By slot."""
         self._series = SeriesTable()
         """A slot's detectors lie side by side."""
+        self._underway: tuple[Sequence[Any], list[Future[_Found]], Callable[..., None]] | None = None
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -102,10 +106,44 @@ class Pipeline:
         `times` are microseconds since the epoch. A row that holds a value which its model rules out is
         rejected whole.
         """
+        tasks, rejections = self._admit(keys, columns, times, offsets)
+        return Outcome(self._detections(keys, run_all(tasks)), rejections)
+
+    def begin(
+        self,
+        keys: Sequence[Any],
+        columns: Sequence[Any],
+        times: Any,
+        offsets: Any,
+        deliver: Callable[[list[Detection]], None],
+    ) -> list[Rejection]:
+        """As `process`, but other threads may take a large batch while the caller goes on.
+
+        The detections are delivered by `finish`, which every call that needs the states makes first.
+        """
+        tasks, rejections = self._admit(keys, columns, times, offsets)
+        # An exact detector grows, which takes Python and moves its state.
+        if len(keys) < ROWS_WORTH_A_THREAD or not tasks or any(plan.exact for plan in self._series.plans):
+            deliver(self._detections(keys, run_all(tasks)))
+        else:
+            self._underway = keys, start_all(tasks), deliver
+        return rejections
+
+    def finish(self) -> None:
+        if self._underway:
+            keys, futures, deliver = self._underway
+            results, self._underway = [future.result() for future in futures], None
+            deliver(self._detections(keys, results))
+
+    def _admit(
+        self, keys: Sequence[Any], columns: Sequence[Any], times: Any, offsets: Any
+    ) -> tuple[list[Callable[[], _Found]], list[Rejection]]:
+        """Screen the rows and open new keys. What is left to do is a task for each thread."""
         times, offsets = (
             _stamps(name, given, len(keys)) for name, given in (("times", times), ("offsets", offsets))
         )
         slots = self._slots_of(keys)
+        self.finish()
         screened, new_kinds = self._screen(keys, columns, times, slots)
         rows = np.delete(np.arange(len(keys)), [rejection.row for rejection in screened.rejections])
         if new_kinds:
@@ -119,23 +157,18 @@ class Pipeline:
             series.names = labels
             self._series[number] = series
 
-        # Each key's rows in a run, so that its state is fetched from memory once.
-        order = np.sort(slots[rows] << _ROW_BITS | rows)
         values = (
             [np.column_stack(screened.columns)] if self._joint else [c[:, None] for c in screened.columns]
         )
-        found = [
-            self._report(keys[row], detector, event, row)
-            for detector, column in enumerate(values if len(rows) else ())
-            for row, event in self._feed(detector, order, slots, Columns(column, times, offsets))
-        ]
-        return Outcome(sorted(found, key=lambda detection: detection.row or 0), screened.rejections)
+        fields = [Columns(column, times, offsets) for column in values]
+        shares = shares_of(slots[rows], rows, self._threads)
+        return [self._task(slots, fields, *share) for share in shares], screened.rejections
 
-    def _slots_of(self, keys: Sequence[Any]) -> NDArray[np.int64]:
+    def _slots_of(self, keys: Sequence[Any]) -> Numbers:
         return np.fromiter(map(self._slots.get, keys, repeat(_NEW)), np.int64, len(keys))
 
     def _screen(
-        self, keys: Sequence[Any], columns: Sequence[Any], times: Any, slots: NDArray[np.int64]
+        self, keys: Sequence[Any], columns: Sequence[Any], times: Any, slots: Numbers
     ) -> tuple[Screened, dict[Hashable, _Kind]]:
         if len(columns) != len(self._fields) or any(len(column) != len(keys) for column in columns):
             raise ValueError(f"expected {len(self._fields)} columns of {len(keys)} values, one for each key")
@@ -151,29 +184,26 @@ class Pipeline:
         models = [setup.arguments.model for setup in self._kinds]
         return screen(keys, dict(zip(self._fields, columns, strict=True)), times, models, look_up), new_kinds
 
-    def _feed(
-        self, detector: int, order: NDArray[np.int64], slots: NDArray[np.int64], columns: Columns
-    ) -> Iterable[tuple[int, Array]]:
-        def grow(row: int) -> Series:
+    def _task(
+        self, slots: Numbers, fields: list[Columns], its_slots: Numbers, its_rows: Numbers
+    ) -> Callable[[], _Found]:
+        def grow(detector: int, row: int) -> Series:
             series = self._series[number := self._numbers(slots[row])[detector]]
             series.grow()
             self._series[number] = series
             return series
 
-        sorted_slots, plans = order >> _ROW_BITS, list(self._series.plans)
-        addresses = self._series.addresses(sorted_slots * len(self._detector_names) + detector)
-        turns = make_turns(addresses, order & (2**_ROW_BITS - 1))
-        threads = min(self._threads, len(turns) // _ROWS_WORTH_A_THREAD)
-        if threads < 2:
-            return feed(turns, columns, plans, grow).events
-        cuts = np.searchsorted(
-            sorted_slots, sorted_slots[np.arange(threads) * len(turns) // threads]
-        ).tolist()
-        own, *others = (turns[start:end] for start, end in pairwise([*cuts, len(turns)]))
-        # This thread takes a share: were it only to wait, the new ones would often start on one core.
-        with ThreadPoolExecutor(len(others)) as pool:
-            theirs = pool.map(lambda share: feed(share, columns, plans, grow).events, others)
-            return chain(feed(own, columns, plans, grow).events, *theirs)
+        plans, firsts = list(self._series.plans), its_slots * len(fields)
+        turns = [make_turns(self._series.addresses(firsts + n), its_rows) for n in range(len(fields))]
+        return lambda: [
+            (row, detector, event)
+            for detector, columns in enumerate(fields)
+            for row, event in feed(turns[detector], columns, plans, partial(grow, detector)).events
+        ]
+
+    def _detections(self, keys: Sequence[Any], results: list[_Found]) -> list[Detection]:
+        found = sorted(chain.from_iterable(results), key=itemgetter(0))
+        return [self._report(keys[row], detector, event, row) for row, detector, event in found]
 
     def _report(self, key: Hashable, detector: int, event: Array, row: int | None) -> Detection:
         series = self._series[self._numbers(self._slots[key])[detector]]
@@ -184,6 +214,7 @@ class Pipeline:
 
     def flush(self, keys: Iterable[Any] | None = None) -> list[Detection]:
         """Decide the last `lag` points of these keys, or of all. Unknown keys are passed over."""
+        self.finish()
         return [
             self._report(key, detector, event, None)
             for key in (self if keys is None else keys)
@@ -194,6 +225,7 @@ class Pipeline:
 
     def close_past(self) -> None:
         """Report no change that began `lag` or more points ago. For rows that another release judged."""
+        self.finish()
         for slot in self._slots.values():
             for series in self._series_in(slot):
                 series.close_past()
@@ -202,6 +234,7 @@ class Pipeline:
         return iter(self._slots)
 
     def forget(self, keys: Iterable[Any]) -> None:
+        self.finish()
         for key in list(keys):
             if (slot := self._slots.pop(key, None)) is not None:
                 for number in self._numbers(slot):
@@ -209,12 +242,15 @@ class Pipeline:
                 self._free_slots.append(slot)
 
     def snapshot(self, key: Hashable) -> bytes:
+        self.finish()
         slot = self._slots[key]
         saved = [self._series[number].save() for number in self._numbers(slot)]
         return seal(StoredKey(msgspec.Raw(self._kind_in[slot].fixed), saved))
 
     def restore(self, key: Hashable, data: bytes | memoryview) -> None:
         """Put a snapshot under the key's present settings, in place of any state that it has."""
+        if key in self._slots:
+            self.finish()
         stored, kind = unseal(data, StoredKey), self._kind_for(key)
         if bytes(stored.fixed) != kind.fixed:
             then, now = msgspec.msgpack.decode(stored.fixed), msgspec.msgpack.decode(kind.fixed)
@@ -267,7 +303,7 @@ class Pipeline:
         return [self._series[number] for number in self._numbers(slot)]
 
 
-def _at(keys: Sequence[Any], rows: NDArray[np.int64]) -> Sequence[Any]:
+def _at(keys: Sequence[Any], rows: Numbers) -> Sequence[Any]:
     return keys if len(rows) == len(keys) else list(map(keys.__getitem__, rows.tolist()))
 
 

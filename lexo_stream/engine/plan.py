@@ -58,7 +58,8 @@ class Plan:
         self.rows = LEADING_ROWS + blueprint.belief_size
 
         self.stride = whole_blocks(capacity)
-        self.lean = 0 if arguments.max_hypotheses is None else blueprint.fine_every
+        self.exact = int(arguments.max_hypotheses is None)
+        self.lean = 0 if self.exact else blueprint.fine_every
         context_end = FILTER_SIZE + len(blueprint.context)
         self.table_at = context_end if self.lean else whole_blocks(context_end)
         self.filter_size = self.table_at + self.rows * self.stride
@@ -106,7 +107,6 @@ class Plan:
             min_change=arguments.min_change,
             low=arguments.model.support.low,
             high=arguments.model.support.high,
-            exact=arguments.max_hypotheses is None,
             log_prune=math.log(arguments.prune) if arguments.prune else -math.inf,
             log_odds=math.log(arguments.hazard) - math.log1p(-arguments.hazard) if constant else math.nan,
             hazards=address_of(self._hazards),

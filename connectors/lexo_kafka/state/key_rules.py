@@ -19,8 +19,8 @@ from lexo_stream.engine.native.second_process import usable_cores
 from lexo_stream.readings.series import Selection, split_key, split_series
 from lexo_stream.readings.stages.chain import Stages
 
-# For the compiled part of a large batch, as in a restore. The rest of the work holds the GIL.
-_THREADS = min(4, usable_cores())
+# For the compiled part of a large batch. The rest of the work holds the GIL, and has a core of its own.
+_THREADS = max(1, min(2, usable_cores() - 1))
 _ROOMY_KEYS = 1024  # in all the partitions together
 
 

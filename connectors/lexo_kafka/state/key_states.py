@@ -1,6 +1,6 @@
 """The counters, buckets and detectors of a partition's keys, under one set of rules."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from lexo_kafka.records import Key, shown_key
 from lexo_kafka.state.changelog import Rows, unpack
 from lexo_kafka.state.key_rules import KeyRules
 from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.detectors.pipeline import Rejection
 from lexo_stream.errors import CorruptState, IncompatibleState
 from lexo_stream.readings.stages.chain import Prepared
 
@@ -31,13 +32,25 @@ class KeyStates:
 
     def take(self, rows: Rows) -> Findings:
         """The same for new rows and for a replay, since both come in the journal's form."""
-        columns = [unpack(column) if isinstance(column, bytes) else column for column in rows.columns]
-        times, marks = unpack(rows.times), unpack(rows.offsets, "<i8")
-        if not (self.has_buckets or rows.totals):
-            return self._detect([Prepared(rows.keys, columns, times, range(len(times)))], marks)  # type: ignore[arg-type]
-        self.stages.restore_clock(rows.bucket_clock)
-        values = [np.asarray(column).tolist() for column in columns]
-        return self._detect(self.stages.process(rows.keys, values, times.tolist(), rows.totals), marks)
+        return self._detect(self._prepare(rows), unpack(rows.offsets, "<i8"))
+
+    def begin(self, rows: Rows, report: Callable[[Detection], None]) -> list[tuple[int, str]]:
+        """As `take`, but it returns the refusals, and may report as late as `finish`."""
+
+        def deliver(detections: list[Detection]) -> None:
+            for detection in detections:
+                report(detection)
+
+        marks, refusals = unpack(rows.offsets, "<i8"), []
+        for part in self._prepare(rows):
+            rejections = self.pipeline.begin(
+                part.keys, part.columns, part.times, _marks_of(part, marks), deliver
+            )
+            refusals += self._refusals(part, rejections)
+        return refusals
+
+    def finish(self) -> None:
+        self.pipeline.finish()
 
     def end(self, key: Key, mark: int) -> list[Detection]:
         """Decide all that is still open of a key, because of the record with this mark, and forget it."""
@@ -63,13 +76,34 @@ class KeyStates:
         except (CorruptState, IncompatibleState, ValueError) as error:
             raise UnusableState(f"for the key {shown_key(key)}, {error}") from None
 
+    def _prepare(self, rows: Rows) -> Iterable[Prepared]:
+        columns = [unpack(column) if isinstance(column, bytes) else column for column in rows.columns]
+        times = unpack(rows.times)
+        if not (self.has_buckets or rows.totals):
+            return [Prepared(rows.keys, columns, times, range(len(times)))]  # type: ignore[arg-type]
+        self.stages.restore_clock(rows.bucket_clock)
+        values = [np.asarray(column).tolist() for column in columns]
+        return self.stages.process(rows.keys, values, times.tolist(), rows.totals)
+
     def _detect(self, parts: Iterable[Prepared], marks: NDArray[Any]) -> Findings:
         findings = Findings([], [])
         for part in parts:
-            its_marks = marks if isinstance(part.rows, range) else marks[list(part.rows)]
-            detections, rejections = self.pipeline.process(part.keys, part.columns, part.times, its_marks)
+            detections, rejections = self.pipeline.process(
+                part.keys, part.columns, part.times, _marks_of(part, marks)
+            )
             findings.detections.extend((part.rows[each.row or 0], each) for each in detections)
-            for row, reason in rejections:
-                where = f"a bucket of {shown_key(part.keys[row])}: " if self.has_buckets else ""
-                findings.refusals.append((part.rows[row], where + reason))
+            findings.refusals.extend(self._refusals(part, rejections))
         return findings
+
+    def _refusals(self, part: Prepared, rejections: list[Rejection]) -> list[tuple[int, str]]:
+        return [
+            (
+                part.rows[row],
+                f"a bucket of {shown_key(part.keys[row])}: {reason}" if self.has_buckets else reason,
+            )
+            for row, reason in rejections
+        ]
+
+
+def _marks_of(part: Prepared, marks: NDArray[Any]) -> NDArray[Any]:
+    return marks if isinstance(part.rows, range) else marks[list(part.rows)]

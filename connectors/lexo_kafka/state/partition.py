@@ -87,6 +87,7 @@ class Partition:
 
     def commit(self, position: int) -> tuple[list[Message], list[Message], Tally]:
         """The changelog's messages and the others that must commit with `position`, and their counts."""
+        self._states.finish()
         head, clock = self.journal.head, self.expiry.clock
         head.clock, head.stream_clock = clock.now, clock
         head.bucket_clock = self._states.stages.snapshot_clock()
@@ -104,7 +105,7 @@ class Partition:
                 # These rules were committed, so any key that they could not take was allowed to start afresh.
                 yield from self.adopt(present.earlier(step), reset=True)
             case Rows(keys=keys) if keys:
-                self._states.take(step)
+                self._states.begin(step, lambda _: None)
                 sightings.note(keys, sightings.slots_of(keys), unpack(step.times), unpack(step.clocks))
             case Rewind():
                 for key, newest in zip(step.keys, step.newest, strict=True):
@@ -184,9 +185,12 @@ class Partition:
                 bucket_clock=self._states.stages.snapshot_clock(),
             )
             self.journal.add(step)
-            findings = self._states.take(step)
-            found = [(rows[row], detection) for row, detection in findings.detections]
-            refused = {rows[row]: reason for row, reason in findings.refusals}
+            if segment.ended:
+                detections, refusals = self._states.take(step)
+                found = [(rows[row], detection) for row, detection in detections]
+            else:  # The next records are read meanwhile.
+                refusals = self._states.begin(step, self._outbox.report)
+            refused = {rows[row]: reason for row, reason in refusals}
         if segment.ended:
             # Sorted, since a restore may change the order of keys that went idle together.
             ended = sorted(segment.ended.items(), key=lambda pair: (pair[0] is not None, pair[0]))
