@@ -2,6 +2,7 @@
 
 import logging
 import time
+from itertools import zip_longest
 from typing import NamedTuple
 
 from lexo_kafka.client.group import Assignment, Group
@@ -102,7 +103,9 @@ class Committer:
         if not shares:
             return
         # The changelog goes first: it is by that topic that a successor finds an abandoned transaction.
-        messages = [message for share in shares for message in share.stored]
+        # Its partitions take turns, as the client has only one batch of each under way.
+        turns = zip_longest(*(share.stored for share in shares))
+        messages = [message for turn in turns for message in turn if message]
         messages += [message for share in shares for message in share.output]
         transactions = self._transactions
         offsets = self._group.offsets({share.partition.number: share.commit for share in shares})
