@@ -19,6 +19,7 @@ from lexo_stream.detectors.from_engine import changepoint_from, header_of
 from lexo_stream.detectors.lexo import LEXO, setup_of
 from lexo_stream.detectors.rejected_rows import Rejection, Screened, screen
 from lexo_stream.detectors.shares import ROWS_WORTH_A_THREAD, Numbers, run_all, shares_of, start_all
+from lexo_stream.detectors.slot_numbers import shared
 from lexo_stream.detectors.storage import StoredKey, load_series, seal, unseal, version_of
 from lexo_stream.engine.batch import Columns, feed, make_turns
 from lexo_stream.engine.compression import UNFIT
@@ -290,7 +291,7 @@ class Pipeline:
 
     def _place(self, key: Hashable, kind: _Kind, series: list[Series]) -> None:
         if (slot := self._slots.get(key)) is None:
-            slot = self._slots[key] = self._free_slots.pop() if self._free_slots else len(self._slots)
+            slot = self._slots[key] = self._free_slots.pop() if self._free_slots else shared(len(self._slots))
         self._kind_in[slot : slot + 1] = [kind]
         for number, one in enumerate(series, slot * len(series)):
             self._series[number] = one

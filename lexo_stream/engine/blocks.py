@@ -10,7 +10,7 @@ from lexo_stream.engine.native.memory import address_of
 from lexo_stream.engine.plan import Plan, whole_blocks
 
 # Small enough to take the place, in the C heap, of the snapshots that it is restored from.
-_BLOCK_CELLS = 15_000
+_BLOCK_CELLS = 4500
 
 
 class Block:

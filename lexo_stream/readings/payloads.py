@@ -5,6 +5,7 @@ import json
 import re
 import reprlib
 import struct
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any, Literal
 
@@ -61,9 +62,9 @@ def parse_json(data: bytes) -> Any:
     return _parse_leniently(data)
 
 
-def parse_all_json(values: list[Any]) -> list[Any]:
+def parse_all_json(values: list[Any]) -> Iterator[Any]:
     """`parse_json` of each, with less work a value. It may raise ValueError for JSON that is not strict."""
-    return list(map(_strict_json if max(map(len, values)) <= _SHALLOW_BYTES else parse_json, values))
+    return map(_strict_json if max(map(len, values)) <= _SHALLOW_BYTES else parse_json, values)
 
 
 def parse_double(data: bytes) -> float:

@@ -52,7 +52,7 @@ class Group:
             session_timeout_ms=session,
             heartbeat_interval_ms=min(1000, session // 3),
             max_poll_records=10_000,
-            fetch_max_bytes=1 << 20,  # The client makes six copies. A larger batch still comes, alone.
+            fetch_max_bytes=1 << 19,  # The client makes six copies. A larger batch still comes, alone.
             # A fetch that waits on idle partitions holds up the next one for a busy partition.
             fetch_max_wait_ms=100,
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from itertools import compress
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -64,11 +65,13 @@ class PlainRecords:
     def _decode_by_column(self, records: Sequence[Record]) -> Readings | None:
         """Faster, for a batch with nothing in it but numbers, bare or in top-level fields."""
         try:
+            # One at a time, since a batch of documents takes twice the memory of its records.
             documents = parse_all_json([record.value for record in records])
-            if len(self._fields) == 1 and type(documents[0]) is not dict:
-                columns = [documents]
+            if len(self._fields) > 1:
+                columns = list(map(list, zip(*map(itemgetter(*self._fields), documents), strict=True)))
             else:
-                columns = [[document[name] for document in documents] for name in self._fields]
+                name = self._fields[0]
+                columns = [[each[name] if type(each) is dict else each for each in documents]]
             kinds = {kind for column in columns for kind in set(map(type, column))}
             if not kinds <= _NUMBERS:
                 return None

@@ -1,6 +1,6 @@
 """Cuts a changelog's steps down to those that still matter."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, compress
 from typing import Any
@@ -20,7 +20,9 @@ class Compaction:
     def __init__(self) -> None:
         self._steps: deque[Step] = deque()
         self._keys: dict[Key, Key] = {}
-        self._last_snapshot: dict[Key, tuple[int, Snapshots, int]] = {}
+        self._last_snapshot: dict[Key, int] = {}
+        """The number of its step."""
+        self._keys_current: Counter[int] = Counter()
 
     def add(self, step: Step) -> None:
         if isinstance(step, Rows):
@@ -28,11 +30,17 @@ class Compaction:
             step.keys = list(map(self._keys.setdefault, step.keys, step.keys))
         elif isinstance(step, Snapshots):
             step.keys = list(map(self._keys.setdefault, step.keys, step.keys))
-            for place, key in enumerate(step.keys):
-                if earlier := self._last_snapshot.get(key):
-                    earlier[1].states[earlier[2]] = memoryview(b"")
-                self._last_snapshot[key] = (len(self._steps), step, place)
+            self._supersede(step.keys)
         self._steps.append(step)
+
+    def _supersede(self, keys: list[Key]) -> None:
+        """A step's states are views of one buffer, which can go only with the last of them."""
+        for earlier in [self._last_snapshot[key] for key in keys if key in self._last_snapshot]:
+            self._keys_current[earlier] -= 1
+            if not self._keys_current[earlier]:
+                self._steps[earlier] = Snapshots()
+        self._last_snapshot |= dict.fromkeys(keys, len(self._steps))
+        self._keys_current[len(self._steps)] = len(keys)
 
     def drain(self) -> Iterator[Step]:
         """The steps that matter, with small batches of rows joined, as large ones are far quicker."""
@@ -58,8 +66,7 @@ class Compaction:
 
     def _needed(self) -> Iterator[Step]:
         """Lets go of each step as it gives it, so that the detectors can have its memory."""
-        awaited = {key: number for key, (number, _, _) in self._last_snapshot.items()}
-        self._keys, self._last_snapshot = {}, {}
+        awaited, self._keys, self._last_snapshot = self._last_snapshot, {}, {}
         for number in range(len(self._steps)):
             step = self._steps.popleft()
             if isinstance(step, Snapshots):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_kafka.records import Key
+from lexo_stream.detectors.slot_numbers import shared
 
 UNKNOWN = -1
 
@@ -36,7 +37,7 @@ class Sightings:
     def put(self, key: Key, newest: float, heard: float) -> int:
         if (slot := self.slots.get(key)) is None:
             if not self._free:
-                self._free.append(len(self._keys))
+                self._free.append(shared(len(self._keys)))
                 self._keys.append(None)
                 self.newest.append(0)
                 self.heard.append(0)

@@ -19,7 +19,7 @@ from lexo_kafka.worker.telemetry import Telemetry
 log = logging.getLogger(__name__)
 
 # A commit comes early rather than hold more than this in memory.
-_MOST_READINGS = 75_000
+_MOST_READINGS = 50_000
 _MOST_BYTES = 32 << 20
 _SECONDS_AFTER_STOP = 10.0
 

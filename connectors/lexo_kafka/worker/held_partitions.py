@@ -11,7 +11,6 @@ from lexo_kafka.errors import Setback, WorkerError
 from lexo_kafka.records import Committed, Record
 from lexo_kafka.state.partition import Partition
 from lexo_kafka.state.restore import Restorer
-from lexo_kafka.worker.heap import return_free_memory
 from lexo_kafka.worker.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
@@ -133,7 +132,6 @@ class HeldPartitions:
                 raise
             self._group.resume(number, held.next_offset)
             self.pending.remove(number)
-        return_free_memory()  # of the restores, and of partitions that have moved away
         return True
 
     def _check(self, number: int) -> None:

@@ -23,6 +23,7 @@ from lexo_kafka.state.key_rules import KeyRules
 from lexo_kafka.state.restore import Restorer
 from lexo_kafka.worker.cluster_monitor import ClusterMonitor
 from lexo_kafka.worker.committer import Committer
+from lexo_kafka.worker.heap import return_free_memory
 from lexo_kafka.worker.held_partitions import HeldPartitions
 from lexo_kafka.worker.split_watch import SplitWatch
 from lexo_kafka.worker.stall_watch import StallWatch
@@ -153,6 +154,9 @@ class _Worker:
                 partitions.advance(self._restore_seconds), "cannot read the group's offsets yet"
             )
             self._publish_gauges()
+            if not partitions.pending:
+                self._reader.close()
+                return_free_memory()  # of the restores, and of partitions that have moved away
         self._telemetry.set_ready(not partitions.pending)
 
         caught_up = self._settings.exit_at_end and self._has_read_all()
