@@ -1,9 +1,13 @@
+import tracemalloc
+
+import msgspec
 import numpy as np
 import pytest
 
 from lexo_stream import LEXO, models
 from lexo_stream.detectors.pipeline import Pipeline
-from lexo_stream.errors import IncompatibleState
+from lexo_stream.detectors.storage import StoredKey, seal, unseal
+from lexo_stream.errors import CorruptState, IncompatibleState
 from tests.detectors.streams import LENGTH, TIMES, case, events
 
 NORMAL = LEXO(models.Normal())
@@ -133,3 +137,82 @@ def test_the_small_way_to_keep_a_key_gives_the_same_events_and_snapshots(name, o
         small.restore(0, roomy.snapshot(0))
         found += outcome.detections
     assert len(found) == 2
+
+
+def stepping_batch(keys, points=80):
+    """Each key steps ten points before the end, which only a flush can decide, and also halfway."""
+    levels = 9.0 * (np.arange(points) >= points // 2) + 20.0 * (np.arange(points) >= points - 10)
+    values = np.random.default_rng(0).normal(levels[:, None], 1, (points, keys))
+    return list(range(keys)) * points, [values.ravel()]
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize(
+    "then",
+    [
+        lambda pipeline: pipeline.finish(),
+        lambda pipeline: pipeline.flush(),
+        lambda pipeline: pipeline.snapshot(99),
+        lambda pipeline: pipeline.forget(range(100)),
+        lambda pipeline: pipeline.process([99], [[1.0]]),
+        lambda pipeline: pipeline.restore(99, snapshot_after_one_point()),
+    ],
+)
+def test_a_batch_that_is_under_way_is_finished_before_its_states_are_touched(then, threads):
+    waiting, hasty = (Pipeline(lambda _: LEXO(), threads=threads) for _ in range(2))
+    expected, delivered = waiting.process(*stepping_batch(100)).detections, []
+    assert hasty.begin(*stepping_batch(100), None, None, delivered.extend) == delivered == []
+    assert then(hasty) == then(waiting)
+    assert len(expected) >= 100 and delivered == expected
+    assert {key: hasty.snapshot(key) for key in hasty} == {key: waiting.snapshot(key) for key in waiting}
+
+
+def snapshot_after_one_point():
+    pipeline = Pipeline(lambda _: LEXO())
+    pipeline.process([0], [[1.0]])
+    return pipeline.snapshot(0)
+
+
+@pytest.mark.parametrize("model", [models.Auto(), models.Normal()])
+@pytest.mark.parametrize("roomy_keys", [0, 100])
+def test_a_restored_key_can_be_stored_or_flushed_before_its_next_point(model, roomy_keys):
+    old, new = (Pipeline(lambda _: LEXO(model), roomy_keys=roomy_keys) for _ in range(2))
+    old.process(*stepping_batch(20))
+    for key in old:
+        new.restore(key, old.snapshot(key))
+        assert new.snapshot(key) == old.snapshot(key)
+    flushed = old.flush()
+    assert len(flushed) >= 20 and new.flush() == flushed
+
+
+def test_a_snapshot_with_too_few_detectors_is_refused():
+    stored = unseal(snapshot_after_one_point(), StoredKey)
+    with pytest.raises(CorruptState):
+        Pipeline(lambda _: LEXO()).restore(0, seal(msgspec.structs.replace(stored, series=[])))
+
+
+def test_the_memory_of_forgotten_keys_is_used_again_or_freed():
+    detector, zeros = LEXO(), [np.zeros(500)]
+    pipeline = Pipeline(lambda _: detector, roomy_keys=0)
+    pipeline.process(["kept"], [[0.0]])
+    tracemalloc.start()
+    try:
+        pipeline.process(range(1000), [np.zeros(1000)])
+        full = tracemalloc.get_traced_memory()[0]
+        pipeline.forget(range(0, 1000, 2))
+        pipeline.process(range(1000, 1500), zeros)
+        assert tracemalloc.get_traced_memory()[0] < 1.05 * full
+        pipeline.forget(range(1500))
+        assert tracemalloc.get_traced_memory()[0] < 0.05 * full
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_new_key_inherits_nothing_from_the_one_whose_place_it_takes():
+    detector = LEXO(models.Categorical())
+    used, fresh = (Pipeline(lambda _: detector) for _ in range(2))
+    used.process(["a", "b"] * 50, [["red", "green", "blue", "grey"] * 25])
+    used.forget(["a"])
+    for pipeline in (used, fresh):
+        pipeline.process(["c"] * 3, [[None, "up", "down"]])
+    assert used.snapshot("c") == fresh.snapshot("c")

@@ -1,11 +1,14 @@
 import pytest
 
-from lexo_kafka.state import journal
+from lexo_kafka.state import compaction, journal
+from lexo_stream.detectors import pipeline
 
 
 @pytest.fixture
 def brisk_sweeps(monkeypatch):
-    """Sweeps that come often and take several commits."""
+    """Sweeps that come often and take several commits, and batches that count as large."""
+    monkeypatch.setattr(pipeline, "ROWS_WORTH_A_THREAD", 5)
+    monkeypatch.setattr(compaction, "_JOINED_ROWS", 150)
     for name, value in {
         "MIN_BACKLOG": 400,
         "HURRIED_BYTES_A_COMMIT": 4000,
