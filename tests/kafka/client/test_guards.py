@@ -2,7 +2,7 @@
 
 import threading
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice
 
 import pytest
@@ -103,8 +103,8 @@ def test_the_offsets_of_a_failed_transaction_are_never_committed(stream, monkeyp
 def test_a_worker_that_outstays_its_poll_interval_commits_nothing(stream, monkeypatch, guarded):
     stream.send(islice(stepping_series(keys=8), 2000))
     members, stalled, resume = [], threading.Event(), threading.Event()
-    join, commit = group.KafkaConsumer, Transactions.commit
-    monkeypatch.setattr(group, "KafkaConsumer", lambda **o: members.append(join(**o)) or members[-1])
+    join, commit = group.batch_consumer, Transactions.commit
+    monkeypatch.setattr(group, "batch_consumer", lambda **o: members.append(join(**o)) or members[-1])
 
     def stall_once(self, messages, offsets, membership):
         if any(message.topic == stream.output for message in messages) and not stalled.is_set():
@@ -186,11 +186,17 @@ def test_a_request_for_a_broker_that_is_down_is_not_dropped(start_broker, monkey
         broker.kill()
         time.sleep(0.5)
         arguments = [message], reader.offsets({0: Committed(2, "b")}), assignment.membership
-        commit = threading.Thread(target=opened.commit, args=arguments, daemon=True)
+        ends = []
+
+        def try_to_commit():
+            with suppress(Setback):  # One that hangs times out long after this test.
+                ends.append(opened.commit(*arguments))
+
+        commit = threading.Thread(target=try_to_commit, daemon=True)
         commit.start()
         broker.restart()
         commit.join(40 if guarded else 5)
-        assert commit.is_alive() != guarded
+        assert (commit.is_alive(), bool(ends)) == (not guarded, guarded)
 
 
 @pytest.mark.parametrize("went_through", [False, True])

@@ -7,7 +7,7 @@ from itertools import islice
 
 import pytest
 
-from lexo_kafka.state import journal
+from lexo_kafka.state import compaction, journal
 from lexo_kafka.state.partition import Partition
 from tests.kafka.harness import Stream, is_frozen, stepping_series, terminate, wait_until
 
@@ -124,6 +124,7 @@ def test_a_restore_that_outlasts_the_poll_interval(stream, monkeypatch):
     stream.send(islice(series, 1500))
 
     replay = Partition.replay
+    monkeypatch.setattr(compaction, "_JOINED_ROWS", 1)
     monkeypatch.setattr(Partition, "replay", lambda *arguments: time.sleep(0.2) or replay(*arguments))
     worker = stream.run(client_options={"max_poll_interval_ms": 1000, "session_timeout_ms": 1000})
     assert worker.metric("restore_seconds_sum") > 3
