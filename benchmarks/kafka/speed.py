@@ -191,7 +191,7 @@ def figures(bootstrap, keys, release, quix):
     if keys >= 50_000:  # With fewer, buffers are most of the memory, and the journal most of a restore.
         halved |= {"memory": ("peak memory a key, KB", 1000), "restore": ("restore after kill -9, s", 1)}
     for field, (name, unit) in halved.items():
-        yield name, f"{getattr(now, field) / unit:.1f}", None
+        yield name, f"{getattr(now, field) / unit:.2f}", None
     if release:
         with Stream(bootstrap, PARTITIONS) as stream:
             then, _ = measure(stream, Load(stream, keys), keys, release)
@@ -199,8 +199,8 @@ def figures(bootstrap, keys, release, quix):
         yield "the release against its bare loop", f"{then.rate / then.bare:.2f}", None
         for field, (name, unit) in halved.items():
             ratio = getattr(now, field) / getattr(then, field)
-            yield f"the release's {name}", f"{getattr(then, field) / unit:.1f}", None
-            yield "  now, as a share of that", f"{ratio:.2f}", ("<= 0.5", ratio <= 0.5)
+            yield f"the release's {name}", f"{getattr(then, field) / unit:.2f}", None
+            yield "  now, as a share of that", f"{ratio:.3f}", ("<= 0.5", ratio <= 0.5)
 
 
 def main():

@@ -100,7 +100,7 @@ def main():
     for name in rounds[0][0]:
         ours, theirs = (statistics.median(run[name] for run in runs) for runs in zip(*rounds, strict=True))
         met = ours / theirs <= TARGETS.get(name, math.inf) and ours < CEILINGS.get(name, math.inf)
-        print(f"{name:34}{ours:8.2f} against {theirs:7.2f}: {ours / theirs:.2f}{'' if met else '  MISSED'}")
+        print(f"{name:34}{ours:8.2f} against {theirs:7.2f}: {ours / theirs:.3f}{'' if met else '  MISSED'}")
         missed |= not met
     return int(missed)
 

@@ -1,26 +1,24 @@
 """The memory that states lie in. Many share a block, since objects of their own would add to their size."""
 
+import ctypes
 import weakref
 from collections import defaultdict
 
-import numpy as np
-
 from lexo_stream.engine.native.lanes import WIDTH
-from lexo_stream.engine.native.memory import address_of
 from lexo_stream.engine.plan import Plan, whole_blocks
 
 # Small enough to take the place, in the C heap, of the snapshots that it is restored from.
 _BLOCK_CELLS = 4500
 
 
-class Block:
+class Block(bytearray):
     """Room for some states of one plan. It is freed with the last reference to it."""
 
-    __slots__ = ("__weakref__", "floats", "start")
+    __slots__ = ("__weakref__", "start")
 
     def __init__(self, cells: int) -> None:
-        self.floats = np.empty(cells + WIDTH - 1)
-        self.start = address_of(self.floats)
+        super().__init__(8 * (cells + WIDTH - 1))
+        self.start = ctypes.addressof(ctypes.c_char.from_buffer(self))
 
     def first_address(self, plan: Plan) -> int:
         """From there, each block of lanes in the table is one cache line."""

@@ -57,23 +57,22 @@ class Series:
 
     @property
     def state(self) -> Array:
-        first = (self.address - self.block.start) // 8
-        return self.block.floats[first : first + self.plan.state_size]
+        return np.frombuffer(self.block, np.float64, self.plan.state_size, self.address - self.block.start)
 
     def _checkpoint(self) -> tuple[int, int]:
         """The older one's hypotheses, and the points that it has seen."""
-        hypotheses, seen = read_filter(self.state, 8 * self.plan.older_at)
+        hypotheses, seen = read_filter(self.block, self.address - self.block.start + 8 * self.plan.older_at)
         return hypotheses, seen
 
     @property
     def origin(self) -> int:
-        _, origin = read_stream(self.block.floats, self.address - self.block.start)
+        _, origin = read_stream(self.block, self.address - self.block.start)
         return int(origin)
 
     @property
     def filtered(self) -> int:
         """The number of points since `origin`."""
-        _, seen = read_filter(self.block.floats, self.address - self.block.start + 8 * self.plan.now_at)
+        _, seen = read_filter(self.block, self.address - self.block.start + 8 * self.plan.now_at)
         return int(seen)
 
     @property
@@ -89,13 +88,10 @@ class Series:
         return {origin + int(start) for start in (*starts, *pending, *range(checkpointed, self.filtered))}
 
     def save(self) -> Saved:
-        plan, state = self.plan, self.state
-        hypotheses, checkpointed = read_filter(state, 8 * plan.older_at)
-        recent = read_filter(state, 8 * plan.now_at)[1] - checkpointed
+        plan, (hypotheses, checkpointed) = self.plan, self._checkpoint()
+        recent = self.filtered - checkpointed
         floats = compress(self.address, plan.stored_cells(hypotheses, recent))
-        return Saved(
-            plan.columns, list(self.names), read_stream(state)[1], checkpointed, recent, hypotheses, floats
-        )
+        return Saved(plan.columns, list(self.names), self.origin, checkpointed, recent, hypotheses, floats)
 
     @classmethod
     def load(cls, setup: Setup, saved: Saved) -> "Series":
@@ -132,7 +128,8 @@ class Series:
     @property
     def event(self) -> Array:
         """The event of the latest `feed_one` that had one."""
-        return self.block.floats[(self.address - self.block.start) // 8 + self.plan.state_size :]
+        after_state = self.address - self.block.start + 8 * self.plan.state_size
+        return np.frombuffer(self.block, np.float64, self.plan.event_size, after_state)
 
     def flush(self) -> list[Array]:
         decide, events = entry_point(flush_one, "boolean(int64, int64)"), []

@@ -18,8 +18,9 @@ from lexo_kafka.worker.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
 
-# A commit comes early rather than hold more than this in memory.
-_MOST_READINGS = 50_000
+# A commit comes early rather than hold more than this in memory. More keys justify more.
+_MOST_READINGS = 42_000
+_READINGS_A_KEY = 0.25
 _MOST_BYTES = 32 << 20
 _SECONDS_AFTER_STOP = 10.0
 
@@ -55,9 +56,11 @@ class Committer:
 
     def is_due(self) -> bool:
         tallies = [partition.tally for _, partition in self._partitions.ready()]
+        keys = sum(len(partition.keys) for _, partition in self._partitions.ready())
+        readings = sum(max(tally.records, tally.readings) for tally in tallies)
         return (
             time.monotonic() >= self.due_at
-            or sum(max(tally.records, tally.readings) for tally in tallies) >= _MOST_READINGS
+            or readings >= max(_MOST_READINGS, _READINGS_A_KEY * keys)
             or sum(tally.output_bytes for tally in tallies) >= _MOST_BYTES
         )
 
