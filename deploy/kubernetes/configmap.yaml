@@ -8,6 +8,6 @@ data:
     input_topic = "readings"
     output_topic = "changepoints"
     group = "lexo"
-    # After a failure one pod may hold every key, so its memory limit must cover 0.3 GB and 10 KB for each.
+    # After a failure one pod may hold every key, so its memory limit must cover 0.3 GB and 9 KB for each.
     max_keys = 100000
     key_ttl = "7d"
