@@ -27,7 +27,8 @@ from lexo_stream.readings.timestamps import EPOCH
 from lexo_stream.reports.json_event import Source, encode_event
 
 QUICK = {"session_timeout_ms": 2000, "heartbeat_interval_ms": 200}
-RECONNECT = {"reconnect_backoff_max_ms": 500}
+# By default a client that saw a broker leave takes five minutes to learn that it is back.
+RECONNECT = {"reconnect_backoff_max_ms": 500, "metadata_max_age_ms": 1000}
 
 
 def wait_until(condition, seconds=60):
