@@ -17,6 +17,7 @@ from lexo_kafka.state import journal
 from lexo_kafka.state.partition import Partition
 from lexo_kafka.worker.loop import run_worker
 from lexo_kafka.worker.telemetry import Telemetry
+from lexo_stream.detectors import pipeline
 
 # Each moment is the start of a call.
 MOMENTS = {
@@ -25,6 +26,7 @@ MOMENTS = {
     "records-sent": (KafkaProducer, "send_offsets_to_transaction"),
     "offsets-sent": (KafkaProducer, "commit_transaction"),
     "consuming": (Partition, "consume"),
+    "batch-goes-to-a-thread": (pipeline, "start_all"),
     "restoring": (Partition, "replay"),
 }
 

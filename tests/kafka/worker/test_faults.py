@@ -32,6 +32,16 @@ def test_kill_9_mid_commit_mid_restore_and_at_random(stream):
     assert len(stream.read(stream.changelog, "read_uncommitted")) > len(stream.read(stream.changelog))
 
 
+def test_kill_9_while_a_backlog_is_worked_off_on_the_second_thread(bootstrap):
+    with Stream(bootstrap, partitions=1) as stream:
+        stream.send(islice(stepping_series(keys=300), 90_000))
+        for fault in ("batch-goes-to-a-thread:3", "offsets-sent:2"):
+            assert stream.spawn(f"KILL:{fault}", commit_interval=0.01).wait(90) == -signal.SIGKILL
+        assert 0 < stream.committed() < 90_000
+        stream.run()
+        stream.assert_exactly_once()
+
+
 def test_workers_join_and_leave_under_load(stream):
     end_load = stream.load(rate=1000)
     workers = []
