@@ -59,7 +59,22 @@ def write(name, stored, settings):
     with patch.multiple(journal, HURRIED_BYTES_A_COMMIT=1, SWEEP_BYTES_A_ROW=0):
         run.commit(stored[-9:])
     assert run.partition.journal.head.sweep and not run.events
+    save(name, run)
 
+
+def write_rolling(name, stored):
+    """Compacted in the middle of a sweep, so that it starts within the sweep before."""
+    run = Offline(ROOM, **SETTINGS)
+    with patch.multiple(journal, MIN_BACKLOG=1, SWEEP_BYTES_A_ROW=10):
+        for start in range(0, len(stored), 9):
+            run.commit(stored[start : start + 9])
+    run.compact()
+    head = run.partition.journal.head
+    assert 0 < head.first.piece < head.sweep.piece and not run.events
+    save(name, run)
+
+
+def save(name, run):
     def text(data):
         return None if data is None else base64.b64encode(data).decode()
 
@@ -69,5 +84,7 @@ def write(name, stored, settings):
 
 
 if __name__ == "__main__":
-    write("changelog", [record for record in records() if record.timestamp < 1000 * STORED_POINTS], SETTINGS)
+    before_the_events = [record for record in records() if record.timestamp < 1000 * STORED_POINTS]
+    write("changelog", before_the_events, SETTINGS)
+    write_rolling("rolling-changelog", before_the_events)
     write("series-changelog", series_records()[: 3 * STORED_POINTS + 1], SERIES_SETTINGS)

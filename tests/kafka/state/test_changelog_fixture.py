@@ -25,9 +25,13 @@ def stored(name, version):
     ]
 
 
-@pytest.mark.parametrize("version", range(1, changelog.VERSION + 1))
-def test_a_changelog_of_every_version_opens_and_goes_on(version):
-    run, everything = Offline(ROOM, stored("changelog", version), **SETTINGS), records()
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [("changelog", version) for version in range(1, changelog.VERSION + 1)]
+    + [("rolling-changelog", version) for version in range(2, changelog.VERSION + 1)],
+)
+def test_a_changelog_of_every_version_opens_and_goes_on(name, version):
+    run, everything = Offline(ROOM, stored(name, version), **SETTINGS), records()
     assert everything[run.position].timestamp == 1000 * STORED_POINTS
     assert set(run.partition.keys) == {b"auto", b"normal", None}
 
