@@ -17,7 +17,7 @@ UNFIT = "the stored state does not fit its own model and lag"
 
 _CELL = record(bits=int)
 # A small table of matches is quicker to set up, and finds as many in so few bytes.
-_PARAMETERS = zstandard.ZstdCompressionParameters.from_level(1, hash_log=6)
+_PARAMETERS = zstandard.ZstdCompressionParameters.from_level(1, hash_log=6, min_match=5)
 
 
 class _Codecs(threading.local):
