@@ -16,7 +16,7 @@ from lexo_kafka.state.changelog import Forget, Head, Mark, Rewind, Rows, Rules, 
 from lexo_kafka.state.sweep_order import SweepOrder
 
 # A sweep's pace. A slower one costs less, and leaves more rows for a restore to replay.
-SWEEP_BYTES_A_ROW = 192
+SWEEP_BYTES_A_ROW = 160
 # Added while the changelog holds earlier settings, which are slow to restore, even on a quiet topic.
 HURRIED_BYTES_A_COMMIT = 2 << 20
 # The fewest rows from the start of a sweep to that of the next.
