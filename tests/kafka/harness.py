@@ -12,12 +12,15 @@ import uuid
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from copy import copy
 from datetime import timedelta
 from pathlib import Path
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetSpec, TopicPartition
+from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.errors import KafkaError
 
+from lexo_kafka.client.patches.whole_batches import batch_consumer
 from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.worker.loop import run_worker
 from lexo_kafka.worker.telemetry import Telemetry
@@ -29,6 +32,14 @@ from lexo_stream.reports.json_event import Source, encode_event
 QUICK = {"session_timeout_ms": 2000, "heartbeat_interval_ms": 200}
 # By default a client that saw a broker leave takes five minutes to learn that it is back.
 RECONNECT = {"reconnect_backoff_max_ms": 500, "metadata_max_age_ms": 1000}
+
+# With these the cleaner empties a marker within seconds, as long as records keep coming.
+EAGER_CLEANING = {
+    "cleanup_policy": "compact",
+    "segment_ms": 100,
+    "delete_retention_ms": 100,
+    "min_cleanable_dirty_ratio": 0,
+}
 
 
 def wait_until(condition, seconds=60):
@@ -49,6 +60,10 @@ def stepping_series(keys, seed=0):
             level = 10 * (point // length % 2)
             yield b"key-%d" % key, b'{"value": %r}' % rng.gauss(level, 1)
         point += 1
+
+
+def dotted(config):
+    return {name.replace("_", "."): str(value) for name, value in config.items()}
 
 
 def moment(milliseconds):
@@ -103,10 +118,12 @@ class Stream(ExitStack):
         return WorkerSettings(**given)
 
     def create(self, topic, partitions, replicas=-1, **config):
-        configs = {name.replace("_", "."): str(value) for name, value in config.items()}
-        plan = {"num_partitions": partitions, "replication_factor": replicas, "configs": configs}
+        plan = {"num_partitions": partitions, "replication_factor": replicas, "configs": dotted(config)}
         self.admin.create_topics({topic: plan})
         self.admin.wait_for_topics([topic])
+
+    def configure(self, topic, **config):
+        self.admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic, dotted(config))])
 
     def delete(self, topic):
         self.admin.delete_topics([topic])
@@ -216,6 +233,25 @@ class Stream(ExitStack):
                 assert time.monotonic() < deadline, f"a transaction stays open on {topic}"
                 records += [record for batch in consumer.poll(20).values() for record in batch]
         return records
+
+    def batches(self, topic):
+        """The first offset, whether it is a marker, and the number of records of each batch in the log."""
+        ends, found = self.ends(topic), []
+        with batch_consumer(bootstrap_servers=self.bootstrap, fetch_max_wait_ms=10) as consumer:
+            unpack = consumer._fetcher.PartitionRecords
+
+            def note(offset, where, fetched, **options):
+                found.extend((b.base_offset, b.is_control_batch, b.records_count) for b in copy(fetched))
+                return unpack(offset, where, fetched, **options)
+
+            consumer._fetcher.PartitionRecords = note
+            consumer.assign(list(ends))
+            consumer.seek_to_beginning()
+            wait_until(lambda: not consumer.poll(20) and all(consumer.position(p) >= ends[p] for p in ends))
+        return found
+
+    def emptied_markers(self, topic):
+        return sum(is_marker and not count for _, is_marker, count in self.batches(topic))
 
     def events(self):
         events = {}

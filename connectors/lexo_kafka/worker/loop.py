@@ -105,6 +105,7 @@ class _Worker:
         )
         cleanup.callback(self._committer.tally_log.report)
         self._process_at = self._published_at = time.monotonic()
+        self._positions: dict[int, int] = {}
         poll_interval = settings.consumer_options().get("max_poll_interval_ms", math.inf) / 1000
         self._restore_seconds = min(_RESTORE_SECONDS, poll_interval / 2)
         self._split_watch = SplitWatch(telemetry)
@@ -148,7 +149,7 @@ class _Worker:
             self._committer.settle(assignment)
         self._process()
         if not partitions.pending:
-            self._note_progress(fetched or not self._is_behind(), "the input's records do not arrive")
+            self._note_progress(fetched or not self._is_stuck(), "the input's records do not arrive")
         else:
             self._note_progress(
                 partitions.advance(self._restore_seconds), "cannot read the group's offsets yet"
@@ -173,9 +174,11 @@ class _Worker:
         else:
             self._watch.held_up(Setback(otherwise))
 
-    def _is_behind(self) -> bool:
-        ends = self._monitor.ends
-        return any(self._group.position(number) < ends.get(number, 0) for number in self._partitions.held)
+    def _is_stuck(self) -> bool:
+        """A long run of aborted records or markers gives nothing, but the positions move."""
+        ends, before = self._monitor.ends, self._positions
+        now = self._positions = {number: self._group.position(number) for number in self._partitions.held}
+        return now == before and any(position < ends.get(number, 0) for number, position in now.items())
 
     def _poll(self) -> tuple[bool, list[int]]:
         """Returns whether any records came, and the partitions that cannot be read."""

@@ -2,6 +2,8 @@
 
 Each batch passes through the client as if it were one record, whose value is the list of the real ones. So
 checksums, aborted transactions and positions are still the client's work.
+
+It also reads what compaction leaves, and the client fails on: a batch or a marker with no record in it.
 """
 
 from collections.abc import Iterator
@@ -12,6 +14,8 @@ from kafka.consumer.fetcher import Fetcher
 from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
 
 from lexo_kafka.client.batch_format import Fetched, unpack_records
+
+_ABORT = b"\0\0"  # A marker's key is two bytes of version, and then its type.
 
 
 def batch_consumer(**options: Any) -> Any:
@@ -25,6 +29,8 @@ class _Batch(DefaultRecordBatch):  # type: ignore[misc]
     __slots__ = ()
 
     def __iter__(self) -> Iterator[Any]:
+        if not self.records_count:  # Even if it still says that it is compressed.
+            return
         self._maybe_uncompress()
         try:
             records = unpack_records(
@@ -36,8 +42,7 @@ class _Batch(DefaultRecordBatch):  # type: ignore[misc]
             appended = self.max_timestamp
             for record in records:
                 record.timestamp = appended
-        if records:  # Compaction may have left none.
-            yield DefaultRecord(len(self._buffer), records[-1].offset, 0, 0, None, records, ())
+        yield DefaultRecord(len(self._buffer), records[-1].offset, 0, 0, None, records, ())
 
 
 class _Batches:
@@ -54,6 +59,10 @@ class _Batches:
 class _FetchedBatches(Fetcher.PartitionRecords):  # type: ignore[misc]
     def __init__(self, fetch_offset: int, where: Any, fetched: Any, **options: Any) -> None:
         super().__init__(fetch_offset, where, _Batches(fetched), **options)
+
+    def _contains_abort_marker(self, batch: Any) -> bool:
+        # A marker is emptied only once its transaction's records are gone, so there is then nothing to end.
+        return bool(batch.is_control_batch) and any(one.value[0].key[2:4] == _ABORT for one in batch)
 
     def take(self, most: int) -> list[Fetched]:
         self._maybe_raise_next_inline_exception()
