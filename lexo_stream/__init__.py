@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lexo_stream.detectors.many.keyed import Keyed
     from lexo_stream.detectors.smoothing import Smoothed, smooth
     from lexo_stream.reports.changes import Changes, detect
+    from lexo_stream.reports.incidents.finished import Incident
     from lexo_stream.reports.plotting import plot
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Changepoint",
     "Changes",
     "Estimate",
+    "Incident",
     "Keyed",
     "RegimeFeatures",
     "RewindClassifier",
@@ -42,6 +44,7 @@ _HOMES = {
     "Estimate": "detectors.changepoint",
     "Changes": "reports.changes",
     "detect": "reports.changes",
+    "Incident": "reports.incidents.finished",
     "Keyed": "detectors.many.keyed",
     "EXO": "detectors.lexo",
     "LEXO": "detectors.lexo",
