@@ -1,5 +1,6 @@
 """Splitting a batch among threads. Each key's rows stay together and in order, so no result depends on it."""
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import pairwise
@@ -13,6 +14,10 @@ _ROW_BITS = 32
 
 Numbers = NDArray[np.int64]
 T = TypeVar("T")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def shares_of(slots: Numbers, rows: Numbers, threads: int) -> list[tuple[Numbers, Numbers]]:

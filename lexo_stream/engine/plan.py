@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from lexo_stream.engine.kernels import ADJUST, JUDGE_SIGNATURES, MAX_WARMUP, SIGNATURES, Blueprint, Kernels
+from lexo_stream.engine.kernels import ADJUST, JUDGE_SIGNATURES, MAX_WARMUP, Blueprint, Kernels
 from lexo_stream.engine.layout import (
     EVENT_SIZE,
     FILTER_SIZE,
@@ -21,12 +21,10 @@ from lexo_stream.engine.layout import (
 from lexo_stream.engine.native.jit import linked_pointer_to, pointer_to
 from lexo_stream.engine.native.lanes import WIDTH
 from lexo_stream.engine.native.memory import Array, address_of, filled
-from lexo_stream.engine.native.second_process import compiling_meanwhile
 from lexo_stream.engine.packing import is_fine
 from lexo_stream.engine.rules import by_beliefs, by_judge
 from lexo_stream.engine.rules.belief_memory import RULE_SIZE
 from lexo_stream.engine.rules.confirming import DECIDE
-from lexo_stream.engine.stepping import batch_entry
 
 DIRECTIONS = {"both": 0, "up": 1, "down": -1}
 _FIRST_EXACT_CAPACITY = 64
@@ -164,12 +162,7 @@ def _addresses(blueprint: Blueprint) -> dict[str, int]:
     }
     if blueprint.adjustment:
         jobs["adjust"] = blueprint.adjustment.adjust, ADJUST
-    kernels: list[Any] = [
-        job for job in zip(blueprint.kernels, SIGNATURES, strict=True) if job[0] and blueprint.cacheable
-    ]
-    with compiling_meanwhile([*kernels, *jobs.values()]):
-        decide = linked_pointer_to(by_judge.decide if blueprint.judge else by_beliefs.decide, DECIDE)
-        batch_entry()  # Every stream needs it, and the other process is still at work.
+    decide = linked_pointer_to(by_judge.decide if blueprint.judge else by_beliefs.decide, DECIDE)
     addresses = {name: pointer_to(*job).address for name, job in jobs.items()}
     return addresses | dict(zip(Kernels._fields, blueprint.compile(), strict=True), decide=decide.address)
 

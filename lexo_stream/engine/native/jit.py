@@ -2,9 +2,9 @@
 
 import contextlib
 import functools
-import gc
 import hashlib
 import inspect
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,13 +16,12 @@ from llvmlite import binding as llvm
 from numba.core import event
 
 from lexo_stream.engine.native.calls import by_symbol
-from lexo_stream.engine.native.lean_compiler import HelperCompiler, LeanCompiler, remembering_operators
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[2]
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
-_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _keep_alive: list[Any] = []
 _unlinked: list[tuple[str, Callable[..., Any], Any]] = []
 _building = threading.RLock()
@@ -64,9 +63,8 @@ def _link_separate() -> None:
 @functools.cache
 def pointer_to(function: Callable[..., Any], signature: Any, cacheable: bool = True) -> Any:
     """Compile a function for compiled code to call through the result's `address`."""
-    options = _OPTIONS | ({"pipeline_class": LeanCompiler} if cacheable else {})
     return _build(
-        lambda cache: numba.cfunc(signature, cache=cache and cacheable, **options)(_versioned(function))
+        lambda cache: numba.cfunc(signature, cache=cache and cacheable, **_OPTIONS)(_versioned(function))
     )
 
 
@@ -81,9 +79,7 @@ def entry_point(function: Callable[..., Any], signature: str, *, nogil: bool = F
     """Compile a function for Python to call. The result skips numba's dispatch on argument types."""
     _link_separate()
     dispatcher = _build(
-        lambda cache: numba.njit(
-            signature, cache=cache, nogil=nogil, pipeline_class=LeanCompiler, **_OPTIONS
-        )(_versioned(function))
+        lambda cache: numba.njit(signature, cache=cache, nogil=nogil, **_OPTIONS)(_versioned(function))
     )
     _keep_alive.append(dispatcher)
     call: Callable[..., Any] = dispatcher.get_overload(signature)
@@ -91,21 +87,20 @@ def entry_point(function: Callable[..., Any], signature: str, *, nogil: bool = F
 
 
 def _build(make: Callable[[bool], Any]) -> Any:
-    # A third of the compile time went on collecting garbage, and on vectorising loops that are on lanes
-    # already or run for a few turns.
-    with _building, remembering_operators():
-        collecting, vectorising = gc.isenabled(), numba.config.LOOP_VECTORIZE
-        gc.disable()
-        numba.config.LOOP_VECTORIZE = 0
+    with _building:
         try:
             return make(True)
         except (RuntimeError, OSError):
-            # No folder is writable: work all the same, and compile again in the next process.
+            _say_that_nothing_is_kept()
             return make(False)
-        finally:
-            numba.config.LOOP_VECTORIZE = vectorising
-            if collecting:
-                gc.enable()
+
+
+@functools.cache
+def _say_that_nothing_is_kept() -> None:
+    logging.getLogger("lexo_stream").warning(
+        "lexo-stream has no folder that it can keep compiled code in, so every start compiles again. "
+        "Set NUMBA_CACHE_DIR to one that it can write."
+    )
 
 
 def _versioned(function: Any) -> Any:
