@@ -12,6 +12,7 @@ from lexo_stream.cli.failing import EXIT_STATUS, Failing, FailOn
 from lexo_stream.cli.options import PlainCommand, PlainGroup, VersionOption, with_detector_options
 from lexo_stream.readings.files.options import DateOrder, DecimalMark, InputFormat, ReadOptions, RowOrder
 from lexo_stream.readings.files.problems import InputError
+from lexo_stream.readings.histograms import check_quantile
 from lexo_stream.readings.stages.aggregates import Aggregate
 from lexo_stream.readings.timestamps import parse_duration
 from lexo_stream.reports.text import counted
@@ -89,6 +90,16 @@ def detect(
     counter: Annotated[
         Names, _series("--counter", "PATTERN", "Watch these totals as rates a second.")
     ] = None,
+    gauge: Annotated[
+        Names, _series("--gauge", "PATTERN", "Never take these for counters. It beats --counter.")
+    ] = None,
+    drop_label: Annotated[
+        Names, _series("--drop-label", "PATTERN", "Leave these labels, as pod, out of a metric's series.")
+    ] = None,
+    quantile: Annotated[
+        list[float] | None,
+        _series("--quantile", "SHARE", "Watch it in OTLP's histograms too, as 0.99."),
+    ] = None,
     every: Annotated[str | None, _series("--every", "DURATION", "Watch one value for every 1m, say.")] = None,
     aggregate: Annotated[
         Aggregate | None,
@@ -146,6 +157,9 @@ def detect(
             include=include or (),
             exclude=exclude or (),
             counters=counter or (),
+            gauges=gauge or (),
+            drop_labels=drop_label or (),
+            quantiles=_quantiles(quantile or []),
             every=_bucket_length(every, aggregate),
             aggregate=aggregate or "mean",
             input_format=input_format,
@@ -172,6 +186,13 @@ def detect(
         limit = f" --since {since}" if since else ""
         console.tell(f"failing on {counted(failing, 'change')}, as --fail-on {fail_on}{limit} asks")
         raise typer.Exit(EXIT_STATUS)
+
+
+def _quantiles(shares: list[float]) -> list[float]:
+    try:
+        return list(map(check_quantile, shares))
+    except ValueError as error:
+        raise InputError(f"--quantile: {error}") from None
 
 
 def _bucket_length(every: str | None, aggregate: Aggregate | None) -> timedelta | None:

@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Any
 
+from lexo_stream.readings.connect import decimal_advice, may_be_decimal, unwrap, variable_scale, with_decimals
 from lexo_stream.readings.parsed import Parsed
 from lexo_stream.readings.payloads import BadRecord, PlainText, parse_json, shown
 from lexo_stream.readings.timestamps import parse_time, to_microseconds
@@ -18,7 +20,6 @@ Row = tuple[Key, float, list[Value]]
 """The key, microseconds since the epoch or NaN, and a value for each field."""
 
 _ABSENT = object()
-_ENVELOPE = {"schema", "payload"}
 _KEY_PART = re.compile(r"((?:[^\\,]|\\.)*+),", re.DOTALL)
 
 
@@ -68,14 +69,14 @@ class DocumentReader:
             time = to_time(find(document, self._time_field), self._time_field)
         convert = self._convert_for(key) if self._convert_for else to_number
         if len(names := self._value_fields) != 1:
-            return key, time, [convert(find(document, name), name) for name in names] or [1.0]
+            return key, time, [convert(_value_at(document, name), name) for name in names] or [1.0]
         name = names[0]
-        if type(document) is dict and name in document:
+        if type(document) is dict and name in document and name != "payload":
             return key, time, [convert(document[name], name)]
         bare = document if name.startswith("payload.") else unwrap(document)
-        if type(bare) is not dict:
-            return key, time, [convert(bare, None)]
-        return key, time, [convert(find(document, name), name)]
+        if type(bare) is dict or (type(bare) is list and name[0].isdigit()):
+            return key, time, [convert(_value_at(document, name), name)]
+        return key, time, [convert(bare if bare is document else _value_at(document, "payload"), None)]
 
     def labels_of(self, key: Key) -> dict[str, str]:
         """Each key field's text, from a key that this reader made."""
@@ -87,26 +88,25 @@ class DocumentReader:
         return dict(zip(self._key_fields, parts, strict=False))
 
 
-def unwrap(document: Any) -> Any:
-    """What is inside Kafka Connect's envelope, or the document itself if it is not one."""
-    return document["payload"] if type(document) is dict and document.keys() == _ENVELOPE else document
-
-
 def find(document: Any, name: str) -> Any:
-    """The field that a name leads to. Any of its dots may be a step inwards, or part of a field's name."""
-    if type(document) is not dict:
+    """The field that a name leads to. Any of its dots may be a step inwards, or part of a field's name.
+
+    A number steps into an array.
+    """
+    if type(document) is dict:
+        if name in document:
+            return document[name]
+    elif not (type(document) is list and name[0].isdigit()):
         raise BadRecord("field-absent", f"no field {name!r}: the value is {shown(document)}, not an object")
-    if name in document:
-        return document[name]
     found = _follow(document, name)
     if found is _ABSENT and (inner := unwrap(document)) is not document:
         document, found = inner, _follow(inner, name)
     if found is not _ABSENT:
         return found
     for step in name.split("."):
-        if type(document) is not dict or step not in document:
+        if document is None or (inner := _follow(document, step)) is _ABSENT:
             break
-        document = document[step]
+        document = inner
     has = f"the fields {shown(list(document))}" if type(document) is dict else shown(document)
     raise BadRecord("field-absent", f"no field {name!r}: found {has}")
 
@@ -122,9 +122,11 @@ def to_number(value: Any, name: str | None = None) -> float:
         return math.inf if value > 0 else -math.inf
     except (TypeError, ValueError):
         pass
+    if (number := variable_scale(value)) is not None:
+        return number
     if isinstance(value, PlainText):
         raise BadRecord("unparsable", f"the value {shown(value)} is neither JSON nor a number")
-    raise wrong_kind(value, name, "one number")
+    raise wrong_kind(value, name, "one number" + decimal_advice(value))
 
 
 def to_time(value: Any, name: str) -> float:
@@ -141,8 +143,8 @@ def to_time(value: Any, name: str) -> float:
 
 
 def to_key(value: Any, name: str) -> Key:
-    if value is None or type(value) is bytes:
-        return value
+    if value is None or isinstance(value, bytes):
+        return value and bytes(value)
     if isinstance(value, (dict, list)):
         raise BadRecord("key", f"the field {name!r} is {shown(value)}, not text or a number")
     text = str(value).lower() if type(value) is bool else str(value)
@@ -181,9 +183,23 @@ def wrong_kind(value: Any, name: str | None, expected: str) -> BadRecord:
     return BadRecord("not-a-number", f"{where} is {shown(value)}, not {expected}")
 
 
+def _value_at(document: Any, name: str) -> Any:
+    """Only values are read as decimals, so that a key stays the text that it was written as."""
+    value = find(document, name)
+    if type(value) is str and unwrap(document) is not document and may_be_decimal(value):
+        with suppress(BadRecord):  # The name may lead into a VariableScaleDecimal, which is now a number.
+            return find(with_decimals(document), name)
+    return value
+
+
 def _follow(document: Any, path: str) -> Any:
     if type(document) is not dict:
-        return None if document is None else _ABSENT
+        if type(document) is not list:
+            return None if document is None else _ABSENT
+        step, dot_follows, rest = path.partition(".")
+        if not (step.isdecimal() and int(step) < len(document)):
+            return _ABSENT
+        return _follow(document[int(step)], rest) if dot_follows else document[int(step)]
     dot = path.find(".")
     while dot >= 0:
         if path[:dot] in document:

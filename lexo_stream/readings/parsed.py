@@ -3,20 +3,31 @@
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+import msgspec
+
+from lexo_stream.readings.histograms import Histogram
 from lexo_stream.readings.payloads import BadRecord
 
 _MOST_PROBLEMS_KEPT = 10
 _R = TypeVar("_R")
 
-Total = tuple[bool, float, float | None]
-"""Marks a value that must become a rate or a mean. It holds:
 
-- whether the value covers only its own interval (a delta), and not all that came before;
-- when counting began, in microseconds, or 0 if that is not known;
-- for a mean, the count to divide by; None for a rate.
-"""
+class Total(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """Marks a value that must become a rate, a mean or a quantile. It is stored: add fields at the end."""
 
-COUNTER: Total = (False, 0.0, None)
+    delta: bool = False
+    """Whether the value covers only its own interval, and not all that came before."""
+    start: float = 0.0
+    """When counting began, in microseconds, or 0 if that is not known."""
+    count: float | None = None
+    """For a mean, the count to divide by."""
+    quantile: tuple[float, Histogram] | None = None
+    """For a quantile, which one and of what. The value is then the histogram's count."""
+    origin: int = 0
+    """Tells apart the counters that share a series once labels are dropped."""
+
+
+COUNTER = Total()
 
 Reading = tuple[bytes, float, float, Total | None]
 """The series, microseconds since the epoch or NaN, the value, and None for a value to take as it is."""

@@ -118,7 +118,7 @@ def _to_text(data: bytes) -> str:
 
 def _is_plainly_shallow(data: bytes) -> bool:
     """Much faster than `_is_too_deep`, but it gives up on a bracket inside a string."""
-    if data.count(b"{") + data.count(b"[") <= MAX_DEPTH:
+    if (objects := data.count(b"{")) <= MAX_DEPTH and objects + data.count(b"[") <= MAX_DEPTH:
         return True
     if b"\\" in data:
         data = data.replace(b"\\\\", b"").replace(b'\\"', b"")

@@ -51,29 +51,56 @@ def split_series(series: bytes) -> tuple[str, str]:
     return key[0], text[key.end() + 1 :]
 
 
-class Selection:
-    """`--include`, `--exclude` and `--counter`: shell patterns for a name, a field or a whole key."""
+def pattern_names(series: bytes) -> tuple[str, str, str]:
+    """The field, the name and the key, as `Patterns.match` takes them."""
+    key, field = split_series(series)
+    return field, split_key(key)[0], key
 
-    def __init__(
-        self, include: Sequence[str] = (), exclude: Sequence[str] = (), counters: Sequence[str] = ()
-    ) -> None:
-        self._include, self._exclude, self._counters = map(_matcher, (include, exclude, counters))
+
+class Patterns:
+    """Shell patterns, any of which may match."""
+
+    def __init__(self, patterns: Sequence[str]) -> None:
+        self._any = _matcher(patterns)
+        self._spaced = _matcher([pattern for pattern in patterns if " " in pattern])
 
     def __bool__(self) -> bool:
-        return any((self._include, self._exclude, self._counters))
+        return self._any is not None
+
+    def match(self, field: str, *owners: str) -> bool:
+        """An owner is the field's name or key. A pattern with a space may also match `owner field`."""
+        if self._any and (self._any(field) or any(map(self._any, owners))):
+            return True
+        return self._spaced is not None and any(self._spaced(f"{owner} {field}") for owner in owners)
+
+
+class Selection:
+    """`--include`, `--exclude`, `--counter` and `--gauge`. Each method takes what `Patterns.match` does."""
+
+    def __init__(
+        self,
+        include: Sequence[str] = (),
+        exclude: Sequence[str] = (),
+        counters: Sequence[str] = (),
+        gauges: Sequence[str] = (),
+    ) -> None:
+        self._include, self._exclude = Patterns(include), Patterns(exclude)
+        self._counters, self._gauges = Patterns(counters), Patterns(gauges)
+
+    def __bool__(self) -> bool:
+        return any((self._include, self._exclude, self._counters, self._gauges))
 
     @property
     def has_counters(self) -> bool:
-        return self._counters is not None
+        return bool(self._counters)
 
     def watches(self, *names: str) -> bool:
-        """Whether the series with this name, field and key is watched. Excluding wins."""
-        if self._exclude and any(map(self._exclude, names)):
-            return False
-        return not self._include or any(map(self._include, names))
+        """Excluding wins."""
+        return not self._exclude.match(*names) and (not self._include or self._include.match(*names))
 
-    def is_counter(self, *names: str) -> bool:
-        return self._counters is not None and any(map(self._counters, names))
+    def is_counter(self, *names: str) -> bool | None:
+        """None leaves it to the format. A gauge's pattern wins."""
+        return False if self._gauges.match(*names) else self._counters.match(*names) or None
 
 
 def _matcher(patterns: Sequence[str]) -> Callable[[str], object] | None:

@@ -14,6 +14,7 @@ Command = Callable[..., None]
 
 _SWITCH = ""
 _REPEATED = {"value_field", "client_option", "oauth_extension", "key_field", "include", "exclude", "counter"}
+_REPEATED |= {"gauge", "drop_label", "quantile"}
 _REPEATED.add("input_topic")  # So that a second is refused, and not taken in place of the first.
 # panel: {setting: (metavar, help)}. The settings parse the text, so that flags, variables and files agree.
 _FLAGS = {
@@ -63,6 +64,9 @@ _FLAGS = {
         "include": ("PATTERN", "Watch only series whose name, field or key matches; repeat for more."),
         "exclude": ("PATTERN", "Do not watch these; repeat for more."),
         "counter": ("PATTERN", "Running totals, to watch as rates a second; repeat for more."),
+        "gauge": ("PATTERN", "Never take these for counters; repeat for more. It beats --counter."),
+        "drop_label": ("PATTERN", "Leave these labels, such as pod, out of a series; repeat for more."),
+        "quantile": ("SHARE", "Watch this quantile of OTLP's histograms, such as 0.99; repeat for more."),
         "every": ("DURATION", "Watch one value for each bucket of this length, such as 1m."),
         "aggregate": ("NAME", "A bucket's value: mean, median, p95, max, sum or count."),
     },

@@ -55,7 +55,7 @@ class PlainRecords:
         self._limits_lead = bool(
             settings.time_field and (settings.key_ttl or settings.late_records == "drop")
         )
-        selection = Selection(settings.include, settings.exclude, settings.counter)
+        selection = Selection(settings.include, settings.exclude, settings.counter, settings.gauge)
         self._selection = PlainSelection(selection, self._fields) if selection else None
 
     def decode(self, records: Sequence[Record]) -> Readings:

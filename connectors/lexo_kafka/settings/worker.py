@@ -18,6 +18,7 @@ from pydantic import (
 from lexo_kafka.settings.connection import ConnectionSettings, Names, Seconds, as_list, revealed
 from lexo_stream.detectors.settings import DetectorSettings
 from lexo_stream.readings.formats.catalog import MetricFormat
+from lexo_stream.readings.histograms import check_quantile
 from lexo_stream.readings.registry.client import Registry
 from lexo_stream.readings.stages.aggregates import Aggregate
 from lexo_stream.readings.timestamps import parse_duration
@@ -55,6 +56,11 @@ def _as_lines(patterns: Any) -> Any:
     )
 
 
+def _as_shares(shares: Any) -> Any:
+    return [shares] if isinstance(shares, int | float) else as_list(shares)
+
+
+Quantile = Annotated[float, AfterValidator(check_quantile)]
 Patterns = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(_as_lines)]
 Topic = Annotated[str, AfterValidator(_check_topic)]
 FieldPath = Annotated[str, AfterValidator(_check_field)]
@@ -99,6 +105,9 @@ class WorkerSettings(ConnectionSettings):
     include: Patterns = ()
     exclude: Patterns = ()
     counter: Patterns = ()
+    gauge: Patterns = ()
+    drop_label: Patterns = ()
+    quantile: Annotated[tuple[Quantile, ...], BeforeValidator(_as_shares)] = ()
     every: timedelta | None = Field(default=None, ge=timedelta(milliseconds=1))
     aggregate: Aggregate = "mean"
 
@@ -129,6 +138,13 @@ class WorkerSettings(ConnectionSettings):
     def names_its_series(self) -> bool:
         """Whether the format is one whose records say what series they hold."""
         return self.format in get_args(MetricFormat)
+
+    @property
+    def split_remedy(self) -> str:
+        """For a series that is in several partitions."""
+        if not self.drop_label:
+            return "Produce every series under one message key."
+        return "Make the message key of labels that --drop-label keeps, or give the topic one partition."
 
     def registry(self) -> Registry:
         return Registry(
@@ -211,6 +227,12 @@ class WorkerSettings(ConnectionSettings):
             raise ValueError(
                 f"format {self.format} names its own series and times, so it takes no key_field, time_field "
                 "or value_field. Choose series with include and exclude"
+            )
+        if self.drop_label and not self.names_its_series:
+            raise ValueError(f"format {self.format} has no labels for drop_label: name fewer with key_field")
+        if self.quantile and self.format != "otlp":
+            raise ValueError(
+                "quantile is for the histograms of format otlp. For single values, use every and aggregate"
             )
         if "aggregate" in self.model_fields_set and self.every is None:
             raise ValueError("aggregate needs every, the length of a bucket")

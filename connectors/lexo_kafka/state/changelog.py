@@ -1,4 +1,4 @@
-"""The stored format, version 2. Every later release must read it, and version 1.
+"""The stored format, version 3. Every later release must read it, and versions 1 and 2.
 
 A partition of the changelog holds numbered pieces, under the keys `0`, `1`, ..., and one record under the key
 `head`, which ends each commit. A run of pieces is an entry: a list of steps in MessagePack. Taking the steps
@@ -6,7 +6,7 @@ from the head's `first` piece onwards rebuilds the state; earlier pieces get tom
 
 Every value starts with `LXC`, a version byte, and a byte that is 1 if the entry goes on in the next piece.
 
-Version 2 only adds: a step of version 1 is read with the defaults of the fields that it lacks.
+Each version only adds: an older step is read with the defaults of the fields that it lacks.
 """
 
 import struct
@@ -22,9 +22,10 @@ from lexo_kafka.errors import UnusableState, WorkerError
 from lexo_kafka.records import Key, Record, split
 from lexo_kafka.state.stream_clock import StreamClock
 from lexo_stream.readings.parsed import Total
+from lexo_stream.readings.payloads import BadRecord
 from lexo_stream.readings.stages.aggregates import Aggregate
 
-VERSION = 2
+VERSION = 3
 HEAD_KEY = b"head"
 
 _MAGIC = b"LXC"
@@ -52,6 +53,9 @@ class Rules(Struct, tag="rules", frozen=True):
     every: float | None = None
     """A bucket's length in seconds."""
     aggregate: Aggregate = "mean"
+    gauges: tuple[str, ...] = ()
+    drop_labels: tuple[str, ...] = ()
+    quantiles: tuple[float, ...] = ()
 
     @property
     def key_fields(self) -> tuple[str, ...]:
@@ -221,5 +225,5 @@ def _open(value: bytes) -> tuple[bool, memoryview]:
 def _decode(body: bytes | memoryview, kind: type[_T]) -> _T:
     try:
         return msgspec.msgpack.decode(body, type=kind)
-    except ValueError as error:
+    except (ValueError, BadRecord) as error:
         raise UnusableState(f"the changelog holds a damaged record ({error})") from None

@@ -1,9 +1,8 @@
 """Which detector each key gets, under the present settings or those stored with a journal."""
 
-import fnmatch
-import re
 from collections.abc import Callable, Hashable, Sequence
 from datetime import timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +15,19 @@ from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.settings import MODEL_CLASSES, DetectorSettings
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.engine.native.second_process import usable_cores
-from lexo_stream.readings.series import Selection, split_key, split_series
+from lexo_stream.readings.histograms import quantile_field
+from lexo_stream.readings.series import Patterns, Selection, pattern_names, split_series
 from lexo_stream.readings.stages.chain import Stages
 
 # For the compiled part of a large batch. The rest of the work holds the GIL, and has a core of its own.
 _THREADS = max(1, min(2, usable_cores() - 1))
 _ROOMY_KEYS = 1024  # in all the partitions together
+
+
+class Treatment(NamedTuple):
+    watched: bool
+    is_counter: bool | None
+    """What --counter and --gauge say, if anything."""
 
 
 class KeyRules:
@@ -30,8 +36,10 @@ class KeyRules:
     def __init__(self, rules: Rules, templates: list[LEXO]) -> None:
         self.rules = rules
         self.templates = templates
-        self._selection = Selection(rules.include, rules.exclude, rules.counters)
-        self._matchers = [re.compile(fnmatch.translate(pattern)).match for pattern, _ in rules.detectors[:-1]]
+        self.used: set[int] = set()
+        """The places of the templates that some key was given."""
+        self._selection = Selection(rules.include, rules.exclude, rules.counters, rules.gauges)
+        self._tables = [Patterns([pattern]) for pattern, _ in rules.detectors[:-1]]
 
     @classmethod
     def from_settings(cls, settings: WorkerSettings) -> "KeyRules":
@@ -60,6 +68,9 @@ class KeyRules:
             counters=settings.counter,
             every=settings.every.total_seconds() if settings.every else None,
             aggregate=settings.aggregate,
+            gauges=settings.gauge,
+            drop_labels=tuple(sorted(set(settings.drop_label))),
+            quantiles=settings.quantile,
         )
         return cls(rules, templates)
 
@@ -79,28 +90,37 @@ class KeyRules:
             raise UnusableState(f"the settings stored with it are not usable ({error})") from None
 
     def template_for(self, key: Hashable) -> LEXO:
-        if self._matchers and isinstance(key, bytes):
-            names = self._series_names(key) if self.rules.metric_format else [key.decode(errors="replace")]
-            for matches, template in zip(self._matchers, self.templates, strict=False):
-                if any(map(matches, names)):
-                    return template
-        return self.templates[-1]
+        place = len(self._tables)
+        if self._tables and isinstance(key, bytes):
+            names = pattern_names(key) if self.rules.metric_format else [key.decode(errors="replace")]
+            place = next((n for n, table in enumerate(self._tables) if table.match(*names)), place)
+        self.used.add(place)
+        return self.templates[place]
 
-    def treatment(self, key: Key) -> list[tuple[bool, bool]]:
-        """For each of the key's fields, whether it is watched, and whether --counter names it."""
+    def unused_patterns(self) -> list[str]:
+        """Those that `template_for` has not chosen: they matched no key, or an earlier one always did too."""
+        return [pattern for n, (pattern, _) in enumerate(self.rules.detectors[:-1]) if n not in self.used]
+
+    def treatment(self, key: Key) -> list[Treatment]:
+        """For each of the key's fields."""
         if not self._selection:
-            return [(True, False)] * len(self.rules.fields)
+            return [Treatment(True, None)] * len(self.rules.fields)
         if self.rules.metric_format:
-            fields = [self._series_names(key or b"")]
+            fields: list[Sequence[str]] = [pattern_names(key or b"")]
         else:
             texts = [] if key is None else [key.decode(errors="replace")]
             fields = [[field, *texts] for field in self.rules.fields]
-        return [(self._selection.watches(*names), self._selection.is_counter(*names)) for names in fields]
+        selection = self._selection
+        return [Treatment(selection.watches(*names), selection.is_counter(*names)) for names in fields]
 
-    @staticmethod
-    def _series_names(series: bytes) -> list[str]:
-        key, field = split_series(series)
-        return [split_key(key)[0], field, key]
+    def gives_up(self, key: Key, earlier: "KeyRules") -> bool:
+        """Whether a key that was stored under the earlier rules is no longer watched."""
+        gone = set(earlier.rules.quantiles) - set(self.rules.quantiles)
+        if gone and split_series(key or b"")[1] in map(quantile_field, gone):
+            return True
+        # A stored key that the earlier patterns do not match was chosen by a label that it has dropped.
+        was, still = (any(each.watched for each in rules.treatment(key)) for rules in (earlier, self))
+        return not still and (was or not self.rules.drop_labels)
 
     def may_rule_out(self, columns: Sequence[Array], times: Array) -> bool:
         """Whether any key's model could refuse any of these numbers. Far quicker than asking which."""

@@ -83,6 +83,7 @@ class Partition:
         refused.update(dict.fromkeys(plan.over_limit, ("max-keys", full)))
         for letter in letters_for(readings, refused):
             self._outbox.set_aside(letter)
+        self._decoder.note_falling(self._states.stages.pop_falling())
         self._count(records, readings, plan, self._states.stages.dropped - dropped_before)
 
     def commit(self, position: int) -> tuple[list[Message], list[Message], Tally]:
@@ -136,14 +137,14 @@ class Partition:
         for count, key in enumerate(list(self.keys), 1):
             # Version 1 left Kafka Connect's envelope on a record's key.
             name = unwrap_key(key) if upgrading and not self.rules.key_field else key
-            state, sighting = old.snapshot(key), sightings.get(key)
+            state, sighting, counted = old.snapshot(key), sightings.get(key), old.stages.counts(key)
             sightings.remove([key])
             old.forget([key])  # Its memory goes to the next key.
-            then, now = old.key_rules.treatment(key), key_rules.treatment(name)
+            fields = zip(old.key_rules.treatment(key), key_rules.treatment(name), counted, strict=False)
             try:
-                if any(watched for watched, _ in now):
-                    if any(a[1] != b[1] for a, b in zip(then, now, strict=False)):
-                        raise UnusableState(f"for the key {shown_key(key)}, --counter has changed")
+                if not key_rules.gives_up(name, old.key_rules):
+                    if any(now.is_counter not in (then.is_counter, was) for then, now, was in fields):
+                        raise UnusableState(f"for the key {shown_key(key)}, --counter or --gauge has changed")
                     new.restore(name, *state)
                     sightings.put(name, *sighting)
             except UnusableState:

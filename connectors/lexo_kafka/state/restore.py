@@ -193,6 +193,7 @@ def _fixed(rules: Rules) -> dict[str, str | None]:
         "--format": rules.metric_format or "not a metric format",
         "--key-field": ", ".join(rules.key_fields),
         "--time-field": rules.time_field,
+        "--drop-label": ", ".join(rules.drop_labels),
         "--every": f"{rules.every:g} s" if rules.every else None,
         "--aggregate": rules.aggregate,
     }

@@ -3,11 +3,10 @@
 import gc
 import logging
 import math
-import signal
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Collection
+from contextlib import ExitStack, suppress
 from typing import TypeVar, get_args
 
 from lexo_kafka.client.changelog_reader import ChangelogReader
@@ -25,9 +24,11 @@ from lexo_kafka.worker.cluster_monitor import ClusterMonitor
 from lexo_kafka.worker.committer import Committer
 from lexo_kafka.worker.heap import return_free_memory
 from lexo_kafka.worker.held_partitions import HeldPartitions
+from lexo_kafka.worker.signals import stop_on_signals
 from lexo_kafka.worker.split_watch import SplitWatch
 from lexo_kafka.worker.stall_watch import StallWatch
 from lexo_kafka.worker.telemetry import Telemetry
+from lexo_kafka.worker.unused_tables import UnusedTables
 from lexo_stream.readings.payloads import Cause
 
 log = logging.getLogger(__name__)
@@ -51,24 +52,7 @@ def run_worker(settings: WorkerSettings, telemetry: Telemetry, stop: threading.E
         cleanup.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(GC_THRESHOLD)
         cleanup.callback(telemetry.set_ready, False)
-        _Worker(settings, telemetry, stop or cleanup.enter_context(_stop_on_signals()), cleanup).run()
-
-
-@contextmanager
-def _stop_on_signals() -> Iterator[threading.Event]:
-    stop, once = threading.Event(), threading.Lock()
-
-    def handle(*_: object) -> None:
-        if once.acquire(blocking=False):  # A second signal, arriving inside set(), would deadlock.
-            stop.set()
-
-    signals = (signal.SIGTERM, signal.SIGINT)
-    before = [signal.signal(number, handle) for number in signals]
-    try:
-        yield stop
-    finally:
-        for number, handler in zip(signals, before, strict=True):
-            signal.signal(number, handler)
+        _Worker(settings, telemetry, stop or cleanup.enter_context(stop_on_signals()), cleanup).run()
 
 
 class _Worker:
@@ -108,7 +92,8 @@ class _Worker:
         self._positions: dict[int, int] = {}
         poll_interval = settings.consumer_options().get("max_poll_interval_ms", math.inf) / 1000
         self._restore_seconds = min(_RESTORE_SECONDS, poll_interval / 2)
-        self._split_watch = SplitWatch(telemetry)
+        self._split_watch = SplitWatch(telemetry, settings.split_remedy)
+        self._unused_tables = UnusedTables(key_rules)
         self._watch = StallWatch(settings, self._monitor, self._transactions.refusals, telemetry)
         waiter.tick = self._tick
 
@@ -165,6 +150,7 @@ class _Worker:
             self._committer.commit(assignment)
             self._publish_gauges()
             self._split_watch.look({each.number: each.keys for _, each in partitions.ready()})
+            self._unused_tables.look(last_chance=caught_up)
         partitions.drop(out_of_range)  # The restore explains, or skips ahead.
         return caught_up and self._group_is_done()
 
@@ -216,6 +202,7 @@ class _Worker:
             self._partitions.follow(assignment)
             with suppress(Setback, Stopped):
                 self._committer.commit(assignment)
+        self._unused_tables.look(last_chance=True)
         log.info("Stopping.")
 
     def _has_read_all(self) -> bool:

@@ -24,8 +24,8 @@ class SplitWatch:
     through a fingerprint of each one's lowest key.
     """
 
-    def __init__(self, telemetry: Telemetry) -> None:
-        self._telemetry = telemetry
+    def __init__(self, telemetry: Telemetry, remedy: str) -> None:
+        self._telemetry, self._remedy = telemetry, remedy
         self._due_at = 0.0
         self._partitions: set[int] = set()
         self._warned = False
@@ -48,9 +48,9 @@ class SplitWatch:
         if split and not self._warned:
             self._warned = True
             log.warning(
-                "The key %s is in several partitions, and each has its own detector for it. "
-                "Produce every series under one message key.",
+                "The key %s is in several partitions, and each has its own detector for it. %s",
                 shown_key(min(split, key=_rank)),
+                self._remedy,
             )
         self._partitions = set(partitions)
         self._due_at = started + (time.monotonic() - started) / _SHARE_OF_TIME

@@ -34,9 +34,9 @@ class MetricReader:
                 f"--input-format {options.input_format} names its own series, which hold numbers: leave out "
                 "--value, --key, --time and --label, and choose with --include and --exclude"
             )
-        selection = Selection(options.include, options.exclude, options.counters)
+        selection = Selection(options.include, options.exclude, options.counters, options.gauges)
         try:
-            self._parser = make_parser(options.input_format, selection)
+            self._parser = make_parser(options.input_format, selection, quantiles=options.quantiles)
         except MissingExtra as error:
             raise InputError(str(error)) from None
         self._source, self._options, self._report = source, options, report

@@ -36,5 +36,8 @@ class ReadOptions:
     include: Sequence[str] = ()
     exclude: Sequence[str] = ()
     counters: Sequence[str] = ()
+    gauges: Sequence[str] = ()
+    drop_labels: Sequence[str] = ()
+    quantiles: Sequence[float] = ()
     every: timedelta | None = None
     aggregate: Aggregate = "mean"

@@ -2,14 +2,16 @@
 
 import contextlib
 import re
+from collections.abc import Sequence
 from typing import Literal
 
 from lexo_stream.readings.extras import MissingExtra
-from lexo_stream.readings.formats.base import CACHE_BYTES, Parser
+from lexo_stream.readings.formats.base import Parser
 from lexo_stream.readings.formats.influx import InfluxParser
 from lexo_stream.readings.formats.otlp import OtlpParser
 from lexo_stream.readings.formats.prometheus import PrometheusParser
 from lexo_stream.readings.formats.telegraf import TelegrafParser
+from lexo_stream.readings.name_cache import CACHE_BYTES
 from lexo_stream.readings.payloads import BadRecord, PlainText, parse_json
 from lexo_stream.readings.series import Selection
 
@@ -37,11 +39,19 @@ _OTLP_START = re.compile(rb"\n[\x80-\xff]{0,3}[\x00-\x7f][\n\x12]")
 _PROTOBUF_START = re.compile(rb"\x00.{4}\x00[\x08-\x0a\x0d\x10-\x12\x15\x18-\x1a\x1d]", re.DOTALL)
 
 
-def make_parser(name: str, selection: Selection | None = None, cache_bytes: int = CACHE_BYTES) -> Parser:
+def make_parser(
+    name: str,
+    selection: Selection | None = None,
+    cache_bytes: int = CACHE_BYTES,
+    quantiles: Sequence[float] = (),
+) -> Parser:
     """Raises MissingExtra if the format's libraries are not installed.
 
-    A series whose name is not in the cache takes several times as long to read.
+    A series whose name is not in the cache takes several times as long to read. Only `otlp` has
+    quantiles.
     """
+    if name == "otlp":
+        return OtlpParser(selection, cache_bytes, quantiles)
     return METRIC_FORMATS[name](selection, cache_bytes)
 
 
@@ -52,7 +62,7 @@ def guess_format(data: bytes) -> str | None:
     """
     sample = data[:_SAMPLE_BYTES]
     if _JSON_START.match(sample):
-        names = set(_JSON_NAME.findall(sample))
+        names = set(_JSON_NAME.findall(sample.replace(b'"resource_metrics"', b'"resourceMetrics"')))
         return next((name for name, marks in _JSON_MARKS.items() if marks <= names), "json")
     if len(data) > 5 and data[0] == 0 and any(data[1:5]):
         if _JSON_START.match(sample, 5):

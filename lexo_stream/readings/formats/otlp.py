@@ -2,16 +2,18 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import msgspec
 
 from lexo_stream.readings.extras import require
 from lexo_stream.readings.formats import otlp_json
-from lexo_stream.readings.formats.base import CACHE_BYTES, Parser
+from lexo_stream.readings.formats.base import Parser
 from lexo_stream.readings.formats.otlp_metrics import Encoding, Metric, Source
-from lexo_stream.readings.parsed import Parsed, Reading
+from lexo_stream.readings.histograms import quantile_field
+from lexo_stream.readings.name_cache import CACHE_BYTES
+from lexo_stream.readings.parsed import Parsed, Reading, Total
 from lexo_stream.readings.payloads import BadRecord, shown
 from lexo_stream.readings.series import Selection
 
@@ -23,12 +25,18 @@ _starts_as_json = re.compile(rb'(?!\n\{\n)\s*\{\s*["}]').match
 
 
 class OtlpParser(Parser):
-    def __init__(self, selection: Selection | None = None, cache_bytes: int = CACHE_BYTES) -> None:
+    def __init__(
+        self,
+        selection: Selection | None = None,
+        cache_bytes: int = CACHE_BYTES,
+        quantiles: Sequence[float] = (),
+    ) -> None:
         require("otlp", "google.protobuf", "opentelemetry.proto")
         from lexo_stream.readings.formats import otlp_protobuf
 
         super().__init__(selection, cache_bytes)
         self._protobuf: Encoding = otlp_protobuf
+        self._quantiles = {quantile_field(share): share for share in quantiles}
         self._last_source: tuple[Source | None, dict[str, str], dict[str, str]] = (None, {}, {})
 
     def _read(self, data: bytes, time: float, parsed: Parsed[Reading]) -> None:
@@ -46,7 +54,7 @@ class OtlpParser(Parser):
             try:
                 if isinstance(point, BadRecord):
                     raise point
-                attributes, start, nanoseconds, flags, value, count = point
+                attributes, start, nanoseconds, flags, value, count, rest = point
                 if flags & _NO_RECORDED_VALUE:
                     continue
                 identity = source, name, attributes
@@ -54,15 +62,30 @@ class OtlpParser(Parser):
                 began = float(start // 1000)
                 if count is not None:
                     if named := names[identity, "rate"]:
-                        add((named[0], time, float(count), (delta, began, None)))
+                        add((named[0], time, float(count), Total(delta, began)))
                     if value is not None and (named := names[identity, "mean"]):
-                        add((named[0], time, value, (delta, began, float(count))))
+                        add((named[0], time, value, Total(delta, began, float(count))))
+                    if self._quantiles:
+                        parsed.readings += self._tails(identity, time, count, delta, began, rest)
                 elif value is None:
                     raise BadRecord("not-a-number", "the point has no value")
                 elif named := names[identity, "value"]:
-                    add((named[0], time, float(value), (delta, began, None) if adds_up else named[1]))
+                    total = Total(delta, began) if adds_up and not named[2] else named[1]
+                    add((named[0], time, float(value), total))
             except BadRecord as bad:
                 self._refuse(parsed, bad, f"metric {place} ({shown(name)}), point {number}")
+
+    def _tails(
+        self, identity: Any, time: float, count: int, delta: bool, began: float, undecoded: Any
+    ) -> Iterator[Reading]:
+        wanted = [(field, named[0]) for field in self._quantiles if (named := self._names[identity, field])]
+        found = self._encoding(identity[2]).distribution(undecoded) if wanted else {}
+        for field, series in wanted:
+            if not isinstance(found, dict):
+                yield series, time, float(count), Total(delta, began, None, (self._quantiles[field], found))
+            else:  # A summary's quantiles cover a window of its own choosing, so they are taken as they are.
+                carried = (value for share, value in found.items() if quantile_field(share) == field)
+                yield from ((series, time, value, None) for value in carried)
 
     def _describe(self, identity: tuple[Source, str, Any]) -> tuple[str, Mapping[str, str]]:
         source, name, attributes = identity
@@ -73,8 +96,11 @@ class OtlpParser(Parser):
         return name, _merged(resource, "resource.", _merged(scope, "scope.", self._labels(attributes)))
 
     def _labels(self, undecoded: Any) -> dict[str, str]:
-        encoding: Encoding = otlp_json if isinstance(undecoded, bytes) else self._protobuf
-        return {name: _label(value) for name, value in encoding.attributes(undecoded).items()}
+        attributes = self._encoding(undecoded).attributes(undecoded)
+        return {name: _label(value) for name, value in attributes.items()}
+
+    def _encoding(self, attributes: Any) -> Encoding:
+        return otlp_json if isinstance(attributes, bytes) else self._protobuf
 
 
 def _merged(outer: dict[str, str], prefix: str, inner: dict[str, str]) -> dict[str, str]:

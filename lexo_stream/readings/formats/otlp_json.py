@@ -1,5 +1,6 @@
 """OTLP in JSON. Protobuf's own JSON parser is far slower, and refuses a record whole."""
 
+import re
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -8,9 +9,15 @@ from msgspec import Raw
 
 from lexo_stream.readings.formats.json_items import decoded
 from lexo_stream.readings.formats.otlp_metrics import DELTA, Metric, Point
+from lexo_stream.readings.histograms import Explicit, Exponential, Histogram
 from lexo_stream.readings.payloads import BadRecord, check_depth
 
 _Whole = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
+_Small = Annotated[int, msgspec.Meta(ge=-(2**31), lt=2**31)]
+
+# Protobuf's JSON allows the names as in the .proto file too. Only a name has a colon after its closing quote.
+_has_snake_case = re.compile(rb'_[a-z]++"\s*+:').search
+_SNAKE_CASE = re.compile(rb'_([a-z])(?=[a-z_]{0,30}+"\s*+:)')
 
 
 class _Message(msgspec.Struct, rename="camel", gc=False):
@@ -26,6 +33,29 @@ class _Point(_Message):
     as_int: float | None = None
     count: _Whole = 0
     sum: float | None = None
+
+
+class _Side(_Message):
+    offset: _Small = 0
+    bucket_counts: list[_Whole] = []
+
+
+class _Quantile(_Message):
+    quantile: float = 0.0
+    value: float = 0.0
+
+
+class _Distribution(_Message):
+    """The rest of a point, which is decoded only if quantiles are wanted."""
+
+    explicit_bounds: list[float] = []
+    bucket_counts: list[_Whole] = []
+    scale: _Small = 0
+    zero_threshold: float = 0.0
+    zero_count: _Whole = 0
+    positive: _Side | None = None
+    negative: _Side | None = None
+    quantile_values: list[_Quantile] = []
 
 
 class _Body(_Message):
@@ -56,6 +86,7 @@ class _Scope(_Message):
 class _Resource(_Message):
     resource: _Origin | None = None
     scope_metrics: list[_Scope] = []
+    instrumentation_library_metrics: list[Raw] = []
 
 
 class _Request(_Message):
@@ -89,6 +120,7 @@ class _Pair(_Message):
 _decode_request = msgspec.json.Decoder(_Request, strict=False).decode
 _decode_metric = msgspec.json.Decoder(_Metric, strict=False).decode
 _decode_point = msgspec.json.Decoder(_Point, strict=False).decode
+_decode_distribution = msgspec.json.Decoder(_Distribution, strict=False).decode
 _decode_pairs = msgspec.json.Decoder(list[_Pair] | None, strict=False).decode
 
 
@@ -96,7 +128,11 @@ def metrics(data: bytes) -> Iterator[Metric | BadRecord]:
     check_depth(data)
     if data.strip() == b"{}":  # An empty export.
         return
+    if _has_snake_case(data):
+        data = _SNAKE_CASE.sub(lambda match: match[1].upper(), data)
     for resource in decoded(_decode_request, data, "OTLP metrics").resource_metrics:
+        if resource.instrumentation_library_metrics and not resource.scope_metrics:
+            yield BadRecord("unparsable", "instrumentationLibraryMetrics is from before OTLP 1.0")
         shared = bytes((resource.resource or _Origin()).attributes)
         for scope in resource.scope_metrics:
             origin = scope.scope or _Origin()
@@ -114,11 +150,26 @@ def metrics(data: bytes) -> Iterator[Metric | BadRecord]:
                     # Only a summary's sum cannot be absent, so there a zero is left out.
                     points = _points(body, bool(number), 0.0 if metric.summary else None)
                     yield source, metric.name, adds_up, delta, points
+                elif b'"dataPoints"' in bytes(raw):  # As an SDK's console exporter prints them.
+                    yield BadRecord("unparsable", "its points are not under gauge, sum, histogram or summary")
 
 
 def attributes(undecoded: bytes) -> dict[str, Any]:
     pairs = decoded(_decode_pairs, undecoded, "OTLP attributes") if undecoded else None
     return {pair.key: _plain(pair.value) for pair in pairs or ()}
+
+
+def distribution(undecoded: Raw) -> Histogram | dict[float, float]:
+    point = decoded(_decode_distribution, undecoded, "an OTLP point")
+    if point.explicit_bounds:
+        return Explicit(point.explicit_bounds, point.bucket_counts)
+    if not (point.positive or point.negative or point.zero_count):
+        return {each.quantile: each.value for each in point.quantile_values}
+    above, below = point.positive or _Side(), point.negative or _Side()
+    zero = point.zero_threshold, point.zero_count
+    return Exponential(
+        point.scale, *zero, above.offset, above.bucket_counts, below.offset, below.bucket_counts
+    )
 
 
 def _points(body: _Body, numbers: bool, absent_sum: float | None) -> list[Point | BadRecord]:
@@ -134,7 +185,7 @@ def _points(body: _Body, numbers: bool, absent_sum: float | None) -> list[Point 
         else:
             value, count = absent_sum if point.sum is None else point.sum, point.count
         start, time = point.start_time_unix_nano, point.time_unix_nano
-        points.append((bytes(point.attributes), start, time, point.flags, value, count))
+        points.append((bytes(point.attributes), start, time, point.flags, value, count, raw))
     return points
 
 

@@ -11,6 +11,7 @@ from opentelemetry.proto.metrics.v1 import metrics_pb2
 from opentelemetry.proto.resource.v1 import resource_pb2
 
 from lexo_stream.readings.formats.otlp_metrics import DELTA, Metric, Point
+from lexo_stream.readings.histograms import Explicit, Exponential, Histogram
 from lexo_stream.readings.payloads import BadRecord
 
 
@@ -61,6 +62,18 @@ def attributes(undecoded: tuple[bytes, ...]) -> dict[str, Any]:
         raise BadRecord("unparsable", "an attribute is damaged, or nested too deeply") from None
 
 
+def distribution(point: Any) -> Histogram | dict[float, float]:
+    if hasattr(point, "quantile_values"):
+        return {each.quantile: each.value for each in point.quantile_values[:]}
+    if hasattr(point, "explicit_bounds"):
+        return Explicit(point.explicit_bounds[:], point.bucket_counts[:]) if point.explicit_bounds else {}
+    above, below = point.positive, point.negative
+    zero = point.zero_threshold, point.zero_count
+    return Exponential(
+        point.scale, *zero, above.offset, above.bucket_counts[:], below.offset, below.bucket_counts[:]
+    )
+
+
 def _numbers(body: Any, adds_up: bool) -> list[Point | BadRecord]:
     # Slicing is much faster than iterating, which ends by raising an IndexError.
     return [
@@ -70,6 +83,7 @@ def _numbers(body: Any, adds_up: bool) -> list[Point | BadRecord]:
             point.time_unix_nano,
             point.flags,
             point.as_double or point.as_int or (0.0 if point.WhichOneof("value") else None),
+            None,
             None,
         )
         for point in body.data_points[:]
@@ -85,6 +99,7 @@ def _counts(body: Any, kind: str) -> list[Point | BadRecord]:
             point.flags,
             point.sum if kind == "summary" or point.HasField("sum") else None,
             point.count,
+            point,
         )
         for point in body.data_points[:]
     ]

@@ -13,7 +13,7 @@ from lexo_stream.readings.parsed import COUNTER, Total
 from lexo_stream.readings.series import Selection
 from lexo_stream.readings.stages.aggregates import Aggregate
 from lexo_stream.readings.stages.buckets import Buckets, Clock, Closed, OpenBuckets
-from lexo_stream.readings.stages.counters import Counter
+from lexo_stream.readings.stages.counters import DOUBTFUL, Counter
 
 _ROWS_A_BATCH = 50_000
 _KEYS_CACHED = 100_000
@@ -45,12 +45,22 @@ class Stages:
 
     def __init__(self, width: int = 1, every: timedelta | None = None, aggregate: Aggregate = "mean") -> None:
         self._counters: list[dict[Any, Counter]] = [{} for _ in range(width)]
+        self._falling: dict[tuple[Any, int], None] = {}
         self._buckets = None if every is None else Buckets(every, aggregate, width)
 
     @property
     def dropped(self) -> int:
         """How many readings went into no bucket, since this object was made."""
         return self._buckets.dropped if self._buckets else 0
+
+    def pop_falling(self) -> list[tuple[Any, int]]:
+        """The key and field number of each counter that was seen to fall often, since the last call."""
+        falling, self._falling = self._falling, {}
+        return list(falling)
+
+    def counts(self, key: Any) -> list[bool]:
+        """For each field, whether the key has been a counter."""
+        return [key in field for field in self._counters]
 
     def process(
         self,
@@ -67,7 +77,7 @@ class Stages:
         rates = list(columns)
         for field, marks in enumerate(totals or ()):
             if any(marks):
-                rates[field] = _rates(self._counters[field], keys, columns[field], times, marks)
+                rates[field] = self._rates(field, keys, columns[field], times, marks)
         if self._buckets:
             yield from _in_parts(self._buckets.process(keys, zip(*rates, strict=True), times))
         elif len(keys):
@@ -111,6 +121,21 @@ class Stages:
         if self._buckets:
             self._buckets.clock = _decode_clock(data) if data else Clock()
 
+    def _rates(
+        self, field: int, keys: Sequence[Any], values: Sequence[float], times: Sequence[float], totals: Totals
+    ) -> list[float]:
+        counters, rates = self._counters[field], list(values)
+        for row, total in enumerate(totals):
+            if total is not None:
+                if (counter := counters.get(keys[row])) is None:
+                    counter = counters[keys[row]] = Counter()
+                if total.origin:
+                    counter = counter.of(total.origin)
+                rates[row] = counter.take(float(times[row]), float(rates[row]), total)
+                if counter.doubt >= DOUBTFUL:
+                    self._falling[keys[row], field] = None
+        return rates
+
 
 class PlainSelection:
     """Applies patterns to plain rows, where they match the key or a field's name.
@@ -152,22 +177,6 @@ class PlainSelection:
 _encode = msgspec.msgpack.Encoder().encode
 _decode_stored = msgspec.msgpack.Decoder(_Stored).decode
 _decode_clock = msgspec.msgpack.Decoder(Clock).decode
-
-
-def _rates(
-    counters: dict[Any, Counter],
-    keys: Sequence[Any],
-    values: Sequence[float],
-    times: Sequence[float],
-    totals: Totals,
-) -> list[float]:
-    rates = list(values)
-    for row, total in enumerate(totals):
-        if total is not None:
-            if (counter := counters.get(keys[row])) is None:
-                counter = counters[keys[row]] = Counter()
-            rates[row] = counter.take(float(times[row]), float(rates[row]), total)
-    return rates
 
 
 def _in_parts(closed: Iterator[Closed]) -> Iterator[Prepared]:
