@@ -73,12 +73,13 @@ class KeySettings(DetectorSettings):
 
 
 def overlay(base: DetectorSettings, changes: DetectorSettings) -> DetectorSettings:
-    """`base` with what `changes` sets. Priors and a period belong to a model, and go when it does."""
+    """`base` with what `changes` sets. Priors, a period and a rhythm belong to a model, and go when it does."""
     merged = base.model_dump(exclude_unset=True)
     given = changes.model_dump(exclude_unset=True, exclude={"pattern"})
     if given.get("model", base.model) != base.model:
         merged.pop("prior", None)
         merged.pop("period", None)
+        merged.pop("rhythm", None)
     prior = merged.get("prior", {}) | changes.prior
     return DetectorSettings(**(merged | given | {"prior": prior}))
 

@@ -13,8 +13,8 @@ from lexo_kafka.state.changelog import VERSION, Rules
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.settings import MODEL_CLASSES, DetectorSettings
+from lexo_stream.detectors.shares import usable_cores
 from lexo_stream.engine.native.memory import Array
-from lexo_stream.engine.native.second_process import usable_cores
 from lexo_stream.readings.histograms import quantile_field
 from lexo_stream.readings.series import Patterns, Selection, pattern_names, split_series
 from lexo_stream.readings.stages.chain import Stages
