@@ -73,7 +73,7 @@ class KeySettings(DetectorSettings):
 
 
 def overlay(base: DetectorSettings, changes: DetectorSettings) -> DetectorSettings:
-    """`base` with what `changes` sets. Priors, a period and a rhythm belong to a model, and go when it does."""
+    """`base` with what `changes` sets. Priors, period and rhythm belong to a model, and go with it."""
     merged = base.model_dump(exclude_unset=True)
     given = changes.model_dump(exclude_unset=True, exclude={"pattern"})
     if given.get("model", base.model) != base.model:
