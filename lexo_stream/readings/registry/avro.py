@@ -8,6 +8,7 @@ from typing import Any
 import fastavro
 
 from lexo_stream.readings.payloads import MAX_VALUE_BYTES, BadRecord, check_size
+from lexo_stream.readings.registry.avro_logical_types import tolerant_type
 from lexo_stream.readings.registry.client import Schema
 
 # fastavro recurses in C without a limit, and each level of nesting takes at least a byte.
@@ -19,9 +20,9 @@ def make_reader(schema: Schema, referred: Mapping[str, Schema]) -> Callable[[byt
     named: dict[str, Any] = {}
     try:
         for child in referred.values():
-            fastavro.parse_schema(json.loads(child.text), named)
+            fastavro.parse_schema(_plain(json.loads(child.text)), named)
         # With its references written out, the schema stands alone.
-        whole = _inlined(fastavro.parse_schema(json.loads(schema.text), named), named, set())
+        whole = _inlined(fastavro.parse_schema(_plain(json.loads(schema.text)), named), named, set())
         parsed = fastavro.parse_schema(whole)
         shape = _Shape(named)
         shape.takes_bytes(whole)
@@ -41,6 +42,20 @@ def make_reader(schema: Schema, referred: Mapping[str, Schema]) -> Callable[[byt
         return document
 
     return read
+
+
+def _plain(node: Any) -> Any:
+    """Without what fastavro checks and reading does not need: the registry takes schemas that it refuses."""
+    if isinstance(node, list):
+        return list(map(_plain, node))
+    if not isinstance(node, dict):
+        return node
+    copy = {name: part for name, part in node.items() if name not in ("default", "aliases", "logicalType")}
+    if logical_type := tolerant_type(node):
+        copy["logicalType"] = logical_type
+    if node["type"] == "record":
+        copy["fields"] = [{"name": field["name"], "type": _plain(field["type"])} for field in node["fields"]]
+    return copy | {name: _plain(node[name]) for name in ("items", "values") if name in node}
 
 
 def _inlined(node: Any, named: Mapping[str, Any], defined: set[str]) -> Any:

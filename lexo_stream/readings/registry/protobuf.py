@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from datetime import UTC
-from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
 from google.protobuf import message_factory
 from google.protobuf.message import DecodeError
 
+from lexo_stream.readings.connect import scaled
 from lexo_stream.readings.payloads import BadRecord
 from lexo_stream.readings.registry import protobuf_schemas
 from lexo_stream.readings.registry.client import Schema
@@ -21,9 +21,7 @@ Convert = Callable[[Any], Any]
 _WELL_KNOWN: dict[str, Convert] = {
     "google.protobuf.Timestamp": lambda message: message.ToDatetime(UTC),
     "google.protobuf.Duration": lambda message: message.seconds + message.nanos / 1e9,
-    "confluent.type.Decimal": lambda message: Decimal(
-        f"{int.from_bytes(message.value, signed=True)}e{-message.scale}"
-    ),
+    "confluent.type.Decimal": lambda message: scaled(message.value, message.scale),
 } | {
     f"google.protobuf.{kind}Value": lambda message: message.value
     for kind in ("Double", "Float", "Int64", "UInt64", "Int32", "UInt32", "Bool", "String", "Bytes")
@@ -95,16 +93,27 @@ def _message_converter(descriptor: Any, known: dict[str, Convert]) -> Convert:
 
 
 def _field_converter(field: Any, known: dict[str, Convert]) -> Convert | None:
-    if field.message_type and field.message_type.GetOptions().map_entry:
-        of_value = _field_converter(field.message_type.fields_by_name["value"], known) or (lambda item: item)
-        return lambda entries: {str(name): of_value(entries[name]) for name in sorted(entries)}
+    # Protobuf 7 dropped `label`, and 5 has no `is_repeated`.
+    repeated = field.is_repeated if hasattr(field, "is_repeated") else field.label == field.LABEL_REPEATED
+    if repeated and field.message_type and protobuf_schemas.is_map_entry(field.message_type):
+        return _map_converter(field.message_type, known)
     one: Convert | None = None
     if field.message_type:
         one = _message_converter(field.message_type, known)
     elif field.enum_type:
         names = {value.number: value.name for value in field.enum_type.values}
         one = lambda number: names.get(number, number)  # noqa: E731
-    # Protobuf 7 dropped `label`, and 5 has no `is_repeated`.
-    if field.is_repeated if hasattr(field, "is_repeated") else field.label == field.LABEL_REPEATED:
+    if repeated:
         return (lambda items: list(map(one, items))) if one else list
     return one
+
+
+def _map_converter(entry: Any, known: dict[str, Convert]) -> Convert:
+    of_value = _field_converter(entry.fields_by_name["value"], known) or (lambda item: item)
+
+    def convert(entries: Any) -> dict[str, Any]:
+        return {str(name): of_value(entries[name]) for name in sorted(entries)}
+
+    if entry.GetOptions().map_entry:
+        return convert
+    return lambda entries: convert({each.key: each.value for each in entries})

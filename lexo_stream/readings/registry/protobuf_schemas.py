@@ -10,10 +10,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from google.protobuf import descriptor_pool
-from google.protobuf.descriptor import FileDescriptor
+from google.protobuf.descriptor import Descriptor, FileDescriptor
 from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
 from google.protobuf.message import DecodeError
 
+from lexo_stream.readings.extras import require
 from lexo_stream.readings.registry.client import RegistryUnavailable, Schema
 
 _MAIN = "lexo-record.proto"
@@ -22,6 +23,10 @@ _SAFE_NAME = re.compile(r"(\w[\w.-]*/)*\w[\w.-]*")
 _GOOGLE_FILE = re.compile(r"google/(protobuf|type)/\w+\.proto")
 _ERROR = re.compile(r"\S+:\d+:\d+: ")
 _IMPORT = re.compile(r'\bimport\s+(?:public\s+|weak\s+)?"([^"]+)"')
+# The registry prints a map's entry as a message with this option, which the compiler forbids. So it is
+# swapped for one that means nothing here.
+_MAP_ENTRY = re.compile(r"(?<![\w.(])map_entry(?=\s*=\s*true\s*;)")
+_SPELLED_OUT = "no_standard_descriptor_accessor"
 
 # Confluent's registry knows these by itself, so a schema imports them without a reference.
 _BUILT_IN = {
@@ -57,8 +62,10 @@ def load(schema: Schema, referred: Mapping[str, Schema]) -> tuple[FileDescriptor
             files[name] = file
             wanted += file.dependency
         elif name in given:
-            texts[name] = given[name]
+            texts[name] = _MAP_ENTRY.sub(_SPELLED_OUT, given[name])
             wanted += _IMPORT.findall(given[name])
+        elif name.startswith("google/type/"):
+            require("protobuf", "google.type")
     if texts:
         files |= _compile(texts, files)
 
@@ -78,6 +85,12 @@ def load(schema: Schema, referred: Mapping[str, Schema]) -> tuple[FileDescriptor
         return pool.FindFileByName(_MAIN), files[_MAIN], _MAIN in texts
     except (TypeError, KeyError) as error:
         raise ValueError(str(error)) from None
+
+
+def is_map_entry(message: Descriptor) -> bool:
+    options = message.GetOptions()
+    spelled_out = getattr(options, _SPELLED_OUT) and set(message.fields_by_name) == {"key", "value"}
+    return bool(options.map_entry or spelled_out)
 
 
 def _google_file(name: str) -> FileDescriptorProto | None:

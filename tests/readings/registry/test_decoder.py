@@ -1,18 +1,23 @@
+import io
 import json
 import math
 import sys
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from uuid import UUID
 
+import fastavro
 import pytest
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
+from google.type import money_pb2
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from opentelemetry.proto.metrics.v1 import metrics_pb2
 
+from lexo_stream.readings.connect import DECIMAL
 from lexo_stream.readings.documents import DocumentReader
 from lexo_stream.readings.extras import MissingExtra
 from lexo_stream.readings.formats.catalog import guess_format
@@ -220,3 +225,133 @@ def test_a_missing_library_names_its_extra(server, monkeypatch, format, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(MissingExtra, match=rf"lexo-stream\[{format}\]"):
         RegistryDecoder(Registry(server.url), format)
+
+
+def written(server, schema, plain_schema, document):
+    """Bytes by a schema without the oddity, registered under the one with it."""
+    body = io.BytesIO()
+    fastavro.schemaless_writer(body, plain_schema, document)
+    return framed(server.register("r", json.dumps(schema)), body.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("kind", "described", "odd"),
+    [
+        ("long", {"logicalType": "timestamp-millis"}, 253_402_300_800_000),
+        ("long", {"logicalType": "timestamp-micros"}, 2**63 - 1),
+        ("long", {"logicalType": "local-timestamp-millis"}, -(2**63)),
+        ("int", {"logicalType": "date"}, 2**31 - 1),
+        ("int", {"logicalType": "time-millis"}, 86_400_000),
+        ("long", {"logicalType": "time-micros"}, -1),
+        ("string", {"logicalType": "uuid"}, ""),
+        ("bytes", {"logicalType": "decimal", "precision": 2, "scale": "many"}, b"\1"),
+        ("bytes", {"connect.name": DECIMAL}, b"\1"),
+    ],
+)
+def test_an_odd_avro_value_matters_only_in_a_field_that_is_used(server, decoder, kind, described, odd):
+    def schema(inner):
+        return record("R", odd=["null", inner], all={"type": "array", "items": inner}, value="int")
+
+    data = written(
+        server, schema({"type": kind} | described), schema(kind), {"odd": odd, "all": [odd], "value": 3}
+    )
+    document = decoder.decode(data)
+    assert DocumentReader().row(document)[2] == [3]
+    assert DocumentReader(time_field="odd").read(document).summary().cause == "time"
+    assert DocumentReader(["odd"]).read(document).summary().cause == "not-a-number"
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        {"type": "int", "default": "0"},
+        {"type": "int", "default": None},
+        {"type": ["int", "null"], "default": "null"},
+        {"type": "int", "aliases": "old"},
+        {"type": {"type": "enum", "name": "E", "symbols": ["a", "b"], "default": "c"}},
+    ],
+)
+def test_an_avro_default_is_not_looked_at(server, decoder, field):
+    inner = record("Inner") | {"fields": [{"name": "odd"} | field]}
+    schema_id = server.register("r", json.dumps(record("R", inner=inner, value="int")))
+    body = b"\0" * (1 + isinstance(field["type"], list)) + b"\6"
+    assert decoder.decode(framed(schema_id, body))["value"] == 3
+
+
+def test_an_avro_uuid_is_still_a_key_in_one_spelling(server, decoder):
+    schema, text = record("R", id={"type": "string", "logicalType": "uuid"}), "ABCDEF01" * 4
+    document = decoder.decode(written(server, schema, record("R", id="string"), {"id": text}))
+    assert DocumentReader([], ["id"]).row(document)[0] == str(UUID(text)).encode()
+
+
+def test_connects_decimals_in_avro(server, decoder):
+    by_connect = {"type": "bytes", "connect.name": DECIMAL, "connect.parameters": {"scale": "2"}}
+    variable = record("io.debezium.data.VariableScaleDecimal", scale="int", value="bytes")
+    schema = record(
+        "R",
+        both=by_connect | {"logicalType": "decimal", "precision": 64, "scale": 2},
+        old=["null", by_connect],
+        variable=["null", variable],
+        bare="bytes",
+    )
+    plain = record("R", both="bytes", old=["null", "bytes"], variable=["null", variable], bare="bytes")
+    unscaled = (-1980).to_bytes(2, signed=True)
+    fields = dict.fromkeys(["both", "old", "bare"], unscaled) | {"variable": {"scale": 3, "value": unscaled}}
+    document = decoder.decode(written(server, schema, plain, fields))
+    key, _, values = DocumentReader(["both", "old", "variable"], ["old"]).row(document)
+    assert (type(key), key, values) == (bytes, unscaled, [-19.8, -19.8, -1.98])
+    assert "decimal.handling.mode=double" in str(DocumentReader(["bare"]).read(document).summary())
+
+
+GOOGLE_TYPES = [
+    "calendar_period",
+    "color",
+    "date",
+    "datetime",
+    "dayofweek",
+    "decimal",
+    "expr",
+    "fraction",
+    "interval",
+    "latlng",
+    "money",
+    "month",
+    "phone_number",
+    "postal_address",
+    "quaternion",
+    "timeofday",
+]
+PRICED = f"""syntax = "proto3"; {" ".join(f'import "google/type/{name}.proto";' for name in GOOGLE_TYPES)}
+message M {{ google.type.Money price = 1; }}"""
+
+
+def test_googles_types_need_no_reference(server, decoder):
+    price = money_pb2.Money(currency_code="EUR", units=7).SerializeToString()
+    data = framed(server.register("r", PRICED, "PROTOBUF"), b"\0\x0a%c%b" % (len(price), price))
+    assert decoder.decode(data) == {"price": {"currency_code": "EUR", "units": 7, "nanos": 0}}
+
+
+def test_without_googles_types_the_record_is_not_blamed(server, decoder, monkeypatch):
+    for name in ["google.type", *(f"google.type.{name}_pb2" for name in GOOGLE_TYPES)]:
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(MissingExtra, match=r"lexo-stream\[protobuf\]"):
+        decoder.decode(framed(server.register("r", PRICED, "PROTOBUF"), b"\0"))
+
+
+@pytest.mark.parametrize("optional", ["", "optional"])
+def test_a_map_whose_entry_is_spelled_out(server, decoder, optional):
+    text = f"""syntax = "proto3";
+    message M {{
+      repeated TagsEntry tags = 3;
+      message TagsEntry {{
+        option map_entry = true;
+
+        {optional} string key = 1;
+        {optional} string value = 2;
+      }}
+      message After {{ int32 map_entry = 1; }}
+    }}"""
+    schema_id = server.register("r", text, "PROTOBUF")
+    assert decoder.decode(framed(schema_id, bytes.fromhex("00 1a060a016b120176"))) == {"tags": {"k": "v"}}
+    # An entry that is written out counts in a message's indexes.
+    assert decoder.decode(framed(schema_id, bytes.fromhex("040002 0807"))) == {"map_entry": 7}
