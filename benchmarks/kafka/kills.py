@@ -1,12 +1,14 @@
 """Faults under load, and then the output against the library's events for the same values.
 
     python -m benchmarks.kafka.kills workers [--count 50]
+    python -m benchmarks.kafka.kills compacted [--count 50]
     python -m benchmarks.kafka.kills brokers [--count 20]
     python -m benchmarks.kafka.kills mixed [--count 200] [--kafka 3.6.1]
 
 Two workers run at a time.
 
 workers   On one broker, each dies in some phase of a commit, in a restore, or after a random time.
+compacted The same, while the log cleaner works on the changelog all the time. It must empty some markers.
 brokers   kill -9 of one of three brokers. Commits must resume within 20 s, and with no restore.
 mixed     On three brokers, workers are killed and frozen while brokers are killed and rolled.
 """
@@ -27,13 +29,20 @@ from pathlib import Path
 from lexo_kafka.local_broker.broker import LocalBroker
 from lexo_kafka.local_broker.jars import KAFKA_VERSION
 from tests.kafka.cluster import LocalCluster
-from tests.kafka.harness import Stream, library_events, lost_and_doubled, terminate, wait_until
+from tests.kafka.harness import (
+    EAGER_CLEANING,
+    Stream,
+    library_events,
+    lost_and_doubled,
+    terminate,
+    wait_until,
+)
 
 # How many times a worker may pass each moment before the fault comes there.
 MOMENTS = {"commit-begins": 15, "sending": 150, "records-sent": 15, "offsets-sent": 15, "restoring": 8}
 LONGEST_LIFE = 40
 RESUME_WITHIN = 20
-COUNTS = {"workers": 50, "brokers": 20, "mixed": 200}
+COUNTS = {"workers": 50, "compacted": 50, "brokers": 20, "mixed": 200}
 AS_SHIPPED = {
     "commit_interval": 1,
     "client_options": {"session_timeout_ms": 10_000, "heartbeat_interval_ms": 1000},
@@ -156,6 +165,13 @@ def is_exactly_once(stream):
     return bool(expected) and events == expected
 
 
+def was_cleaned(stream):
+    written, batches = sum(stream.ends(stream.changelog).values()), stream.batches(stream.changelog)
+    left, emptied = sum(count for *_, count in batches), stream.emptied_markers(stream.changelog)
+    print(f"The cleaner left {left:,} of the changelog's {written:,} records, and emptied {emptied} markers")
+    return emptied > 0
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("faults", choices=COUNTS, nargs="?", default="workers")
@@ -163,11 +179,13 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rate", type=int, default=400, help="records a second")
     parser.add_argument("--kafka", default=KAFKA_VERSION, help="the version of the local brokers")
-    parser.add_argument("--bootstrap-servers", help="for `workers`; by default, a local broker is started")
+    parser.add_argument(
+        "--bootstrap-servers", help="for `workers` and `compacted`; by default, a local broker is started"
+    )
     options = parser.parse_args()
     count, bootstrap, cluster = options.count or COUNTS[options.faults], options.bootstrap_servers, None
     with ExitStack() as cleanup:
-        if options.faults != "workers":
+        if options.faults in ("brokers", "mixed"):
             cluster = LocalCluster(options.kafka).start()
             cleanup.callback(cluster.stop)
             bootstrap = cluster.bootstrap
@@ -176,10 +194,14 @@ def main():
         log = cleanup.enter_context(tempfile.NamedTemporaryFile("a", suffix=".log", delete=False))
         print(f"The workers log to {log.name}", flush=True)
         stream = cleanup.enter_context(Stream(bootstrap, partitions=6, replicas=3 if cluster else -1))
+        if options.faults == "compacted":
+            stream.create(stream.changelog, 6, **EAGER_CLEANING)
         end_load = stream.load(keys=120, rate=options.rate, seconds=count * 120)
         inflict = time_broker_kills if options.faults == "brokers" else mix_faults
         passed = inflict(stream, cluster, log, count, options.seed)
         end_load()
+        if options.faults == "compacted":
+            passed &= was_cleaned(stream)
         stream.start(exit_at_end=True).outcome.result(600)
         passed &= is_exactly_once(stream)
     sys.exit(0 if passed else 1)
