@@ -16,9 +16,8 @@ class Notes:
 
     def shared(self, series: bytes) -> None:
         self._tell(
-            f"with --drop-label, readings of the same time from several sources share the series "
-            f"{series.decode()!r}, and take turns in it. To combine them, add --every 1m --aggregate mean "
-            "(or sum or max)"
+            f"with --drop-label, several sources report side by side as the series {series.decode()!r}, so "
+            "their readings take turns. To combine them, add --every 1m --aggregate mean (or sum or max)"
         )
 
     def series_falls(self, series: bytes) -> None:

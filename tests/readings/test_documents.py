@@ -7,7 +7,14 @@ from hypothesis import strategies as st
 
 from lexo_stream.readings.documents import DocumentReader, find, unwrap_key
 from lexo_stream.readings.payloads import MAX_DEPTH, BadRecord, check_depth
-from lexo_stream.readings.series import make_key, make_series, split_key, split_series
+from lexo_stream.readings.series import (
+    Patterns,
+    make_key,
+    make_series,
+    pattern_names,
+    split_key,
+    split_series,
+)
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None)
 words = st.text("\\,= \nn.aé", min_size=1, max_size=5)
@@ -103,3 +110,27 @@ def test_depth_is_judged_whatever_strings_hold(depth, texts):
     else:
         with pytest.raises(BadRecord, match="nested more than"):
             check_depth(data)
+
+
+@seeded
+@given(st.lists(st.one_of(st.integers(0, 2), st.sampled_from(["a", "1", "a.0"])), min_size=1, max_size=4))
+def test_a_number_steps_into_an_array(steps):
+    document = 7
+    for step in reversed(steps):
+        document = [None] * step + [document] if isinstance(step, int) else {step: document}
+    path = ".".join(map(str, steps))
+    assert DocumentReader([path]).row(document)[2] == DocumentReader([path]).row(envelope(document))[2] == [7]
+
+
+@pytest.mark.parametrize("path", ["values.2", "values.-1", "values.a", "values.0.0", "values.²"])
+def test_a_step_that_an_array_does_not_have(path):
+    with pytest.raises(BadRecord, match=r"no field .*: found (\[1, 2\]|1)$"):
+        find({"values": [1, 2]}, path)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "matches"),
+    [("net bytes_*", True), ("net,* *sent", True), ("ping bytes_*", False), ("net*sent", False)],
+)
+def test_only_a_pattern_with_a_space_spans_name_and_field(pattern, matches):
+    assert Patterns([pattern]).match(*pattern_names(b"net,host=a bytes_sent")) == matches

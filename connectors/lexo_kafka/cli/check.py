@@ -1,18 +1,21 @@
 """Tells a person what a worker with these settings would find. It writes nothing."""
 
+import glob
 import math
+import shlex
 from collections import Counter, defaultdict
 from contextlib import closing
 from datetime import timedelta
 
 import numpy as np
 
+from lexo_kafka.cli.sample_series import churning_labels, counters_in
 from lexo_kafka.client.cluster import Cluster
 from lexo_kafka.client.topic_reader import read_some
 from lexo_kafka.client.topic_setup import Survey, survey_topics
 from lexo_kafka.errors import Setback, WorkerError
 from lexo_kafka.inputs.decoding import Decoder
-from lexo_kafka.inputs.readings import DeadLetter, Readings
+from lexo_kafka.inputs.readings import Readings
 from lexo_kafka.records import Key, Record
 from lexo_kafka.settings.redaction import safe_to_print
 from lexo_kafka.settings.worker import WorkerSettings
@@ -20,12 +23,15 @@ from lexo_kafka.state.key_rules import KeyRules
 from lexo_kafka.state.outbox import letters_for
 from lexo_kafka.worker.process import build_detectors
 from lexo_stream.readings.payloads import Cause
+from lexo_stream.readings.stages.chain import Stages
 from lexo_stream.readings.timestamps import EPOCH, format_time
 from lexo_stream.reports.text import printable
 
 _MOST_BYTES = 16 << 20
 _SERIES_SHOWN = 20
 _LETTERS_SHOWN = 5
+_COUNTERS_SHOWN = 100
+_LABELS_SHOWN = 5
 
 
 class _Findings:
@@ -41,7 +47,8 @@ def run_check(settings: WorkerSettings, records: int) -> bool:
     """Whether all is in order."""
     build_detectors(settings)
     key_rules, findings = KeyRules.from_settings(settings), _Findings()
-    decoder = Decoder(settings, key_rules.label_test())
+    notes: list[str] = []
+    decoder = Decoder(settings, key_rules.label_test(), notes.append)
     try:
         with closing(Cluster(settings)) as cluster:
             login = " ".join(filter(None, (settings.protocol, settings.mechanism)))
@@ -54,7 +61,12 @@ def run_check(settings: WorkerSettings, records: int) -> bool:
         source = survey.found.get(settings.input_topic)
         if source and "READ" in (source.rights or ["READ"]):
             if sample := _sample(settings, offsets, records):
-                _describe_records(sample, decoder, key_rules, findings)
+                decoded = {number: decoder.decode(sample[number]) for number in sorted(sample)}
+                _describe_records(sample, decoded, settings, key_rules, findings)
+                _describe_letters(sample, decoded, decoder, key_rules, findings)
+                _describe_series(list(decoded.values()), decoder, key_rules, findings)
+                for note in notes:
+                    findings.say("warning", note)
             else:
                 findings.say("warning", f"{settings.input_topic} has no records to try the format on.")
     except (WorkerError, Setback) as error:
@@ -87,17 +99,16 @@ def _sample(settings: WorkerSettings, offsets: dict[int, int], most: int) -> dic
 
 
 def _describe_records(
-    sample: dict[int, list[Record]], decoder: Decoder, key_rules: KeyRules, findings: _Findings
+    sample: dict[int, list[Record]],
+    decoded: dict[int, Readings],
+    settings: WorkerSettings,
+    key_rules: KeyRules,
+    findings: _Findings,
 ) -> None:
-    letters: list[tuple[int, DeadLetter]] = []
     counts: Counter[Key] = Counter()
-    homes, firsts, texts = defaultdict(set), {}, 0
-    records = [record for each in sample.values() for record in each]
-    for partition, its_records in sorted(sample.items()):
-        readings = decoder.decode(its_records)
+    homes, firsts = defaultdict(set), {}
+    for partition, readings in decoded.items():
         refused = _ruled_out(readings, key_rules)
-        letters += [(partition, letter) for letter in letters_for(readings, refused)]
-        texts += readings.texts
         for row, key in enumerate(readings.keys):
             if row not in refused and row not in readings.tombstones:
                 counts[key] += 1
@@ -105,9 +116,10 @@ def _describe_records(
                 if key not in firsts:
                     firsts[key] = _describe_row(readings, row)
 
+    records, texts = sum(map(len, sample.values())), sum(readings.texts for readings in decoded.values())
     findings.say(
         "ok" if counts else "PROBLEM",
-        f"The first {len(records):,} records give {counts.total():,} readings in {len(counts):,} series"
+        f"The first {records:,} records give {counts.total():,} readings in {len(counts):,} series"
         + (f". Text fields passed over: {texts:,}." if texts else "."),
     )
     for key in sorted(counts, key=lambda key: key or b"")[:_SERIES_SHOWN]:
@@ -118,16 +130,63 @@ def _describe_records(
         findings.say(
             "PROBLEM",
             f"{len(split):,} series are in several partitions, such as {_name(split[0])}. "
-            "Produce every series under one message key.",
+            + settings.split_remedy,
         )
+    for key in counts:
+        key_rules.template_for(key)
+    for pattern in key_rules.unused_patterns() if counts else ():
+        findings.say("warning", f"The [[keys]] table {pattern!r} applies to none of these series.")
+
+
+def _describe_letters(
+    sample: dict[int, list[Record]],
+    decoded: dict[int, Readings],
+    decoder: Decoder,
+    key_rules: KeyRules,
+    findings: _Findings,
+) -> None:
+    letters = [
+        (partition, letter)
+        for partition, readings in decoded.items()
+        for letter in letters_for(readings, _ruled_out(readings, key_rules))
+    ]
     if letters:
         causes = Counter(letter.cause for _, letter in letters).most_common()
         listed = ", ".join(f"{cause}: {count}" for cause, count in causes)
         findings.say("warning", f"Records that would be dead letters: {len(letters):,} ({listed}).")
     for partition, letter in letters[:_LETTERS_SHOWN]:
         findings.say("", f"partition {partition}, offset {letter.record.offset}: {letter.detail:.300}")
-    if advice := decoder.advice(letters[0][1].record if letters else records[0], unreadable=bool(letters)):
+    record = letters[0][1].record if letters else next(iter(sample.values()))[0]
+    if advice := decoder.advice(record, unreadable=bool(letters)):
         findings.say("warning", advice)
+
+
+def _describe_series(
+    partitions: list[Readings], decoder: Decoder, key_rules: KeyRules, findings: _Findings
+) -> None:
+    fields = None if key_rules.rules.metric_format else key_rules.rules.fields
+    found = set().union(*(counters_in(readings, fields) for readings in partitions))
+    counters = sorted(Counter(name for name, _ in found).items())
+    if counters:
+        findings.say("ok", "These are taken as counters, so their rates a second are watched:")
+    else:
+        findings.say("ok", "No series is taken as a counter.")
+    for name, count in counters[:_COUNTERS_SHOWN]:
+        findings.say("", f"{name} ({count:,} series)")
+    if len(counters) > _COUNTERS_SHOWN:
+        findings.say("", f"and {len(counters) - _COUNTERS_SHOWN:,} more")
+    for readings in partitions:
+        if readings.totals:
+            stages = Stages(len(readings.columns))
+            list(stages.process(readings.keys, readings.columns, readings.times, readings.totals))  # type: ignore[arg-type]
+            decoder.note_falling(stages.pop_falling())
+    for churn in churning_labels(partitions)[:_LABELS_SHOWN] if fields is None else ():
+        findings.say(
+            "warning",
+            f"The label {churn.label} keeps making new series ({churn.new_series:,} in this sample): "
+            f"{churn.old_value!r} stops, and {churn.new_value!r} starts afresh. "
+            f"If they are the same thing: --drop-label {shlex.quote(glob.escape(churn.label))}",
+        )
 
 
 def _ruled_out(readings: Readings, key_rules: KeyRules) -> dict[int, tuple[Cause, str]]:
@@ -144,5 +203,9 @@ def _name(key: Key) -> str:
 def _describe_row(readings: Readings, row: int) -> str:
     values, time = ", ".join(str(column[row]) for column in readings.columns), readings.times[row]
     when = "with no time" if math.isnan(time) else f"at {format_time(EPOCH + timedelta(microseconds=time))}"
-    counter = any(column[row] for column in readings.totals or ())
-    return f"{values} {when}" + (" (a counter)" if counter else "")
+    total = next((column[row] for column in readings.totals or () if column[row]), None)
+    if total is None:
+        return f"{values} {when}"
+    if total.quantile:
+        return f"a histogram of {values} observations {when}"
+    return f"{values} {when} ({'a counter' if total.count is None else 'the sum behind a mean'})"

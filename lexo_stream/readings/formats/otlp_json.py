@@ -147,9 +147,7 @@ def metrics(data: bytes) -> Iterator[Metric | BadRecord]:
                 if body := number or metric.histogram or metric.exponential_histogram or metric.summary:
                     delta = body.aggregation_temporality in (DELTA, "AGGREGATION_TEMPORALITY_DELTA")
                     adds_up = not number or delta or body.is_monotonic
-                    # Only a summary's sum cannot be absent, so there a zero is left out.
-                    points = _points(body, bool(number), 0.0 if metric.summary else None)
-                    yield source, metric.name, adds_up, delta, points
+                    yield source, metric.name, adds_up, delta, _points(metric, body, bool(number))
                 elif b'"dataPoints"' in bytes(raw):  # As an SDK's console exporter prints them.
                     yield BadRecord("unparsable", "its points are not under gauge, sum, histogram or summary")
 
@@ -159,11 +157,12 @@ def attributes(undecoded: bytes) -> dict[str, Any]:
     return {pair.key: _plain(pair.value) for pair in pairs or ()}
 
 
-def distribution(undecoded: Raw) -> Histogram | dict[float, float]:
-    point = decoded(_decode_distribution, undecoded, "an OTLP point")
-    if point.explicit_bounds:
-        return Explicit(point.explicit_bounds, point.bucket_counts)
-    if not (point.positive or point.negative or point.zero_count):
+def distribution(undecoded: tuple[_Metric, Raw]) -> Histogram | dict[float, float]:
+    metric, raw = undecoded
+    point = decoded(_decode_distribution, raw, "an OTLP point")
+    if metric.histogram:
+        return Explicit(point.explicit_bounds, point.bucket_counts) if point.explicit_bounds else {}
+    if metric.summary:
         return {each.quantile: each.value for each in point.quantile_values}
     above, below = point.positive or _Side(), point.negative or _Side()
     zero = point.zero_threshold, point.zero_count
@@ -172,7 +171,8 @@ def distribution(undecoded: Raw) -> Histogram | dict[float, float]:
     )
 
 
-def _points(body: _Body, numbers: bool, absent_sum: float | None) -> list[Point | BadRecord]:
+def _points(metric: _Metric, body: _Body, numbers: bool) -> list[Point | BadRecord]:
+    absent_sum = 0.0 if metric.summary else None  # Only a summary's cannot be absent, so a zero is left out.
     points: list[Point | BadRecord] = []
     for raw in body.data_points:
         try:
@@ -181,11 +181,11 @@ def _points(body: _Body, numbers: bool, absent_sum: float | None) -> list[Point 
             points.append(BadRecord("unparsable", f"not an OTLP point: {error}"))
             continue
         if numbers:
-            value, count = point.as_int if point.as_double is None else point.as_double, None
+            value, count, rest = point.as_int if point.as_double is None else point.as_double, None, None
         else:
-            value, count = absent_sum if point.sum is None else point.sum, point.count
+            value, count, rest = absent_sum if point.sum is None else point.sum, point.count, (metric, raw)
         start, time = point.start_time_unix_nano, point.time_unix_nano
-        points.append((bytes(point.attributes), start, time, point.flags, value, count, raw))
+        points.append((bytes(point.attributes), start, time, point.flags, value, count, rest))
     return points
 
 

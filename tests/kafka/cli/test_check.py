@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.kafka.command import lexo_kafka
@@ -50,3 +52,34 @@ def test_it_finds_a_series_in_two_partitions(stream):
 def test_a_second_input_topic_is_refused_by_name(stream):
     status, said = check(stream, "--input-topic", "other")
     assert status == 2 and f"one topic, not {stream.input} and other" in said
+
+
+def test_it_shows_counters_changing_labels_and_unused_tables(bootstrap, tmp_path):
+    (config := tmp_path / "lexo.toml").write_text(
+        "".join(f'[[keys]]\npattern = "{pattern}"\nlag = 9\n' for pattern in ("app calls", "ap calls"))
+    )
+    lines = [
+        f"app,host={host},pod={host}-{n // 20} calls={n},queue={n % 3},heat=1 {1_700_000_000 + 15 * n + host}"
+        for n in range(60)
+        for host in range(3 if n > 30 else 2)
+    ]
+    with Stream(bootstrap, partitions=1) as stream:
+        stream.send((b"k", line.encode()) for line in lines)
+        flags = ["--format", "influx", "--counter", "calls", "--counter", "queue", "--config", config]
+        status, said = check(stream, *flags)
+        _, after = check(stream, *flags, "--drop-label", "pod", "--gauge", "queue")
+    assert status == 0, said
+    assert re.search(r"taken as counters.*\n +app calls \(8 series\)\n +app queue \(8 series\)\n\w", said)
+    assert re.findall(r"label (\w+) keeps making new series \((\d+)", said) == [("pod", "18")]
+    assert "--drop-label pod" in said and "--gauge 'app queue'" in said
+    assert re.findall(r"table (.*) applies to none", said) == ["'ap calls'"]
+    assert "app calls (3 series)\n" in after and "app queue (" not in after
+    assert "keeps making" not in after and "--gauge" not in after
+
+
+def test_dropping_a_label_that_picks_the_partition_is_a_problem(stream):
+    with stream.producer() as producer:
+        for partition in (0, 1):
+            producer.send(stream.input, b"mem,pod=%d free=1" % partition, partition=partition).get(10)
+    status, said = check(stream, "--format", "influx", "--drop-label", "pod")
+    assert status == 1 and "such as mem free. Make the message key of labels that --drop-label keeps" in said

@@ -137,7 +137,12 @@ def test_several_key_fields_keep_series_apart_and_connects_envelope_comes_off_a_
 
 @pytest.mark.parametrize(
     ("change", "named"),
-    [({"format": "json"}, "--format"), ({"every": "1m"}, "--every"), ({"counter": ["v"]}, "--counter")],
+    [
+        ({"format": "json"}, "--format"),
+        ({"every": "1m"}, "--every"),
+        ({"counter": ["v"]}, "--counter"),
+        ({"drop_label": ["pod"]}, "--drop-label"),
+    ],
 )
 def test_a_setting_that_changes_what_a_point_is_is_refused(change, named):
     run = uninterrupted(lines("a v=1,w=2"), format="influx")
@@ -151,3 +156,81 @@ def test_a_series_that_is_no_longer_watched_is_forgotten():
         run.restart(format="influx", exclude=["w"], counter=["other"])
         assert list(run.partition.keys) == [b"a v"]
         run.commit()
+
+
+def deployed_pods(rng, count):
+    """OTLP: a counter, a gauge and both kinds of histogram, from pods that are replaced one at a time."""
+    pods, level, records = {}, 0, []
+    for n in range(count):
+        if len(pods) < 2 or rng.random() < 0.05:
+            pods = dict(list(pods.items())[-2:]) | {n: [0] * 4}
+        level = (level + (n % 90 == 0)) % 2
+        pod, counts = rng.choice(list(pods.items()))
+        for _ in range(20):
+            counts[2 * level + rng.randrange(2)] += 1
+        point = {"timeUnixNano": (START + n) * 10**9, "count": sum(counts)}
+        point["attributes"] = [{"key": "pod", "value": {"intValue": pod}}]
+        bodies = {
+            "sum": {"asInt": sum(counts[2:])},
+            "gauge": {"asDouble": rng.gauss(20 * level, 1)},
+            "histogram": {"explicitBounds": [1, 2, 4], "bucketCounts": counts},
+            "exponentialHistogram": {"positive": {"bucketCounts": counts}},
+        }
+        metrics = [
+            {"name": kind, kind: {"dataPoints": [point | body], "isMonotonic": kind == "sum"}}
+            for kind, body in bodies.items()
+        ]
+        records.append(json.dumps({"resourceMetrics": [{"scopeMetrics": [{"metrics": metrics}]}]}))
+    return lines(*records)
+
+
+@pytest.mark.parametrize("buckets", [{}, {"every": "3s", "aggregate": "max"}])
+def test_restarts_change_no_quantile_and_no_series_without_its_labels(buckets, brisk_sweeps):
+    rng = random.Random(str(buckets))
+    settings = {"format": "otlp", "drop_label": ["pod"], "quantile": [0.3], "detector": NORMAL} | buckets
+    records = deployed_pods(rng, 900)
+    calm, restarted = uninterrupted(records, **settings), harassed(records, rng, **settings)
+    found = {(event["key"], event["field"]) for event in calm.events}
+    assert found >= {
+        ("sum", "value"),
+        ("gauge", "value"),
+        ("histogram", "p30"),
+        ("exponentialHistogram", "p30"),
+    }
+    assert restarted.events == calm.events and not calm.dead_letters
+    assert restarted.partition.journal.head.first.piece > 0, "no sweep was completed"
+
+
+def test_a_quantile_comes_and_goes_without_a_reset():
+    records = deployed_pods(random.Random(0), 2)
+    settings = {"format": "otlp", "include": ["histogram"], "drop_label": ["pod"]}
+    run = uninterrupted(records[:1], **settings, quantile=[0.5])
+    run.restart(**settings, quantile=[0.9])
+    run.commit(records[1:])
+    assert set(run.partition.keys) == {b"histogram rate", b"histogram p90"}
+
+
+def test_gauge_resets_only_what_was_a_counter():
+    run = uninterrupted(lines("a v=1,w=2"), format="influx", counter=["v"])
+    run.restart(format="influx", counter=["v"], gauge=["w"])
+    assert set(run.partition.keys) == {b"a v", b"a w"}
+    with pytest.raises(WorkerError, match=r"'a v', --counter or --gauge has changed.*--reset-state"):
+        run.restart(format="influx", counter=["v"], gauge=["a"])
+    run.restart(format="influx", counter=["v"], gauge=["a"], reset_state=True)
+    assert set(run.partition.keys) == {b"a w"}
+
+
+def test_a_series_chosen_by_a_dropped_label_outlives_other_changes():
+    settings = {"format": "influx", "include": ["*,pod=web*"], "drop_label": ["pod", "ip"]}
+    run = uninterrupted(lines("a,pod=web-1 v=1\nb,pod=db-1 v=1"), **settings)
+    run.restart(**settings | {"drop_label": ["ip", "pod"], "detector": {"hazard": 0.01}})
+    assert list(run.partition.keys) == [b"a v"]
+
+
+def test_a_table_chooses_one_field_of_one_name():
+    rng = random.Random(0)
+    records = lines(
+        *(f"{name},host=a x={step(rng, n)},y={step(rng, n)} {START + n}" for n in range(80) for name in "ab")
+    )
+    events = uninterrupted(records, format="influx", keys=[{"pattern": "a y", "direction": "down"}]).events
+    assert sorted(event["key"][0] + event["field"] for event in events) == ["ax", "bx", "by"]

@@ -1,6 +1,7 @@
 """Metrics topics on a real broker, written by the ecosystems' own encoders."""
 
 import json
+import re
 import signal
 
 import pytest
@@ -131,3 +132,20 @@ def test_series_in_several_partitions_show_in_the_metrics(stream, split):
     wait_until(lambda: len(fingerprints()) == 2 and worker.metric("split_keys") == 20 * split)
     assert len(set(fingerprints())) == 2 - split
     assert worker.metric("text_fields_total") == 20 + 20 * split
+
+
+def test_the_log_tells_once_of_an_unused_table_also_after_a_restore(stream, caplog):
+    keys = [{"pattern": pattern, "lag": 9} for pattern in ("cpu user", "cpu usr", "mem")]
+    stream.send([(b"a", b"cpu user=1,idle=2\nmem free=3")])
+    for _ in range(2):
+        caplog.clear()
+        stream.run(format="influx", keys=keys)
+        assert re.findall(r"table (.*) applies to no series", caplog.text) == ["'cpu usr'"]
+
+
+def test_dropping_labels_splits_no_series_in_silence(stream, caplog):
+    with stream.producer() as producer:
+        for partition in (0, 1):
+            producer.send(stream.input, b"mem,pod=%d free=1" % partition, partition=partition).get(10)
+    stream.run(format="influx", drop_label=["pod"])
+    assert "labels that --drop-label keeps" in caplog.text

@@ -1,7 +1,9 @@
 import json
 import math
+import re
 
 import pytest
+from google.protobuf import json_format
 from opentelemetry.exporter.otlp.proto.common.metrics_encoder import encode_metrics
 from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import ExportMetricsServiceRequest
 from opentelemetry.sdk.metrics import Counter, Histogram, MeterProvider
@@ -9,7 +11,7 @@ from opentelemetry.sdk.metrics.export import AggregationTemporality, InMemoryMet
 from opentelemetry.sdk.metrics.view import ExponentialBucketHistogramAggregation, View
 from opentelemetry.sdk.resources import Resource
 
-from lexo_stream.readings.formats.catalog import make_parser
+from lexo_stream.readings.formats.catalog import guess_format, make_parser
 from lexo_stream.readings.series import split_key, split_series
 from lexo_stream.readings.stages.chain import Stages
 from tests.readings.encoders import otlp_json
@@ -142,3 +144,30 @@ def test_json_as_the_specification_lets_it_be_written():
         "metric 1",
         "metric 2 ('m'), point 2",
     ]
+
+
+def sdk_metrics():
+    reader = InMemoryMetricReader()
+    meter = MeterProvider([reader], Resource({"a_b": "c_d"}), shutdown_on_exit=False).get_meter("my_lib")
+    meter.create_counter("all_calls").add(2, {"is_ok": True, "odd": 'x_y":', "codes": [1, 2]})
+    meter.create_histogram("wait").record(0.5)
+    return reader.get_metrics_data()
+
+
+def test_any_name_in_json_may_be_in_snake_case():
+    request, parser = encode_metrics(sdk_metrics()), make_parser("otlp")
+    expected = parser.parse(request.SerializeToString())
+    snake = json_format.MessageToJson(request, preserving_proto_field_name=True).encode()
+    assert len(expected.readings) == 3 and parser.parse(snake) == expected and guess_format(snake) == "otlp"
+    names = set(re.findall(rb'"([a-z]+_[a-z_]+)":', snake))
+    assert {b"scope_metrics", b"is_monotonic", b"time_unix_nano", b"string_value"} < names
+    for name in names:
+        camel = re.sub(rb"_(.)", lambda letter: letter[1].upper(), name)
+        assert parser.parse(otlp_json(request).replace(b'"%b"' % camel, b'"%b"' % name)) == expected
+
+
+def test_points_that_cannot_be_found_are_never_passed_over():
+    printed = sdk_metrics().to_json().encode()
+    assert "not under gauge, sum" in str(make_parser("otlp").parse(printed).summary())
+    old = otlp_json(encode_metrics(sdk_metrics())).replace(b"scopeMetrics", b"instrumentationLibraryMetrics")
+    assert "before OTLP 1.0" in str(make_parser("otlp").parse(old).summary())

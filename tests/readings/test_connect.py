@@ -1,0 +1,73 @@
+import base64
+import math
+import random
+from decimal import Decimal
+
+import pytest
+
+from lexo_stream.readings.connect import DECIMAL, with_decimals
+from lexo_stream.readings.documents import DocumentReader
+
+
+def decimal(scale, **more):
+    return {"type": "bytes", "name": DECIMAL, "parameters": {"scale": str(scale)}, **more}
+
+
+def change(price, schema):
+    after = {"field": "after", "type": "struct", "fields": [{"field": "price"} | schema]}
+    return {"schema": {"type": "struct", "fields": [after]}, "payload": {"after": {"price": price}}}
+
+
+def as_java_writes(unscaled):
+    return base64.b64encode(unscaled.to_bytes(unscaled.bit_length() // 8 + 1, signed=True)).decode()
+
+
+def value_of(document, name="after.price"):
+    return DocumentReader([name]).row(document)[2][0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_decimal_comes_back(seed):
+    rng = random.Random(seed)
+    for _ in range(100):
+        unscaled, scale = rng.choice([-1, 1]) * rng.getrandbits(rng.randrange(90)), rng.randrange(-3, 12)
+        expected, text = float(Decimal(unscaled).scaleb(-scale)), as_java_writes(unscaled)
+        fixed, variable = change(text, decimal(scale)), change({"scale": scale, "value": text}, {})
+        assert value_of(fixed) == value_of(fixed, "payload.after.price") == expected
+        assert value_of(variable) == value_of(variable["payload"]) == expected
+        assert with_decimals(fixed)["payload"] == with_decimals(variable["payload"])
+        assert DocumentReader(["after.price"] * 2).row(fixed)[2] == [expected] * 2
+
+
+def test_the_schema_tells_base64_from_a_number():
+    assert value_of(change("1234", decimal(0))) == int.from_bytes(base64.b64decode("1234"), signed=True)
+    assert value_of(change("1234", {"type": "string"})) == 1234
+    assert value_of(change(19.8, decimal(2))) == 19.8  # decimal.format=NUMERIC
+    assert math.isnan(value_of(change(None, decimal(2))))
+
+
+def test_decimals_alone_and_in_arrays_and_maps():
+    for name in ("value", "payload"):
+        assert value_of({"schema": decimal(2), "payload": "B7w="}, name) == 19.8
+    assert value_of(change(["AA==", "B7w="], {"type": "array", "items": decimal(2)}), "after.price.1") == 19.8
+    assert value_of(change({"eur": "B7w="}, {"type": "map", "values": decimal(1)}), "after.price.eur") == 198
+
+
+def test_a_key_stays_as_it_was_written():
+    reader = DocumentReader(["after.price"], ["after.price"])
+    assert reader.row(change("B7w=", decimal(2)), time=0) == (b"B7w=", 0, [19.8])
+
+
+@pytest.mark.parametrize(
+    "schema", [{}, decimal("two"), decimal(10**30), {"name": DECIMAL}, {"name": DECIMAL, "parameters": 2}]
+)
+def test_without_a_scale_the_connectors_setting_is_named(schema):
+    document = change("B7w=", schema)
+    for form in (document, document["payload"], document | {"schema": {"fields": [7, {"field": []}]}}):
+        problem = DocumentReader(["after.price"]).read(form).summary()
+        assert problem.cause == "not-a-number" and "decimal.handling.mode=double" in str(problem)
+
+
+@pytest.mark.parametrize("text", ["fail", "WARN", "Critical", "12 ms", ""])
+def test_a_word_is_not_taken_for_a_decimal(text):
+    assert "decimal" not in str(DocumentReader().read({"value": text}).summary())
