@@ -31,7 +31,7 @@ def variable_scale(value: Any) -> float | None:
 
 def may_be_decimal(value: Any) -> bool:
     """Also true of text such as 1234, which only a schema can tell from a number."""
-    return type(value) is str and _is_base64(value) is not None
+    return type(value) is str and "." not in value and len(value) % 4 == 0 and _is_base64(value) is not None
 
 
 def with_decimals(document: Any) -> Any:

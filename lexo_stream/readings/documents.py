@@ -186,7 +186,7 @@ def wrong_kind(value: Any, name: str | None, expected: str) -> BadRecord:
 def _value_at(document: Any, name: str) -> Any:
     """Only values are read as decimals, so that a key stays the text that it was written as."""
     value = find(document, name)
-    if type(value) is str and unwrap(document) is not document and may_be_decimal(value):
+    if type(value) is str and may_be_decimal(value) and unwrap(document) is not document:
         with suppress(BadRecord):  # The name may lead into a VariableScaleDecimal, which is now a number.
             return find(with_decimals(document), name)
     return value

@@ -52,7 +52,7 @@ class OtlpParser(Parser):
         add, names = parsed.readings.append, self._names
         for number, point in enumerate(points, 1):
             try:
-                if isinstance(point, BadRecord):
+                if not isinstance(point, tuple):  # Quicker than to ask whether it is a BadRecord.
                     raise point
                 attributes, start, nanoseconds, flags, value, count, rest = point
                 if flags & _NO_RECORDED_VALUE:

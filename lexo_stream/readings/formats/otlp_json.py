@@ -128,7 +128,7 @@ def metrics(data: bytes) -> Iterator[Metric | BadRecord]:
     check_depth(data)
     if data.strip() == b"{}":  # An empty export.
         return
-    if _has_snake_case(data):
+    if b"_" in data and _has_snake_case(data):
         data = _SNAKE_CASE.sub(lambda match: match[1].upper(), data)
     for resource in decoded(_decode_request, data, "OTLP metrics").resource_metrics:
         if resource.instrumentation_library_metrics and not resource.scope_metrics:

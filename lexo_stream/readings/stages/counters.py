@@ -80,12 +80,12 @@ class Counter(msgspec.Struct, array_like=True, gc=False):
             if value < self.value:
                 self.doubt = min(self.doubt + _A_FALL, DOUBTFUL)
         self.time, self.value, self.start, self.count, self.older = time, value, start, count or 0.0, 0
-        if not 0 < over < math.inf:
+        if not 0.0 < over < math.inf:
             return math.nan
 
         result = added / over
         # Rounding grows with the total, and a detector would report that as a change of spread.
-        exact = abs(value) < 2**53 and value.is_integer() and added.is_integer()
+        exact = abs(value) < 2.0**53 and value.is_integer() and added.is_integer()
         if not abs(result - self.result) <= abs(added if exact else value) * _ROUNDING / over:
             self.result = result
         return self.result
