@@ -68,15 +68,16 @@ class DocumentReader:
         if self._time_field is not None:
             time = to_time(find(document, self._time_field), self._time_field)
         convert = self._convert_for(key) if self._convert_for else to_number
+        value_at = _number_at if convert is to_number else find
         if len(names := self._value_fields) != 1:
-            return key, time, [convert(_value_at(document, name), name) for name in names] or [1.0]
+            return key, time, [convert(value_at(document, name), name) for name in names] or [1.0]
         name = names[0]
         if type(document) is dict and name in document and name != "payload":
             return key, time, [convert(document[name], name)]
         bare = document if name.startswith("payload.") else unwrap(document)
         if type(bare) is dict or (type(bare) is list and name[0].isdigit()):
-            return key, time, [convert(_value_at(document, name), name)]
-        return key, time, [convert(bare if bare is document else _value_at(document, "payload"), None)]
+            return key, time, [convert(value_at(document, name), name)]
+        return key, time, [convert(bare if bare is document else value_at(document, "payload"), None)]
 
     def labels_of(self, key: Key) -> dict[str, str]:
         """Each key field's text, from a key that this reader made."""
@@ -183,8 +184,8 @@ def wrong_kind(value: Any, name: str | None, expected: str) -> BadRecord:
     return BadRecord("not-a-number", f"{where} is {shown(value)}, not {expected}")
 
 
-def _value_at(document: Any, name: str) -> Any:
-    """Only values are read as decimals, so that a key stays the text that it was written as."""
+def _number_at(document: Any, name: str) -> Any:
+    """As `find`, but it reads Connect's decimals. A key or a label stays the text that it was written as."""
     value = find(document, name)
     if type(value) is str and may_be_decimal(value) and unwrap(document) is not document:
         with suppress(BadRecord):  # The name may lead into a VariableScaleDecimal, which is now a number.

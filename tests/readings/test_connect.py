@@ -53,9 +53,11 @@ def test_decimals_alone_and_in_arrays_and_maps():
     assert value_of(change({"eur": "B7w="}, {"type": "map", "values": decimal(1)}), "after.price.eur") == 198
 
 
-def test_a_key_stays_as_it_was_written():
+def test_a_key_or_a_label_stays_as_it_was_written():
     reader = DocumentReader(["after.price"], ["after.price"])
     assert reader.row(change("B7w=", decimal(2)), time=0) == (b"B7w=", 0, [19.8])
+    reader = DocumentReader(["after.price"], convert_for=lambda _: lambda label, _: label)
+    assert reader.row(change("B7w=", decimal(2)))[2] == ["B7w="]
 
 
 @pytest.mark.parametrize(

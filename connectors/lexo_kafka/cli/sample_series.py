@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from lexo_kafka.inputs.readings import Readings
-from lexo_stream.readings.series import split_key, split_series
+from lexo_stream.readings.series import pattern_names, split_key, split_series
 
 _INTERVALS_TO_MISS = 2
 _USUAL_INTERVAL = 150e6  # In microseconds, for a sample in which no series comes twice.
@@ -32,8 +32,8 @@ def counters_in(readings: Readings, fields: tuple[str, ...] | None) -> set[tuple
         pairs = zip(readings.keys, totals, strict=True)
         for key in {key for key, total in pairs if total and total.count is None and not total.quantile}:
             if fields is None:
-                text, field = split_series(key or b"")
-                found.add((f"{split_key(text)[0]} {field}", key))
+                field, name, _ = pattern_names(key or b"")
+                found.add((f"{name} {field}", key))
             else:
                 found.add((fields[place], key))
     return found

@@ -50,7 +50,7 @@ class Decoder:
         """Takes what `Stages.pop_falling` gives."""
         for key, field in counters:
             if self._fields is None:
-                self._notes.series_falls(key or b"")
+                self._notes.series_falls(key or b"", self._format)
             else:
                 self._notes.field_falls(key, self._fields[field])
 

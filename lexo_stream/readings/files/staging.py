@@ -84,7 +84,7 @@ def _staged(
             yield _as_batch(part, batch)
         for key, field in stages.pop_falling():
             if shape.metrics:
-                notes.series_falls(key)
+                notes.series_falls(key, options.input_format)
             else:
                 notes.field_falls(key, shape.fields[field])
         if stages.dropped > dropped:
