@@ -1,4 +1,4 @@
-# Build from the root of the checkout: docker build -f deploy/Dockerfile -t lexo-kafka:0.1.0 .
+# Build from the root of the checkout: docker build -f deploy/Dockerfile -t lexo-kafka .
 
 FROM python:3.11-slim-bookworm AS install
 COPY pyproject.toml README.md LICENSE /src/

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from lexo_stream.reports.incidents.finished import Incident
     from lexo_stream.reports.plotting import plot
 
+__version__ = "0.3.0"
+
 __all__ = [
     "EXO",
     "LEXO",
@@ -65,8 +67,6 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name == "models":
             return importlib.import_module(".models", __name__)
-        if name == "__version__":
-            return importlib.import_module("importlib.metadata").version("lexo-stream")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         found = globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,10 +1,13 @@
 import os
+import re
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
 import pytest
+
+from lexo_stream import __version__
 
 ROOT = Path(__file__).parents[1]
 
@@ -14,7 +17,7 @@ def python(code, **options):
         [sys.executable, "-c", code], capture_output=True, text=True, timeout=600, **options
     )
     assert result.returncode == 0, result.stderr
-    return result.stdout.strip()
+    return result
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +39,7 @@ def test_the_wheel_holds_every_file_of_both_packages(unpacked_wheel):
     assert list(unpacked_wheel.glob("*.dist-info/licenses/LICENSE"))
 
 
-def test_an_install_with_nowhere_to_cache_still_works(unpacked_wheel, tmp_path):
+def test_an_install_with_nowhere_to_cache_still_works_and_says_why_once(unpacked_wheel, tmp_path):
     # Files where the cache folders would go, since permissions do not stop root.
     blocked = tmp_path / "blocked"
     for path in (blocked, *(init.parent / "__pycache__" for init in unpacked_wheel.rglob("__init__.py"))):
@@ -46,10 +49,18 @@ def test_an_install_with_nowhere_to_cache_still_works(unpacked_wheel, tmp_path):
         "import lexo_stream as s; d = s.LEXO(s.models.Poisson());"
         "print(s.__file__, d.update_many([1] * 50 + [30] * 50)[0].index)"
     )
-    printed = python(code, cwd=unpacked_wheel, env=os.environ | places)
-    assert printed == f"{unpacked_wheel / 'lexo_stream' / '__init__.py'} 50"
+    result = python(code, cwd=unpacked_wheel, env=os.environ | places)
+    assert result.stdout == f"{unpacked_wheel / 'lexo_stream' / '__init__.py'} 50\n"
+    (said,) = result.stderr.splitlines()
+    assert "every start compiles again" in said and "NUMBA_CACHE_DIR" in said
+
+
+def test_the_wheel_and_the_manifest_carry_the_packages_version(unpacked_wheel):
+    assert (unpacked_wheel / f"lexo_stream-{__version__}.dist-info").exists()
+    manifest = (ROOT / "deploy/kubernetes/deployment.yaml").read_text()
+    assert set(re.findall(r"image: lexo-kafka:(\S+)", manifest)) == {__version__}
 
 
 def test_the_library_never_imports_the_connector():
     code = "import sys; from lexo_stream import *; import lexo_stream.cli, lexo_stream.detectors.pipeline;"
-    assert python(code + "print([name for name in sys.modules if 'kafka' in name])") == "[]"
+    assert python(code + "print([name for name in sys.modules if 'kafka' in name])").stdout == "[]\n"

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from lexo_stream import __version__
+
 _MODELS = (
     "auto, normal, normal-mean, normal-precision, poisson, bernoulli, exponential, "
     "categorical, multivariate-normal, or your own package.module:Class."
@@ -101,9 +103,7 @@ class PlainGroup(TyperGroup):
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        typer.echo(f"lexo-stream {version('lexo-stream')}")
+        typer.echo(f"lexo-stream {__version__}")
         raise typer.Exit
 
 

@@ -2,12 +2,11 @@
 
 import csv
 import json
-from importlib.metadata import version
 
 import pytest
 from typer.testing import CliRunner
 
-from lexo_stream import LEXO
+from lexo_stream import LEXO, __version__
 from lexo_stream.cli.commands import app
 from lexo_stream.readings.timestamps import format_time
 from tests.cli.inputs import as_csv, events, minutes, step
@@ -177,4 +176,4 @@ def test_the_demo_finds_what_it_says_happened():
 
 
 def test_version():
-    assert CliRunner().invoke(app, ["--version"]).stdout == f"lexo-stream {version('lexo-stream')}\n"
+    assert CliRunner().invoke(app, ["--version"]).stdout == f"lexo-stream {__version__}\n"

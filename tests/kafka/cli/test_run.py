@@ -5,10 +5,10 @@ import re
 import signal
 import subprocess
 import sys
-from importlib.metadata import version
 
 from lexo_kafka.settings.sources import FIELDS, flag_name
 from lexo_kafka.worker import logs
+from lexo_stream import __version__
 from tests.kafka.command import (
     Background,
     eventually,
@@ -30,7 +30,7 @@ NOWHERE = run_arguments("127.0.0.1:1", "t")
 def test_help_has_a_flag_for_every_setting():
     listed = set(re.findall(r"--[a-z-]+", lexo_kafka("run", "--help", COLUMNS="200", TERM="dumb").stdout))
     assert set(map(flag_name, FIELDS)) - listed == {"--keys"}
-    assert version("lexo-stream") in lexo_kafka("--version").stdout
+    assert __version__ in lexo_kafka("--version").stdout
 
 
 def test_parsing_imports_nothing_heavy():
