@@ -16,7 +16,6 @@ from lexo_stream.adapters.common import check_detector, check_version, mean_of, 
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.point_values import number
-from lexo_stream.public import public
 
 _NUMBER = numbers.Real | np.bool_ | decimal.Decimal
 
@@ -35,7 +34,6 @@ class _Watched(NamedTuple):
     regime: _Regime
 
 
-@public
 class RegimeFeatures(base.MiniBatchTransformer):
     """Watches each numeric feature, and adds what is known of its present regime.
 

@@ -22,7 +22,6 @@ from lexo_stream.adapters.rewind_trial import Trial
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.models.base import LARGEST_VALUE
-from lexo_stream.public import public
 
 Learner = TypeVar("Learner", base.Classifier, base.Regressor)
 Row = dict[Hashable, Any]
@@ -153,7 +152,6 @@ def _is_rise(model: models.Model, change: Changepoint) -> bool:
     return after > before
 
 
-@public
 class RewindClassifier(_Rewind[base.Classifier], base.Classifier):
     """On a confirmed rise in mistakes, trains a fresh classifier on the samples since the rise began.
 
@@ -202,7 +200,6 @@ class RewindClassifier(_Rewind[base.Classifier], base.Classifier):
         yield {"model": tree.HoeffdingTreeClassifier()}
 
 
-@public
 class RewindRegressor(_Rewind[base.Regressor], base.Regressor):
     """On a confirmed rise in absolute error, trains a fresh regressor on the samples since the rise began.
 

@@ -5,10 +5,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from lexo_stream.public import public
 
-
-@public
 class Estimate(NamedTuple):
     """A parameter's posterior mean and variance. One that does not exist is NaN or infinite."""
 
@@ -16,7 +13,6 @@ class Estimate(NamedTuple):
     variance: float
 
 
-@public
 @dataclass(frozen=True)
 class Changepoint:
     """A confirmed change of regime.

@@ -33,7 +33,6 @@ from lexo_stream.engine.plan import plan_for
 from lexo_stream.engine.series import Series
 from lexo_stream.engine.stepping import feed_one
 from lexo_stream.errors import CorruptState
-from lexo_stream.public import public
 
 _WHOLE_TYPES = frozenset({int, bool, np.int64})
 _REAL_TYPES = _WHOLE_TYPES | {float, np.float64}
@@ -59,7 +58,6 @@ class _Argument:
         detector._close_shortcut()
 
 
-@public
 class LEXO(base.DriftAndWarningDetector, base.Estimator):
     """Lagged Bayesian online changepoint detection.
 
@@ -324,7 +322,6 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         return set(Arguments._fields) - set(FIXED)
 
 
-@public
 class EXO(LEXO):
     """`LEXO` with no lag: Adams and MacKay's forward pass alone. It is quicker to speak, and less sure."""
 

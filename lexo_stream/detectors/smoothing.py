@@ -17,10 +17,8 @@ from lexo_stream.engine.native.memory import Array
 from lexo_stream.engine.plan import plan_for
 from lexo_stream.engine.posteriors import every_point
 from lexo_stream.models import Model
-from lexo_stream.public import public
 
 
-@public
 @dataclass(frozen=True)
 class Smoothed:
     """Arrays as long as the series. Entry i is given the points up to i + lag, or to the end."""
@@ -33,7 +31,6 @@ class Smoothed:
     """Each with an array for its mean and one for its variance."""
 
 
-@public
 def smooth(
     xs: Iterable[Any],
     model: Model | None = None,

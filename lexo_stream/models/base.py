@@ -13,7 +13,6 @@ from lexo_stream.engine.kernels import Blueprint
 
 LARGEST_VALUE = 1e100
 """Sums of squares of larger values could overflow."""
-_PUBLIC_PATH = "lexo_stream.models"  # all that a pickle names of a built-in model
 
 
 class Support(NamedTuple):
@@ -34,9 +33,6 @@ class Support(NamedTuple):
         return f"{'whole numbers' if self.whole else 'numbers'} from {self.low:g} to {self.high:g}"
 
 
-Support.__module__ = _PUBLIC_PATH
-
-
 class Model(base.Base, abc.ABC):
     """How values are distributed within a regime. A model has no state, so detectors may share one."""
 
@@ -46,8 +42,6 @@ class Model(base.Base, abc.ABC):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        if cls.__module__.startswith(f"{_PUBLIC_PATH}."):
-            cls.__module__ = _PUBLIC_PATH
         _KNOWN[_name_of(cls)] = cls
 
     @abc.abstractmethod
@@ -96,7 +90,8 @@ _KNOWN: dict[str, type[Model]] = {}
 
 
 def _name_of(kind: type) -> str:
-    return kind.__name__ if kind.__module__ == _PUBLIC_PATH else f"{kind.__module__}:{kind.__qualname__}"
+    built_in = kind.__module__.startswith("lexo_stream.models.")
+    return kind.__name__ if built_in else f"{kind.__module__}:{kind.__qualname__}"
 
 
 @functools.cache

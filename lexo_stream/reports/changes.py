@@ -21,7 +21,6 @@ from lexo_stream.detectors.many.history import History, key_text
 from lexo_stream.detectors.many.keyed import template_of
 from lexo_stream.detectors.many.long_form import long_form
 from lexo_stream.detectors.many.whole_data import find_changes
-from lexo_stream.public import public
 from lexo_stream.reports.hints import hints
 from lexo_stream.reports.json_event import encode_event
 from lexo_stream.reports.page.document import write_page
@@ -38,7 +37,6 @@ _WHOLE_COLUMNS = ("index", "detected_index", "interval_first", "interval_last")
 _REAL_COLUMNS = ("probability", "effect", "before", "after")
 
 
-@public
 def detect(
     data: Any, detector: LEXO | None = None, *, value: Any = None, key: Any = None, time: Any = None
 ) -> "Changes":
@@ -73,7 +71,6 @@ def detect(
     return Changes(*find_changes(rows, detector), detector, rows.library)
 
 
-@public
 class Changes(Sequence[Changepoint]):
     """What `detect` found: `Changepoint`s in order of time. It prints as a table."""
 

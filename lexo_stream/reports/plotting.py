@@ -14,7 +14,6 @@ from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.many.history import History, time_axis
 from lexo_stream.detectors.many.keyed import template_of
 from lexo_stream.detectors.point_times import check_times, microseconds_of_times
-from lexo_stream.public import public
 from lexo_stream.reports.posterior_trace import Posterior, trace
 from lexo_stream.reports.ranking import largest
 
@@ -30,7 +29,6 @@ class MissingFont(UserWarning):
     """A name has letters that no installed font can draw."""
 
 
-@public
 def plot(
     xs: Any,
     detector: LEXO | None = None,

@@ -16,7 +16,6 @@ from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.point_times import check_times, clock_of
 from lexo_stream.detectors.point_values import encode, listed
 from lexo_stream.detectors.storage import seal, unseal
-from lexo_stream.public import public
 
 
 class StoredKeyed(msgspec.Struct, tag="keyed"):
@@ -33,7 +32,6 @@ def template_of(detector: LEXO | None) -> LEXO:
     return LEXO() if detector is None else detector.clone()
 
 
-@public
 class Keyed:
     """A detector for each key. Any batching of the same rows gives the same changes.
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.many.history import History, key_text
-from lexo_stream.public import public
 from lexo_stream.readings.series import split_key
 from lexo_stream.reports.incidents.grouping import began, group, weightiest_first
 from lexo_stream.reports.incidents.labels import shared_labels
@@ -22,7 +21,6 @@ from lexo_stream.reports.ranking import positions, size
 _METRIC_KEY = re.compile(r"{0}(?:,{0}={0})+".format(r"(?:[^\\,= ]|\\.)++"))
 
 
-@public
 @dataclass(frozen=True)
 class Incident:
     """Changes that began together.
