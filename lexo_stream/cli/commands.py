@@ -72,6 +72,9 @@ def detect(
     ] = None,
     joint: Annotated[bool, _column("--joint", None, "One detector for all the values.")] = False,
     output_format: Annotated[OutputFormat, _output("--format", None, "How to print changes.")] = "table",
+    incidents: Annotated[
+        bool, _output("--incidents", None, "Print incidents: the changes that began together.")
+    ] = False,
     plot: Annotated[Path | None, _output("--plot", "FILE", "Draw a .png, .svg or .pdf too.")] = None,
     report: Annotated[
         Path | None, _output("--report", "FILE", "Write an .html page of incidents too.")
@@ -175,7 +178,16 @@ def detect(
             order=order,
         )
         job = Job(
-            files, options, detector, joint, output_format, plot, report, max_keys, Failing(fail_on, since)
+            files,
+            options,
+            detector,
+            joint,
+            output_format,
+            plot,
+            report,
+            max_keys,
+            Failing(fail_on, since),
+            incidents,
         )
         failing = run_detect(job, console)
     except (InputError, OSError, MemoryError) as error:

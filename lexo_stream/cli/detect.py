@@ -4,7 +4,7 @@ import dataclasses
 import gc
 import sys
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from contextlib import AbstractContextManager, ExitStack, closing
 from datetime import timedelta
 from pathlib import Path
@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from lexo_stream.cli.console import Console
 from lexo_stream.cli.failing import Failing
 from lexo_stream.cli.findings import Findings
-from lexo_stream.cli.kept_rows import KeptRows
+from lexo_stream.cli.kept_rows import KeptRows, SpooledRows
 from lexo_stream.cli.picture import Pictures
 from lexo_stream.detectors.settings import DetectorSettings, explain
 from lexo_stream.readings.files.batch import Batch, Shape
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     from lexo_stream.detectors.lexo import LEXO
 
 _SHORT_SERIES = 10
-_NAMES_SHOWN = 8
 
 
 class Job(NamedTuple):
@@ -44,6 +43,7 @@ class Job(NamedTuple):
     page: Path | None
     max_keys: int
     failing: Failing
+    incidents: bool = False
 
 
 def run_detect(job: Job, console: Console) -> int:
@@ -52,9 +52,8 @@ def run_detect(job: Job, console: Console) -> int:
         raise OSError("standard output is closed")
     report = Report(console.tell)
     with ExitStack() as stack:
-        pictures = None
-        if job.plot or job.page:
-            pictures = stack.enter_context(closing(Pictures(job.plot, job.page, job.paths)))
+        pictures = Pictures(job.plot, job.page, job.paths) if job.plot or job.page else None
+        rows = stack.enter_context(closing(SpooledRows())) if pictures or job.incidents else None
         settings, detector = _build_detector(job)
         stack.enter_context(_announcing_compilation(console))
         stack.callback(console.clear_progress)
@@ -68,15 +67,19 @@ def run_detect(job: Job, console: Console) -> int:
         try:
             for batch in batches:
                 accepted = run.process(batch)
-                if pictures is not None:
-                    pictures.add(accepted)
+                if rows is not None:
+                    rows.add(accepted)
             run.flush()
         finally:  # What was found before a bad row still counts.
             console.clear_progress()
-            run.findings.print_table()
+            if job.incidents and rows is not None:
+                run.findings.print_incidents(rows, job.joint)
+            else:
+                run.findings.print_table()
         series, notes = run.conclude()
-        if pictures is not None:
-            pictures.draw(detector, run.findings, series, notes, console)
+        if pictures is not None and rows is not None:
+            notes = [inputs.shape.summary(), *notes] if inputs.shape.unused_names else notes
+            pictures.draw(rows, detector, run.findings, series, notes, console)
         return job.failing.count(run.findings)
 
 
@@ -106,20 +109,12 @@ def _announcing_compilation(console: Console) -> AbstractContextManager[None]:
 
 
 def _describe(shape: Shape, options: ReadOptions) -> str:
-    if shape.metrics:
-        text = f"watching the series of {options.input_format} metrics"
-    else:
-        text = f"watching {_listed(shape.fields)}"
-        text += f" for each {' and '.join(shape.key_names)}" if shape.key_names else ""
-        text += f", timed by {' and '.join(shape.time_names)}" if shape.time_names else ""
-    if options.every:
-        text += f", as the {options.aggregate} of every {options.every.total_seconds():g} s"
-    return text + (f"; not using {_listed(shape.unused_names)}" if shape.unused_names else "")
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(names[:_NAMES_SHOWN]) + more
+    how = (
+        f", as the {options.aggregate} of every {options.every.total_seconds():g} s" if options.every else ""
+    )
+    return (
+        f"watching the series of {options.input_format} metrics{how}" if shape.metrics else shape.summary(how)
+    )
 
 
 class _Run:
@@ -138,7 +133,9 @@ class _Run:
         detector.prepare()
         # Every row is a new list. Without this, each collection they set off walks all of numba too.
         gc.freeze()
-        self.findings = Findings(self._shape, job.options, inputs.units, job.output_format, inputs.live)
+        self.findings = Findings(
+            self._shape, job.options, inputs.units, job.output_format, inputs.live, job.incidents
+        )
         self._ends = KeptRows(hints.ending_points(detector), hints.CYCLE_POINTS)
         self._rows = 0
 

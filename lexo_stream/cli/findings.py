@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lexo_stream.cli.kept_rows import KeptRows
+from lexo_stream.cli.kept_rows import KeptRows, SpooledRows
 from lexo_stream.detectors.changepoint import Changepoint, Detection
 from lexo_stream.detectors.many.history import History
 from lexo_stream.readings.files.batch import Batch, Shape
@@ -19,6 +19,8 @@ from lexo_stream.readings.files.cells.units import Units
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.series import Selection, split_key
 from lexo_stream.readings.timestamps import to_microseconds
+from lexo_stream.reports.incident_table import print_incidents
+from lexo_stream.reports.incidents.finished import Incident, incidents
 from lexo_stream.reports.json_event import encode_event
 from lexo_stream.reports.table import EventTable, for_people
 from lexo_stream.reports.text import time_texts
@@ -26,6 +28,8 @@ from lexo_stream.reports.writers import OutputFormat, open_writer
 
 # A ticket is a label's number times this, plus half of this plus the zone's minutes, or plus 0 for no zone.
 _ZONES = 4096
+# A step is its own number, counted from here, so that steps take no memory.
+_FIRST_STEP = 2**40
 
 
 class Found(NamedTuple):
@@ -39,12 +43,19 @@ class Findings:
     """Prints changes as they come, but for a file's table, which waits to be put in order of time."""
 
     def __init__(
-        self, shape: Shape, options: ReadOptions, units: Mapping[str, Units], output: OutputFormat, live: bool
+        self,
+        shape: Shape,
+        options: ReadOptions,
+        units: Mapping[str, Units],
+        output: OutputFormat,
+        live: bool,
+        as_incidents: bool,
     ) -> None:
         self._shape, self._options, self._units, self._live = shape, options, units, live
-        self._write = None if output == "table" else open_writer(output, shape.label_name)
+        self._output, self._as_incidents = output, as_incidents
+        self._write = None if output == "table" or as_incidents else open_writer(output, options.label)
         self._table = EventTable()
-        self._counters = Selection(counters=options.counters)
+        self._counters = Selection(counters=options.counters, gauges=options.gauges)
         self._label_numbers: dict[str | None, int] = {None: 0}
         self._labels: list[str | None] = [None]
         self._zone: tzinfo | None = None
@@ -59,7 +70,10 @@ class Findings:
         if batch.zones is not None:
             tickets += np.nan_to_num(batch.zones + _ZONES // 2)
             self._zone = _zone(int(tickets[-1]))
-        if batch.labels is not None:
+        if batch.labels is not None and batch.labels.dtype != object:
+            is_step = (batch.labels >= 0) & (batch.labels < _FIRST_STEP)
+            tickets += _ZONES * np.where(is_step, _FIRST_STEP + batch.labels.round(), 0)
+        elif batch.labels is not None:
             labels, numbers = batch.labels.tolist(), self._label_numbers
             for label in dict.fromkeys(labels):
                 if numbers.setdefault(label, len(numbers)) == len(self._labels):
@@ -74,7 +88,7 @@ class Findings:
         self.count += len(found)
         if self._write is not None:
             self._write([one.event for one in found])
-        else:
+        elif not self._as_incidents:
             self._unprinted += found
             if self._live:
                 self.print_table()
@@ -82,11 +96,14 @@ class Findings:
     def _described(self, detection: Detection) -> Found:
         key, field = self._shape.key_and_field(detection.key, detection.field)
         change, ticket = detection.changepoint, detection.offset or 0
-        label, zone = self._labels[ticket // _ZONES], _zone(ticket)
+        number, zone = ticket // _ZONES, _zone(ticket)
+        label = self._labels[number] if number < _FIRST_STEP else str(number - _FIRST_STEP)
         labels = split_key(str(key))[1] if self._shape.metrics else None
         if self._shape.label_name:
             labels = {self._shape.label_name: label or ""}
         event = encode_event(detection._replace(key=key, field=field), labels=labels)
+        if label and number >= _FIRST_STEP:
+            label = f"{self._shape.label_name or 'step'} {label}"
         time = change.time and (change.time.astimezone(zone) if zone else change.time.replace(tzinfo=None))
         return Found(dataclasses.replace(change, key=key, field=field, time=time), label, event)
 
@@ -98,11 +115,19 @@ class Findings:
             for (change, label, event), time in zip(found, times, strict=True)
         )
 
+    def incidents(self, histories: Sequence[History]) -> list[Incident]:
+        return incidents(histories, () if self._shape.metrics else self._shape.key_names)
+
+    def print_incidents(self, rows: SpooledRows, joint: bool) -> None:
+        histories = self.histories(rows.kept({key for key, _ in self.by_series}), joint) if self.count else []
+        events = {id(one.change): one.event for found in self.by_series.values() for one in found}
+        print_incidents(self.incidents(histories), self._output, lambda change: events[id(change)])
+
     def _units_of(self, key: Hashable, field: str) -> Mapping[str, float]:
         counts = self._options.every is not None and self._options.aggregate == "count"
         if counts or field not in self._units:
             return {}
-        sizes = self._units[field].sizes
+        sizes = self._units[field].of_key(key)
         if self._counters.is_counter(field, str(key)):
             return {f"{unit}/s": size for unit, size in sizes.items()}
         return sizes

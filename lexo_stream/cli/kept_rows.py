@@ -1,13 +1,13 @@
 """The rows of a run by series: all of them for a picture, or each series' end for the closing notes."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lexo_stream.readings.files.batch import Batch
+from lexo_stream.readings.files.batch import Batch, Spool
 
 # Of all series together, unless there are so many that this would leave each too few.
 _VALUES_KEPT = 500_000
@@ -59,3 +59,25 @@ class KeptRows:
             self._codes, self._dropped.tolist(), [0, *ends], ends, strict=False
         ):
             yield key, first, None if times is None else times[start:end], [c[start:end] for c in columns]
+
+
+class SpooledRows:
+    """All the rows, on disk until the end shows which keys are wanted."""
+
+    def __init__(self) -> None:
+        self._spool = Spool()
+        self.keys: dict[Hashable, None] = {}
+
+    def add(self, batch: Batch) -> None:
+        self._spool.append(batch)
+        self.keys.update(dict.fromkeys(batch.keys.tolist()))
+
+    def kept(self, keys: Container[Hashable] | None) -> KeptRows:
+        """Of these keys, or of all."""
+        rows = KeptRows()
+        for batch in self._spool.replay():
+            rows.add(batch if keys is None else batch.select(np.array([k in keys for k in batch.keys], bool)))
+        return rows
+
+    def close(self) -> None:
+        self._spool.close()

@@ -1,18 +1,15 @@
-"""`--plot` and `--report`: keeps the rows on disk, then draws them."""
+"""`--plot` and `--report`."""
 
 import importlib.util
 import os
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from lexo_stream.cli.console import Console
 from lexo_stream.cli.findings import Findings
-from lexo_stream.cli.kept_rows import KeptRows
-from lexo_stream.readings.files.batch import Batch, Spool
+from lexo_stream.cli.kept_rows import SpooledRows
 from lexo_stream.readings.files.problems import InputError
 from lexo_stream.reports.page.document import write_page
 from lexo_stream.reports.ranking import largest
@@ -35,27 +32,27 @@ class Pictures:
         self._plot, self._page = plot, page
         names = [Path(path).name for path in inputs if path != "-"]
         self._title = ", ".join(names) if len(names) <= _NAMES_IN_A_TITLE else f"{len(names)} files"
-        self._spool = Spool()
-        self._keys: dict[Hashable, None] = {}
-
-    def add(self, batch: Batch) -> None:
-        self._spool.append(batch)
-        self._keys.update(dict.fromkeys(batch.keys.tolist()))
 
     def draw(
-        self, detector: "LEXO", findings: Findings, series: int, notes: Sequence[str], console: Console
+        self,
+        rows: SpooledRows,
+        detector: "LEXO",
+        findings: Findings,
+        series: int,
+        notes: Sequence[str],
+        console: Console,
     ) -> None:
         from lexo_stream.reports.plotting import MOST_CHOSEN, MissingFont, plot_largest
 
         # A plot alone needs only the few keys that it draws in memory.
         ranked = sorted(findings.by_series.items(), key=lambda pair: -largest([f.change for f in pair[1]]))
-        chosen = set([*dict.fromkeys([key for (key, _), _ in ranked] + [*self._keys])][:MOST_CHOSEN])
-        rows = KeptRows()
-        for batch in self._spool.replay():
-            rows.add(batch if self._page else batch.select(np.array([k in chosen for k in batch.keys], bool)))
-        histories = findings.histories(rows, detector.model.takes_columns)
+        chosen = set([*dict.fromkeys([key for (key, _), _ in ranked] + [*rows.keys])][:MOST_CHOSEN])
+        histories = findings.histories(
+            rows.kept(None if self._page else chosen), detector.model.takes_columns
+        )
         if self._page:
-            write_page(self._page, histories, f"What changed in {self._title or 'the input'}", notes)
+            title = f"What changed in {self._title or 'the input'}"
+            write_page(self._page, histories, findings.incidents(histories), title, notes)
             console.tell(f"wrote {self._page}")
         if self._plot and histories:
             with warnings.catch_warnings(record=True) as caught:
@@ -66,9 +63,6 @@ class Pictures:
             for warning in caught:
                 if warning.category is MissingFont:
                     console.tell(str(warning.message))
-
-    def close(self) -> None:
-        self._spool.close()
 
 
 def _check_path(flag: str, path: Path, endings: Sequence[str]) -> None:

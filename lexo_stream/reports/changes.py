@@ -7,8 +7,9 @@ import importlib.util
 import io
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from datetime import datetime
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, overload
 
 import narwhals.stable.v2 as nw
@@ -17,11 +18,12 @@ import numpy as np
 from lexo_stream.detectors.changepoint import Changepoint, Detection
 from lexo_stream.detectors.frames import is_pandas
 from lexo_stream.detectors.lexo import LEXO
+from lexo_stream.detectors.many.any_data import long_form
 from lexo_stream.detectors.many.history import History, key_text
 from lexo_stream.detectors.many.keyed import template_of
-from lexo_stream.detectors.many.long_form import long_form
 from lexo_stream.detectors.many.whole_data import find_changes
 from lexo_stream.reports.hints import hints
+from lexo_stream.reports.incidents.finished import Incident, incidents
 from lexo_stream.reports.json_event import encode_event
 from lexo_stream.reports.page.document import write_page
 from lexo_stream.reports.plotting import plot_largest
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 40
 _WHOLE_COLUMNS = ("index", "detected_index", "interval_first", "interval_last")
-_REAL_COLUMNS = ("probability", "effect", "before", "after")
+_REAL_COLUMNS = ("probability", "effect", "before", "after", "score")
 
 
 def detect(
@@ -68,11 +70,18 @@ def detect(
     """
     detector = template_of(detector)
     rows = long_form(data, detector.model, value, key, time)
-    return Changes(*find_changes(rows, detector), detector, rows.library)
+    return Changes(
+        *find_changes(rows, detector), detector, rows.library, rows.notes, rows.key_names, rows.more_labels
+    )
 
 
 class Changes(Sequence[Changepoint]):
     """What `detect` found: `Changepoint`s in order of time. It prints as a table."""
+
+    # For results that were pickled without them.
+    _read_as: Sequence[str] = ()
+    _key_names: Sequence[str] = ()
+    _more_labels: Mapping[Hashable, Mapping[str, str]] = MappingProxyType({})
 
     def __init__(
         self,
@@ -80,7 +89,11 @@ class Changes(Sequence[Changepoint]):
         histories: list[History],
         detector: LEXO,
         library: nw.Implementation | None,
+        read_as: Sequence[str] = (),
+        key_names: Sequence[str] = (),
+        more_labels: Mapping[Hashable, Mapping[str, str]] | None = None,
     ) -> None:
+        self._read_as, self._key_names, self._more_labels = read_as, key_names, more_labels or {}
         self._changes, self._histories, self._detector, self._library = changes, histories, detector, library
 
     @overload
@@ -98,8 +111,12 @@ class Changes(Sequence[Changepoint]):
 
     @functools.cached_property
     def notes(self) -> list[str]:
-        """Sentences on moves too near the end to confirm, and on cycles that were not declared."""
-        return hints(self._histories, self._detector, as_flags=False)
+        """Sentences on which columns were watched and how, and on what the changes leave unsaid."""
+        return [*self._read_as, *hints(self._histories, self._detector, as_flags=False)]
+
+    def incidents(self) -> list[Incident]:
+        """Changes that began together, the weightiest first, each with a sentence and its shared labels."""
+        return incidents(self._histories, self._key_names)
 
     def to_frame(self) -> Any:
         """A row a change, with the columns of `--format csv`, in the library that the data came from.
@@ -127,14 +144,17 @@ class Changes(Sequence[Changepoint]):
 
     def to_html(self, path: str | os.PathLike[str], *, title: str = "What changed") -> None:
         """Write one self-contained page, on which changes that began together are one incident."""
-        write_page(path, self._histories, title, self.notes)
+        write_page(path, self._histories, self.incidents(), title, self.notes)
 
     def _shown(self) -> tuple[list[dict[str, Any]], list[str]]:
         """The first events, and the lines beneath them."""
         changes = self._changes[:_ROWS_SHOWN]
         times = time_texts([change.time for change in changes])
+        homes = {id(change): history for history in self._histories for change in history.changes}
         events = [
-            for_people(_event(change), change, time) for change, time in zip(changes, times, strict=True)
+            for_people(_event(change), change, time, home.units, home.labels.get(change.index))
+            for change, time in zip(changes, times, strict=True)
+            for home in [homes[id(change)]]
         ]
         summary = f"{counted(len(self), 'change')} in {len(self._histories):,} series"
         if len(self) > len(events):

@@ -9,6 +9,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lexo_stream import models
 from lexo_stream.detectors.lexo import LEXO
@@ -30,6 +31,8 @@ _FEWEST_CYCLE_POINTS = 36
 # Values a period apart must differ this much less, in mean square, than those out of phase.
 _CLEAR_DIP = 0.35
 _ROUND_PERIODS = {"1h": timedelta(hours=1), "1d": timedelta(days=1), "1w": timedelta(weeks=1)}
+_YEAR = timedelta(days=365.25)
+_JOBS_RUN_LATE = np.timedelta64(1, "h")
 
 
 class Ending(NamedTuple):
@@ -104,21 +107,37 @@ def unconfirmed_ending(history: History, detector: LEXO) -> Ending | None:
     )
     if lone or unwanted or seen_before >= points or move < detector.min_effect * spread:
         return None
+    if _came_at_this_hour(history, indices[-points:], side * values >= side * before + move / 2):
+        return None
     return Ending(history.first_index + int(indices[-points]), points, before, after, move / spread)
+
+
+def _came_at_this_hour(history: History, rows: NDArray[np.int64], as_far: NDArray[np.bool_]) -> bool:
+    """Whether the series was as far at about this time a day or a week earlier, as a nightly job takes it."""
+    if history.times is None or history.times.dtype.kind != "M":
+        return False
+    earlier, (start, end) = history.times[: rows[0]][as_far[: rows[0]]], history.times[rows[[0, -1]]]
+    return any(
+        ((then >= start - _JOBS_RUN_LATE) & (then <= end + _JOBS_RUN_LATE)).any()
+        for then in (earlier + np.timedelta64(days, "D") for days in (1, 7))
+    )
 
 
 def _cycle_notes(histories: Sequence[History], detector: LEXO, as_flags: bool) -> list[str]:
     model = getattr(detector.model, "model", detector.model)
     if not isinstance(model, models.Auto) or model.period is not None:
         return []
-    by_period: dict[int | str, list[str]] = {}
+    learns = getattr(model, "rhythm", True)
+    by_period: dict[int | str, list[History]] = {}
     for history in sorted(histories, key=lambda one: -len(one.changes))[:_MOST_SERIES_SEARCHED]:
         (values,) = history.columns.values()
         if points := cycle_length(values[-CYCLE_POINTS:]):
-            by_period.setdefault(_round_period(points, history) or points, []).append(history.name)
+            name = next((n for n, period in _ROUND_PERIODS.items() if _lasts(points, period, history)), None)
+            if not (learns and (name or _lasts(points, _YEAR, history))):
+                by_period.setdefault(name or points, []).append(history)
     notes = []
-    for period, names in sorted(by_period.items(), key=lambda pair: -len(pair[1]))[:2]:
-        who = f"{names[0]} seems" if len(names) == 1 else f"{names[0]} and {len(names) - 1:,} more seem"
+    for period, (first, *others) in sorted(by_period.items(), key=lambda pair: -len(pair[1]))[:2]:
+        who = f"{first.name} and {len(others):,} more seem" if others else f"{first.name} seems"
         length = f"{period} points" if isinstance(period, int) else period
         if as_flags:
             remedy = f"--period {period}"
@@ -126,20 +145,20 @@ def _cycle_notes(histories: Sequence[History], detector: LEXO, as_flags: bool) -
             argument = period if isinstance(period, int) else repr(_ROUND_PERIODS[period])
             inner = f"models.Auto(period={argument})"
             remedy = f"LEXO({inner if model is detector.model else f'models.Independent({inner})'})"
-        notes.append(f"{who} to repeat every {length}, which can pass for changes or hide them. Try {remedy}")
+        note = f"{who} to repeat every {length}, which can pass for changes or hide them."
+        if learns and first.times is None:
+            note += " If that is a day, a week or a year, a time for each row would do."
+        notes.append(f"{note} Try {remedy}")
     return notes
 
 
-def _round_period(points: int, history: History) -> str | None:
-    """An hour, a day or a week, if that is about so many points and every point has a time."""
+def _lasts(points: int, period: timedelta, history: History) -> bool:
+    """Whether so many points take about that long, and every point has a time."""
     if history.times is None or history.times.dtype.kind != "M" or np.isnat(history.times).any():
-        return None
+        return False
     times = history.times[-CYCLE_POINTS:]
     length = np.median((times[points:] - times[:-points]) / np.timedelta64(1, "s"))
-    near = (
-        name for name, period in _ROUND_PERIODS.items() if abs(length / period.total_seconds() - 1) < 0.03
-    )
-    return next(near, None)
+    return bool(abs(length / period.total_seconds() - 1) < 0.03)
 
 
 def cycle_length(values: Floats) -> int | None:

@@ -11,9 +11,9 @@ from lexo_stream.reports.text import movement, percent, printable, rounded, unit
 
 _HEADINGS = (
     *("key", "field", "index", "time", "label", "change", "percent"),
-    *("effect", "probability", "interval", "delay", "moved"),
+    *("effect", "score", "probability", "interval", "delay", "moved"),
 )
-_RIGHT_ALIGNED = {"index", "percent", "effect", "probability", "delay"}
+_RIGHT_ALIGNED = {"index", "percent", "effect", "score", "probability", "delay"}
 # Room for later rows, which a live stream has not shown yet.
 _MINIMUM_WIDTHS = {"index": 6, "change": 26, "interval": 10}
 _WIDEST_PADDING = 48
@@ -42,10 +42,7 @@ class EventTable:
                     self._widths[name] = max(width, min(cell_len(cell), _WIDEST_PADDING))
         if len(self._widths) > columns_before:
             rows.insert(0, {name: name for name in _HEADINGS})
-        text = "".join(self._line(row) for row in rows)
-        encoding = self._file.encoding or "utf-8"
-        self._file.write(text.encode(encoding, "backslashreplace").decode(encoding))
-        self._file.flush()
+        write_text(self._file, "".join(self._line(row) for row in rows))
 
     def _line(self, row: Mapping[str, str]) -> str:
         cells = []
@@ -54,6 +51,13 @@ class EventTable:
                 padding = " " * (self._widths[name] - cell_len(row[name]))
                 cells.append(padding + row[name] if name in _RIGHT_ALIGNED else row[name] + padding)
         return "  ".join(cells).rstrip() + "\n"
+
+
+def write_text(file: TextIO, text: str) -> None:
+    """Letters that the terminal's encoding lacks are spelt out."""
+    encoding = file.encoding or "utf-8"
+    file.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    file.flush()
 
 
 def for_people(
@@ -77,7 +81,7 @@ def filled_columns(events: Iterable[Mapping[str, Any]]) -> dict[str, list[str]]:
 def _cells(event: Mapping[str, Any]) -> dict[str, str]:
     parameter = event["parameter"]
     before, after = (event[side].get(parameter, {}).get("mean") for side in ("before", "after"))
-    first, last = event["interval"]
+    (first, last), score = event["interval"], event.get("score")
     moved = movement(before, after, units=event.get("units"))
     cells = {
         "key": "" if event["key"] is None else str(event["key"]),
@@ -88,7 +92,9 @@ def _cells(event: Mapping[str, Any]) -> dict[str, str]:
         "label": "",
         "percent": "",
         "effect": "inf" if event["effect"] is None else rounded(event["effect"], 2),
-        "probability": f"{event['probability']:.3f}",
+        # A score says more, since nearly every change that is reported has a probability of about 1.
+        "score": "" if score is None else f"{score:.2f}",
+        "probability": f"{event['probability']:.3f}" if score is None else "",
         "interval": f"{first}..{last}",
         "delay": str(event["detected_index"] - event["index"]),
         "moved": ", ".join(event.get("moved", ())),

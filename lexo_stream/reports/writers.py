@@ -16,6 +16,7 @@ Writer = Callable[[Sequence[bytes]], None]
 CSV_COLUMNS = (
     *("id", "key", "field", "index", "time", "detected_index", "detected_time", "probability"),
     *("interval_first", "interval_last", "direction", "parameter", "effect", "before", "after", "moved"),
+    "score",
 )
 # What makes a spreadsheet take a cell for a formula, full-width forms included.
 _FORMULA_START = re.compile(r"(^|;)(?=\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
@@ -24,9 +25,22 @@ _FORMULA_START = re.compile(r"(^|;)(?=\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 def open_writer(output_format: Literal["jsonl", "csv"], label: str | None = None) -> Writer:
     """A function that prints encoded events at once. CSV gains a last column for the events' `label`."""
     if output_format == "jsonl":
-        return lambda events: _write("".join(_json_line(event.decode()) for event in events))
-    _write(",".join([*CSV_COLUMNS, *(["label"] if label else [])]) + "\n")
-    return lambda events: _write(_csv_rows(map(json.loads, events), label))
+        return lambda events: write_json_lines(event.decode() for event in events)
+    write_csv([[*CSV_COLUMNS, *(["label"] if label else [])]])
+    return lambda events: write_csv(
+        [*flattened(event).values(), *(event["labels"].values() if label else ())]
+        for event in map(json.loads, events)
+    )
+
+
+def write_json_lines(documents: Iterable[str]) -> None:
+    _write("".join(map(_json_line, documents)))
+
+
+def write_csv(rows: Iterable[Iterable[Any]]) -> None:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
+    _write(text.getvalue())
 
 
 def _write(text: str) -> None:
@@ -47,16 +61,7 @@ def flattened(event: dict[str, Any]) -> dict[str, Any]:
     first, last = event["interval"]
     flat = event | {"interval_first": first, "interval_last": last, "moved": ",".join(event["moved"])}
     flat |= {side: event[side].get(event["parameter"], {}).get("mean") for side in ("before", "after")}
-    return {column: flat[column] for column in CSV_COLUMNS}
-
-
-def _csv_rows(events: Iterable[dict[str, Any]], label: str | None) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    for event in events:
-        labels = event["labels"].values() if label else ()
-        writer.writerow(map(_as_text, [*flattened(event).values(), *labels]))
-    return text.getvalue()
+    return {column: flat.get(column) for column in CSV_COLUMNS}
 
 
 def _as_text(cell: Any) -> Any:

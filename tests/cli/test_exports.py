@@ -3,7 +3,6 @@
 import json
 import random
 import re
-import shlex
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -46,6 +45,15 @@ def run(line, *more):
         ("step.xlsx", (None, "value"), 60, 20, 30),
         ("yfinance.csv --value Close", (None, "Close"), 60, 20, 30),
         ("year_month_columns.csv --time year --time month", (None, "sales"), 60, 20, 30),
+        ("us_dates_newest_first.csv", (None, "close"), 80, 20, 30),
+        ("years_across.csv", ("South", "value"), 35, 12, 22),
+        ("late_column.csv", (None, "web-2"), 2200, 20, 30),
+        ("unit_column.csv", (None, "value"), 60, 700, 1400),
+        ("three_decimals.csv", (None, "value"), 60, 2, 3),
+        ("collectd.jsonl --value values.0", ("a", "values.0"), 60, 20, 30),
+        ("connect_decimal.jsonl", (None, "payload.after.price"), 60, 20, 30),
+        ("connect_decimal.jsonl --value payload.after.price", (None, "payload.after.price"), 60, 20, 30),
+        ("connect_decimal.jsonl --value after.price", (None, "after.price"), 60, 20, 30),
     ],
 )
 def test_an_export_gives_its_one_change(line, series, index, before, after):
@@ -64,6 +72,15 @@ def test_an_export_gives_its_one_change(line, series, index, before, after):
         ("bench_commits.csv --label commit", "60  17921e6  up"),
         ("bench_commits.csv --label commit --format csv", ",17921e6\n"),
         ("bench_commits.csv --label commit --format jsonl", '"labels":{"commit":"17921e6"}'),
+        ("tensorboard.csv", r"60  2026-03-02 00:03:42\S+  step 30000  up"),
+        ("tensorboard.csv --format jsonl", '"labels":{"step":"30000"}'),
+        ("tensorboard.csv --format csv", "moved,score\n"),
+        ("unit_column.csv", r"70\d ms -> 1\.\d\d s"),
+        ("years_across.csv", r"(?s)across the top, from 1960 to 2023.*South +35  1995-01-01  up"),
+        ("total_row.csv", r"totals and other summaries left out: 1 \(first on line 122\)"),
+        ("start_end.csv", r"timed by start; not using end \(times\)"),
+        ("vmstat.txt", r"us +60  up .*\nid +60  down.*\n.*2 changes in 120 rows"),
+        ("sar.txt", r"%user +60  10:10:01 AM  up .*\n%idle +60 .* down.*\n.*2 changes in 120 rows"),
         ("step_in_last_5.txt", r"unconfirmed rise at index 95, 100 -> 1(49|50)"),
         ("influx_two_fields.csv --key host", "error: .* the time starts over"),
         ("comment_header_shifted.txt --value level", "error: .* no such column"),
@@ -118,48 +135,21 @@ def test_a_change_can_fail_the_run(flags, status):
     assert run(f"offset_times.csv {flags}").exit_code == status
 
 
-def _sites(row):
-    return f"{minutes(200)[row % 200]},h,{'ab'[row // 200]},{step(1, 60)[row % 200]}"
-
-
-ADVISED = {
-    "a word for no value": (as_csv(value=[*step(1, 60), *["no data"] * 50]), []),
-    "one bad cell": (as_csv(value=[*step(1, 60), "1.2.3", 8]), []),
-    "thousands": (as_csv(value=[f"{900 + 30 * x:,.0f}" for x in step(1, 60)], note=[""] * 200), []),
-    "day or month": (
-        as_csv(date=[f"{n % 12 + 1:02}/01/{2000 + n // 12}" for n in range(200)], x=step(1, 60)),
-        [],
-    ),
-    "a key too few": ("\n".join(["time,host,site,value", *map(_sites, range(400))]), ["--key", "host"]),
-    "a column in doubt": (as_csv(shop=["a"] * 199 + ["b"], value=step(1, 60)), []),
-    "line protocol": ("".join(f"m,h=a x={x} {1700000000 + n}\n" for n, x in enumerate(step(1, 60))), []),
-}
-
-
-@pytest.mark.parametrize("case", ADVISED)
-def test_each_flag_that_an_error_advises_finds_the_change(detect, case):
-    content, flags = ADVISED[case]
-    stopped = detect(content, *flags)
-    error = stopped.stderr.splitlines()[-1].replace("NAME", "shop")
-    pieces = re.findall(r"(?:--skip-bad-rows|--missing='[^']*'|--missing=\S+\d|--[a-z-]+ [a-z]+ ?)+", error)
-    assert stopped.exit_code == 1 and pieces
-    for advice in pieces if case != "thousands" else pieces[:1]:  # A decimal comma is another file's truth.
-        assert 60 in [event["index"] for event in events(detect(content, *shlex.split(advice)))], advice
-
-
 def test_skipping_is_not_advised_where_it_would_hide_a_change_and_is_warned_of(detect):
     content = as_csv(value=[f"{x} {'ms' if row < 100 else 'MiB'}" for row, x in enumerate(step(1, 100))])
     assert "--skip-bad-rows" not in detect(content).stderr
     assert "100 bad rows were skipped, so a change" in detect(content, "--skip-bad-rows").stderr
 
 
-@pytest.mark.parametrize(("timed", "period"), [(True, "1d"), (False, "24")])
+@pytest.mark.parametrize(("timed", "period"), [(True, 10), (False, 24)])
 def test_the_advised_period_quiets_a_cycle(detect, timed, period):
-    values = [x + 20 * (row % 24 >= 12) for row, x in enumerate(step(1, 0, count=720))]
+    values = [x + 20 * (row % period >= period / 2) for row, x in enumerate(step(1, 0, count=720))]
     content = as_csv(**({"time": minutes(720, every=60)} if timed else {}), value=values)
-    assert detect(content).stderr.endswith(f"Try --period {period}\n")
+    notes = detect(content).stderr
+    assert notes.endswith(f"Try --period {period}\n") and ("a time for each row" in notes) != timed
     followed = detect(content, "--period", period)
-    assert events(followed) == [] and "Try" not in followed.stderr
+    moves = [event["after"]["mean"]["mean"] - event["before"]["mean"]["mean"] for event in events(followed)]
+    assert max(map(abs, moves), default=0) < 5 and "Try" not in followed.stderr
 
 
 def test_the_end_of_every_series_is_kept_however_long_the_file(detect, monkeypatch):

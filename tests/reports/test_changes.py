@@ -84,11 +84,11 @@ def test_columns_can_be_named():
     ("frame", "arguments", "message"),
     [
         (LONG, {"value": "cpu"}, "'cpu' is not among"),
-        (LONG.assign(site=LONG.site.factorize()[0]), {}, "most times occur more than once"),
+        (LONG.assign(site=LONG.site.factorize()[0]), {}, "key='site'"),
         (LONG.drop(columns="time"), {}, "key='site'"),
-        (LONG.assign(start=LONG.time).rename(columns={"time": "end"}), {}, "may be the time"),
+        (LONG.assign(paid=LONG.time.values[::-1]).rename(columns={"time": "sent"}), {}, "time='sent'"),
         (LONG.assign(load=np.inf), {}, "load: at position 0"),
-        (LONG[["time", "site"]], {}, "no column to watch"),
+        (LONG[["time", "site"]], {}, "no column of numbers to watch among site"),
     ],
 )
 def test_a_doubt_is_refused_with_its_remedy(frame, arguments, message):
@@ -108,7 +108,7 @@ def test_other_models():
 def test_the_frame_is_the_commands_csv(tmp_path):
     LONG.to_csv(tmp_path / "long.csv", index=False)
     printed = CliRunner().invoke(app, ["detect", str(tmp_path / "long.csv"), "--format", "csv"]).stdout
-    expected = pd.read_csv(io.StringIO(printed), parse_dates=["time", "detected_time"], keep_default_na=False)
+    expected = pd.read_csv(io.StringIO(printed), parse_dates=["time", "detected_time"]).fillna({"moved": ""})
     pd.testing.assert_frame_equal(detect(LONG).to_frame(), expected, check_dtype=False)
 
 
@@ -117,7 +117,7 @@ def test_the_frame_is_the_commands_csv(tmp_path):
 def test_the_frame_is_in_the_inputs_library(convert, rows):
     data = convert(LONG[:rows])
     frame = detect(data).to_frame()
-    assert type(frame) is type(data) and nw.from_native(frame).shape == (2 * (rows == 600), 16)
+    assert type(frame) is type(data) and nw.from_native(frame).shape == (2 * (rows == 600), 17)
 
 
 def test_it_shows_as_a_table_in_which_keys_stay_text():
@@ -134,9 +134,98 @@ def test_it_draws_the_largest_change_first(tmp_path):
 
 
 def test_the_period_that_a_note_advises_works():
-    values = WIDE.flat + 20 * (np.arange(200) % 24 >= 12)
+    values = WIDE.flat + 20 * (np.arange(200) % 10 >= 5)
     (note,) = detect(values).notes
-    advised = eval(
-        note.partition("Try ")[2], {"LEXO": LEXO, "models": models, "datetime": __import__("datetime")}
+    advised = eval(note.partition("Try ")[2], {"LEXO": LEXO, "models": models})
+    assert advised.model.period == 10 and detect(values, advised).notes == []
+
+
+def test_the_notes_and_the_printed_result_say_what_was_watched_and_what_was_left():
+    frame = LONG.assign(row=range(600), ticket=[f"T{n}" for n in range(600)], paid=pd.NA, ends=LONG.time)
+    changes = detect(frame)
+    summary = (
+        "watching load for each site, timed by time; not using row (row numbers), ticket (text), "
+        "paid (empty), ends (times)"
     )
-    assert advised.model.period == timedelta(days=1) and detect(values, advised).notes == []
+    assert changes.notes == [summary] and repr(changes).endswith(summary) and summary in changes._repr_html_()
+
+
+def test_every_column_of_numbers_that_is_left_is_named():
+    others = {f"c{n}": SERIES["flat"] for n in range(30)}
+    assert (
+        f"not using {', '.join(others)} ("
+        in detect(pd.DataFrame({"value": SERIES["early"], **others})).notes[0]
+    )
+
+
+@pytest.mark.parametrize(
+    "data", [WIDE * np.nan, WIDE[[]], {}, pd.DataFrame({"a": ["x", "y"]}), pl.DataFrame()]
+)
+def test_watching_nothing_is_an_error(data):
+    with pytest.raises(ValueError, match="to watch"):
+        detect(data)
+
+
+def test_a_few_odd_cells_are_missing_and_many_leave_their_column_out():
+    text = WIDE.astype(str)
+    text.iloc[5, 2], text.iloc[::3, 0] = "oops", "v1.2.3"
+    changes = detect(text)
+    assert [(change.field, change.index) for change in changes] == [("early", 60)]
+    assert "not using late (at position 0: 'v1.2.3'" in changes.notes[0]
+    assert "cells taken as missing: 1 (first at position 5: 'oops' in early is not a number)" in changes.notes
+    with pytest.raises(TypeError, match=r"'v1\.2\.3' in late is not a number"):
+        detect(text, value="late")
+
+
+DAYS = [f"{time:%m/%d/%Y}" for time in pd.date_range("2026-01-01", periods=200)]
+MONTHS = [f"{time:%m/%d/%Y}" for time in pd.date_range("2001-01-01", periods=200, freq="MS")]
+BACKWARDS = {
+    "a column": lambda times, values: detect(pd.DataFrame({"when": times, "x": values})),
+    "categories": lambda times, values: detect(pd.DataFrame({"when": pd.Categorical(times), "x": values})),
+    "a frame's index": lambda times, values: detect(pd.DataFrame({"x": values}, times)),
+    "a series' index": lambda times, values: detect(pd.Series(values, times)),
+    "a list": lambda times, values: detect(values, time=times),
+}
+
+
+@pytest.mark.parametrize("times", [DAYS, MONTHS], ids=["days", "months"])
+@pytest.mark.parametrize("holder", BACKWARDS)
+def test_dates_as_text_newest_first_are_turned_round_with_a_note(holder, times):
+    (change,) = changes = BACKWARDS[holder](times[::-1], SERIES["early"][::-1])
+    assert (change.index, change.direction, change.time) == (60, "up", times[60])
+    assert "put in order of time" in changes.notes[-1]
+    assert ("is read as mdy" in repr(changes)) == (times is MONTHS)
+
+
+@pytest.mark.parametrize("unit", [1, 1000, 10**9])
+def test_the_detector_is_given_epoch_numbers_as_times(unit):
+    seconds = np.array([int(time.timestamp()) for time in TIMES])
+    values = SERIES["flat"] + 20 * (np.arange(200) % 24 >= 12)
+    daily = LEXO(models.Auto(period=timedelta(days=1)))
+    assert detect(pd.DataFrame({"timestamp": unit * seconds, "x": values}), daily) == []
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_key_is_found_however_the_rows_lie(seed):
+    """Also where it begins late, is a number stored as text, or has more series than a file's first lines."""
+    rng = np.random.default_rng(seed)
+    sites, points = rng.choice([(2, 3000), (40, 60), (2500, 3)])
+    name = rng.choice(["s{}", "{:04}"])
+    frame = pd.DataFrame(
+        {
+            "when": np.tile(pd.date_range("2026-01-01", periods=points, freq="min"), sites),
+            "site": np.repeat([name.format(n) for n in range(sites)], points),
+            "state": rng.choice(["on", "off"], sites * points),
+            "load": rng.normal(20, 1, sites * points),
+        }
+    )[: -int(0.95 * points)]
+    frame = [frame, frame.sort_values("when"), frame.sample(frac=1, random_state=0)][seed % 3]
+    assert detect(frame).notes[0] == "watching load for each site, timed by when; not using state (text)"
+
+
+def test_a_result_that_was_pickled_before_it_had_notes_on_columns_opens():
+    changes = detect(LONG)
+    for added in ("_read_as", "_key_names", "_more_labels"):
+        del vars(changes)[added]
+    opened = pickle.loads(pickle.dumps(changes))
+    assert (opened.notes, len(opened.incidents())) == ([], 2)

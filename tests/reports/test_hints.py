@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from lexo_stream import LEXO
 from lexo_stream.detectors.many.history import History
-from lexo_stream.reports.hints import cycle_length, unconfirmed_ending
+from lexo_stream.reports.hints import cycle_length, hints, unconfirmed_ending
 
 NOISES = {
     "normal": lambda rng, n: rng.normal(100, 1, n),
@@ -56,3 +56,21 @@ def test_a_cycle_is_found_through_gaps_a_trend_a_step_and_a_spike(period, wave):
     values += 5 * (index > 0.6 * len(index))
     values[rng.integers(len(index), size=5)] = [np.nan] * 4 + [1e6]
     assert cycle_length(values) == pytest.approx(period, rel=0.003)
+
+
+@pytest.mark.parametrize(("minutes", "points"), [(5, 12), (60, 24), (1440, 7), (30.44 * 1440, 12)])
+def test_a_cycle_that_the_model_learns_from_the_times_gets_no_note(minutes, points):
+    index = np.arange(20 * points)
+    values = 5 * np.sin(2 * np.pi * index / points) + np.random.default_rng(0).normal(size=len(index))
+    times = np.datetime64("2001-01-01", "us") + (index * minutes).astype("timedelta64[m]")
+    timed, untimed = (hints([History(None, "x", {"x": values}, t, [])], LEXO(), True) for t in (times, None))
+    assert timed == [] and untimed[0].endswith(f"--period {points}")
+
+
+@pytest.mark.parametrize(("hours_before", "noted"), [(24, False), (23.5, False), (7 * 24, False), (15, True)])
+def test_a_rise_at_the_end_gets_no_note_if_these_hours_had_it_before(hours_before, noted):
+    values = np.random.default_rng(0).normal(100, 1, 2400)
+    job = len(values) - 3 - round(12 * hours_before)
+    values[job : job + 6] = values[-3:] = 150
+    times = np.datetime64("2001-01-01", "us") + np.arange(len(values)) * np.timedelta64(5, "m")
+    assert bool(unconfirmed_ending(History(None, "x", {"x": values}, times, []), LEXO())) == noted

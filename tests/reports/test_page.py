@@ -2,11 +2,12 @@
 
 import os
 import shutil
+from datetime import timedelta, timezone
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from lexo_stream import LEXO, detect, models
 
@@ -14,6 +15,7 @@ from lexo_stream import LEXO, detect, models
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 FLAGS += ["--disable-component-update", "--disable-sync"]
 HOSTILE = ['<script>document.title="run"</script>', '"><img src=x onerror=alert(1)>', "</h3></svg>&amp;"]
+HOURS = pd.date_range("2026-03-02", periods=300, freq="h")
 JUMPING = [f"db-{number}" for number in range(17)] + HOSTILE
 
 
@@ -42,15 +44,49 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, report):
-    page, trouble = browser.new_page(offline=True), []
-    page.on("request", lambda request: request.url == report.as_uri() or trouble.append(request.url))
+def visit(browser):
+    """Open a page, which must ask for nothing else and complain of nothing."""
+    page, trouble, visited = browser.new_page(offline=True), [], []
+    page.on("request", lambda request: request.url in visited or trouble.append(request.url))
     for event in ("console", "pageerror", "dialog"):
         page.on(event, lambda message: trouble.append(message))
-    page.goto(report.as_uri())
-    yield page
+
+    def visit(path):
+        visited.append(path.as_uri())
+        page.goto(path.as_uri())
+        return page
+
+    yield visit
     page.close()
     assert trouble == []
+
+
+@pytest.fixture
+def page(visit, report):
+    return visit(report)
+
+
+@pytest.fixture
+def page_of(visit, tmp_path):
+    def page_of(data, *detector, **columns):
+        detect(data, *detector, **columns).to_html(tmp_path / "r.html")
+        return visit(tmp_path / "r.html")
+
+    return page_of
+
+
+def step(count, at):
+    return (np.random.default_rng(0).normal(100, 1, count) + 20 * (np.arange(count) >= at)).round(1)
+
+
+def read_at_the_change(page):
+    box = page.locator(".m").first.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    return page.locator(".readout").first.inner_text().split(" \u00b7 ")
+
+
+def ticks(page, kind):
+    return page.locator("figure").first.locator(f"text.{kind}").all_text_contents()
 
 
 def test_the_series_that_jump_together_come_first_and_their_names_stay_text(page, report):
@@ -58,18 +94,78 @@ def test_the_series_that_jump_together_come_first_and_their_names_stay_text(page
     assert sorted(first.locator("h3").all_inner_texts()[:20]) == sorted(JUMPING)
     assert "2025-03-14 07:0" in first.locator("h2").inner_text()
     assert (page.title(), page.locator("img").count(), page.locator("script").count()) == ("<b>", 0, 1)
-    assert page.locator("defs > g").count() == 1000
+    assert len(set(page.locator("h3").all_text_contents())) == 1000
     assert report.stat().st_size < 5_000_000
 
 
-def test_a_chart_is_drawn_with_its_change_in_the_right_place(page):
-    chart = page.locator("figure svg").first
-    whole, drawing, marker = (
-        part.bounding_box() for part in (chart, chart.locator("use"), chart.locator(".m"))
-    )
-    assert drawing["width"] == pytest.approx(whole["width"], rel=0.1)
-    middle = marker["x"] + marker["width"] / 2
-    assert (middle - whole["x"]) / whole["width"] == pytest.approx(425 / 600, abs=0.01)
+def test_a_chart_far_down_is_drawn_when_it_is_reached(page):
+    page.get_by_text("series with no change").click()
+    last = page.locator("figure").last
+    last.scroll_into_view_if_needed()
+    expect(last.locator(".v")).to_be_visible()
+
+
+def test_the_axes_say_where_the_values_and_the_change_are_drawn(page_of):
+    page = page_of(pd.Series(step(300, 120), HOURS))
+    assert page.locator("figure svg").first.bounding_box()["width"] > 1000
+
+    def middle(locator, side, size):
+        return locator.bounding_box()[side] + locator.bounding_box()[size] / 2
+
+    date = middle(page.locator("text.place", has_text="2026-03-07"), "x", "width")
+    assert middle(page.locator(".m"), "x", "width") == pytest.approx(date, abs=2)
+    levels = page.locator(".l").bounding_box()
+    for text, y in (("120", levels["y"]), ("100", levels["y"] + levels["height"])):
+        assert middle(page.locator("text.value", has_text=text), "y", "height") == pytest.approx(y, abs=8)
+
+
+@pytest.mark.parametrize(
+    ("times", "shown"),
+    [
+        (None, []),
+        (np.arange(300) / 4, ["at 30"]),
+        (HOURS, ["2026-03-07 00:00"]),
+        (pd.date_range("1900-01-01", periods=300, freq="YS"), ["2020-01-01"]),
+        (pd.date_range("2026-03-26", periods=300, freq="h", tz="Europe/Paris"), ["2026-03-31 01:00"]),
+        (HOURS.tz_localize(timezone(timedelta(hours=9))), ["2026-03-07 00:00"]),
+        (HOURS[0] + pd.to_timedelta(np.arange(300) ** 2, "s"), ["2026-03-02 04:00"]),
+    ],
+)
+def test_the_pointer_reads_out_a_point(page_of, times, shown):
+    values = step(300, 120)
+    assert read_at_the_change(page_of(values, time=times)) == [f"{values[120]:g}", *shown, "index 120"]
+
+
+def test_a_zoom_to_the_change_shows_every_point_of_a_long_series_there(page_of):
+    values = step(200_000, 123_456)
+    page = page_of(values)
+    whole = ticks(page, "place")
+    page.get_by_role("button", name="Zoom to the change").first.click()
+    assert {"123,450", "123,460"} <= set(ticks(page, "place"))
+    assert read_at_the_change(page) == [f"{values[123_456]:g}", "index 123456"]
+    page.locator("figure svg").first.press("ArrowLeft")
+    assert page.locator(".readout").first.inner_text() == f"{values[123_455]:g} \u00b7 index 123455"
+    page.get_by_role("button", name="Show all").click()
+    assert ticks(page, "place") == whole
+
+
+def test_a_drag_zooms_and_a_double_click_undoes_it(page_of):
+    page = page_of(step(1000, 1000))
+    chart, whole = page.locator("figure svg").first, ticks(page, "place")
+    box = page.locator(".v").bounding_box()
+    page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.2 * box["width"], box["y"] + 50)
+    page.mouse.up()
+    places = list(map(int, ticks(page, "place")))
+    assert 195 <= places[0] <= 210 and 290 <= places[-1] <= 305
+    chart.dblclick()
+    assert ticks(page, "place") == whole
+
+
+def test_values_keep_their_units(page_of):
+    page = page_of(pd.Series([f"{7 * x:.0f} ms" if x < 110 else f"{x / 80:.2f} s" for x in step(300, 120)]))
+    assert "1.2 s" in ticks(page, "value") and read_at_the_change(page)[0].endswith(" s")
 
 
 def test_the_filter_shows_only_matching_names(page):
@@ -87,11 +183,10 @@ def test_the_filter_shows_only_matching_names(page):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("values", [[], [1.0], [None] * 30, [5] * 300, [0] * 100 + [1e100] * 100])
-def test_meagre_series_make_a_page(values, tmp_path):
-    detect(values).to_html(tmp_path / "r.html")
-    assert "nan" not in (tmp_path / "r.html").read_text()
+def test_meagre_series_make_a_page(values, page_of):
+    assert "NaN" not in page_of(values).locator("main").inner_html()
 
 
-def test_labels_make_a_page(tmp_path):
-    detect(["ok"] * 100 + ["<slow>"] * 50, LEXO(models.Categorical())).to_html(tmp_path / "r.html")
-    assert "Index 100" in (tmp_path / "r.html").read_text()
+def test_labels_make_a_page(page_of):
+    page = page_of(["ok"] * 100 + ["<slow>"] * 50, LEXO(models.Categorical()))
+    assert "Index 100" in page.locator("h2").inner_text()

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ from numpy.typing import NDArray
 
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.lexo import LEXO
-from lexo_stream.detectors.many.history import History, time_axis
-from lexo_stream.detectors.many.long_form import LongForm, in_order
+from lexo_stream.detectors.many.history import History
+from lexo_stream.detectors.many.long_form import LongForm
 from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.point_times import clock_of
+from lexo_stream.readings.files.cells.raw import read_names
 
 # Small enough that a batch stays in the processor's cache.
 _BATCH_ROWS = 2**16
@@ -28,12 +30,12 @@ def find_changes(data: LongForm, detector: LEXO) -> Findings:
     keys, codes = data.groups
     if not len(codes) or not data.fields:
         return Findings([], [])
-    if detector.model.needs_clock and (data.stamps is None or np.isnan(data.stamps).any()):
-        clock_of(data.times, len(codes))  # It says what is wrong.
-    order = in_order(codes, data.stamps)
+    order = data.order
+    stamps = None if data.stamps is None else data.stamps.microseconds[order]
+    if detector.model.needs_clock and (stamps is None or np.isnan(stamps).any()):
+        clock_of(None, len(codes))  # It says what is wrong.
     columns = {name: values[order] for name, values in data.fields.items()}
-    stamps = None if data.stamps is None else data.stamps[order]
-    bounds = [0, *np.bincount(codes).cumsum().tolist()]
+    bounds = [0, *np.bincount(codes[order], minlength=len(keys)).cumsum().tolist()]
 
     found: defaultdict[tuple[int, str], list[Changepoint]] = defaultdict(list)
     placed = []
@@ -47,18 +49,27 @@ def find_changes(data: LongForm, detector: LEXO) -> Findings:
 
     joint = detector.model.takes_columns
     fields = {",".join(columns): list(columns)} if joint else {name: [name] for name in columns}
-    times, zone = (
-        (None, None) if data.times is None or data.stamps is None else time_axis(data.times, data.stamps)
-    )
-    times = None if times is None else times[order]
+    times, zone = None, None
+    if data.times is not None and data.stamps is not None and stamps is not None:
+        times = stamps.astype("datetime64[us]") if data.stamps.are_dates else stamps / 1e6
+        example = data.times[int(order[np.argmax(~np.isnan(stamps))])]
+        zone = example.tzinfo if isinstance(example, datetime) else None
     histories = []
     for code, key in enumerate(keys):
         rows = slice(bounds[code], bounds[code + 1])
-        for field, names in fields.items():
+        for field, names in fields.items() if rows.stop > rows.start else ():
             values = {name: columns[name][rows] for name in names}
             own_times = None if times is None else times[rows]
-            histories.append(History(key, field, values, own_times, found.get((code, field), []), zone))
+            changes = found.get((code, field), [])
+            units = data.units[field].of_key(key) if field in data.units else {}
+            labels = {one.index: _label(data, order[rows.start + one.index]) for one in changes if data.label}
+            histories.append(History(key, field, values, own_times, changes, zone, units, labels))
     return Findings([change for _, change in sorted(placed, key=lambda pair: pair[0])], histories)
+
+
+def _label(data: LongForm, row: int) -> str:
+    text = " ".join(filter(None, read_names([column.cells[row] for column in data.label], "")[0]))
+    return f"{data.label[0].name} {text}" if data.label[0].kind == "number" else text
 
 
 def _run(
@@ -68,7 +79,8 @@ def _run(
     pipeline = Pipeline(
         lambda key: detector, list(columns), joint=detector.model.takes_columns, roomy_keys=20_000
     )
-    clock = stamps if detector.model.needs_clock else None
+    # Numbers that are too large for seconds have only put the rows in order.
+    clock = None if stamps is None or (np.abs(stamps) >= 2.0**62).any() else stamps
     detections = []
     # Each key's first row goes ahead, since a row of a key that the pipeline knows is much quicker.
     is_first = np.diff(codes, prepend=-1) != 0

@@ -2,13 +2,14 @@
 
 import pickle
 import tempfile
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lexo_stream.readings.files.problems import listed
 from lexo_stream.readings.series import make_key, make_series, split_key, split_series
 
 
@@ -19,11 +20,23 @@ class Shape(NamedTuple):
     key_names: list[str]
     time_names: list[str]
     unused_names: list[str]
+    """In groups, each with the reason."""
     label_name: str | None = None
     counters: Sequence[str] = ()
     """Patterns for the keys that the input itself marks as counters."""
     metrics: bool = False
     """Each key is a metric's series, which holds its field too."""
+    label_sources: Sequence[Callable[[Hashable], dict[str, str]]] = ()
+    """Once the rows are read, each gives what a spare column says of a key, such as its rack."""
+
+    def more_labels(self, key: Hashable) -> dict[str, str]:
+        return {name: text for source in self.label_sources for name, text in source(key).items()}
+
+    def summary(self, how: str = "") -> str:
+        text = f"watching {listed(self.fields)}"
+        text += f" for each {' and '.join(self.key_names)}" if self.key_names else ""
+        text += f", timed by {' and '.join(self.time_names)}" if self.time_names else ""
+        return text + how + (f"; not using {', '.join(self.unused_names)}" if self.unused_names else "")
 
     def key_and_field(self, key: Any, field: str) -> tuple[Hashable, str]:
         return split_series(key) if self.metrics else (key, field)
@@ -46,7 +59,8 @@ class Batch:
     """Microseconds since the epoch."""
     zones: NDArray[np.float64] | None = None
     """Minutes east of UTC, or NaN for a time that was written without a zone."""
-    labels: NDArray[np.object_] | None = None
+    labels: NDArray[Any] | None = None
+    """Text, or the numbers of steps as floats."""
     totals: NDArray[np.object_] | None = None
     """What a format of metrics says of each value: see `parsed.Total`."""
     origin: str = ""

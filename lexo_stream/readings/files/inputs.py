@@ -16,11 +16,11 @@ import numpy as np
 
 from lexo_stream.readings.files.batch import Batch, Shape, Spool
 from lexo_stream.readings.files.cells.units import Units
-from lexo_stream.readings.files.late_keys import AnotherKey
 from lexo_stream.readings.files.metrics import MetricReader
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import InputError, Report
 from lexo_stream.readings.files.reader import Reader
+from lexo_stream.readings.files.roles.late_keys import AnotherKey
 from lexo_stream.readings.files.tables.source import Source
 
 Progress = Callable[[int, float | None], None]
@@ -110,6 +110,7 @@ class Inputs:
         self.shape = shapes[0]._replace(
             fields=list(dict.fromkeys(field for shape in shapes for field in shape.fields)),
             key_names=["file"] * apart + list(dict.fromkeys(n for shape in shapes for n in shape.key_names)),
+            label_sources=[source for shape in shapes for source in shape.label_sources],
             counters=[f"*,{key}" if apart else key for shape in shapes for key in shape.counters],
         )
         if self._several and not apart:

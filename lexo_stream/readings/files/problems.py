@@ -16,12 +16,23 @@ class InputError(Exception):
 class BadRow(NamedTuple):
     line: int
     reason: str
+    is_header: bool = False
+
+
+def are_few(bad_rows: int, rows: int) -> bool:
+    """Whether they can be done without."""
+    return bad_rows <= max(_FEW_ROWS, _FEW_SHARE * rows)
 
 
 def refusal(bad_rows: Sequence[BadRow], rows: int, origin: str = "") -> InputError:
     """For the first of the bad rows among so many. Skipping is advised only where it would lose few."""
-    line, reason = bad_rows[0]
-    if len(bad_rows) > max(_FEW_ROWS, _FEW_SHARE * rows):
+    line, reason, is_header = bad_rows[0]
+    if is_header:
+        return InputError(
+            f"{origin}line {line} looks like the header of another table. Give each table a file of its own, "
+            f"or to read from there on: --header-line {line}"
+        )
+    if not are_few(len(bad_rows), rows):
         advice = f"Of the {rows:,} rows around it, {len(bad_rows):,} cannot be used"
     else:
         advice = "To go on without such rows: --skip-bad-rows"
@@ -50,7 +61,7 @@ class Report:
     def lost_much(self, rows_read: int) -> int:
         """The number of bad rows skipped, if they are enough to hide a change."""
         skipped = sum(report._counts[_SKIPPED] for report in (self, *self._others))
-        return skipped if skipped > max(_FEW_ROWS, _FEW_SHARE * (rows_read + skipped)) else 0
+        return 0 if are_few(skipped, rows_read + skipped) else skipped
 
     def count(self, what: str, line: int, times: int = 1) -> None:
         self._counts[what] += times
@@ -66,6 +77,10 @@ class Report:
             other.tell_counts()
         for what, count in self._counts.items():
             self.tell(f"{what}: {count:,} (first on line {self._first_lines[what]})")
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def quoted(cell: object) -> str:

@@ -1,66 +1,85 @@
-"""A series as a small SVG drawing, whose size does not grow with the series."""
+"""What the page's script needs to draw a series. Its size does not grow with the series."""
+
+import math
+from collections.abc import Collection
+from datetime import datetime
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lexo_stream.detectors.many.history import History
 from lexo_stream.reports.levels import Floats, levels, visible_range
 from lexo_stream.reports.ranking import positions
 
-WIDTH, HEIGHT = 600, 100
-_MARGIN = 6
-_BINS = 100
+NEAR = 40
+"""Every point is kept within so many of a change that has a card, and a zoom to it shows them."""
+_MOST_LEVELS = 100
+_LEVEL_POINTS = 100
+_DIGITS, _DIGITS_OF_THE_SPAN = 5, 3
 
 
 class Chart:
     def __init__(self, history: History) -> None:
         self._history = history
-        x = positions(history)
-        x = x if x[-1] > x[0] else np.arange(len(x), dtype=float)
-        self._x = (x - x[0]) / ((x[-1] - x[0]) or 1) * WIDTH
         self._values = _drawn_values(history)
         self.range = visible_range(self._values, history.changes)
 
-    def x_of(self, index: int) -> int:
-        return round(float(self._x[index]))
-
-    def drawing(self) -> str:
-        """The values, each regime's level, and a faint line at each change."""
+    def data(self, most_points: int, shown: Collection[int]) -> dict[str, Any] | None:
+        """chart.js describes the fields. `shown` are the indices of the changes that have cards."""
         if self.range is None:
-            return ""
-        index = np.arange(len(self._x))
-        fitted = levels(self._values, self._history.changes)
-        # By their path, since more regimes than there are places to draw them would repeat.
-        pieces = dict.fromkeys(
-            self._path(np.interp(level.indices, index, self._x)[thinned], level.values[thinned])
-            for level in fitted[:: len(fitted) // _BINS + 1]
-            for thinned in [np.unique(np.linspace(0, len(level.values) - 1, _BINS).astype(int))]
-        )
-        changes = sorted({self.x_of(change.index) for change in self._history.changes})
-        ticks = "".join(f"M{x} 0v{HEIGHT}" for x in changes[:: len(changes) // _BINS + 1])
-        paths = {"v": self._path(*self._outline()), "c": ticks, "l": "".join(pieces)}
-        return "".join(f'<path class="{kind}" d="{path}"/>' for kind, path in paths.items() if path)
+            return None
+        history, kept = self._history, self._kept(most_points, shown)
+        fitted = levels(self._values, history.changes)
+        changes = [change.index for change in history.changes]
+        return {
+            "skips": np.diff(kept, prepend=0).tolist() if kept[-1] >= len(kept) else None,
+            "values": self._rounded(self._values[kept]),
+            "range": self.range,
+            "levels": [
+                [level.indices[thinned].round(1).tolist(), self._rounded(level.values[thinned])]
+                for level in fitted[:: len(fitted) // _MOST_LEVELS + 1]
+                for thinned in [np.unique(np.linspace(0, len(level.values) - 1, _LEVEL_POINTS).astype(int))]
+            ],
+            "changes": changes[:: len(changes) // most_points + 1],
+            "units": sorted(history.units.items(), key=lambda unit: unit[1]),
+            "axis": _axis(history, kept),
+        }
 
-    def _outline(self) -> tuple[Floats, Floats]:
-        """The values, or of many the lowest and highest in each narrow bin."""
-        known = np.isfinite(self._values)
-        x, y = self._x[known], self._values[known]
-        if len(y) <= 2 * _BINS:
-            return x, y
-        starts = np.linspace(0, len(y), _BINS, endpoint=False).astype(int)
-        ends = np.r_[starts[1:], len(y)] - 1
-        extremes = np.column_stack([np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)])
-        falling = y[starts] > y[ends]
-        extremes[falling] = extremes[falling, ::-1]
-        return np.column_stack([x[starts], x[ends]]).ravel(), extremes.ravel()
+    def _kept(self, most_points: int, shown: Collection[int]) -> NDArray[np.int64]:
+        """The indices of all values, or of many the lowest and highest in each narrow bin."""
+        known = np.flatnonzero(np.isfinite(self._values))
+        if len(known) <= most_points:
+            return known
+        width = math.ceil(2 * len(known) / most_points)
+        bins = np.pad(known, (0, -len(known) % width), "edge").reshape(-1, width)
+        values, rows = self._values[bins], np.arange(len(bins))
+        near = [
+            known[max(place - NEAR, 0) : place + NEAR + 1] for place in np.searchsorted(known, list(shown))
+        ]
+        extremes = bins[rows, values.argmin(axis=1)], bins[rows, values.argmax(axis=1)]
+        return np.unique(np.concatenate([known[[0, -1]], *extremes, *near]))
 
-    def _path(self, x: Floats, values: Floats) -> str:
+    def _rounded(self, values: Floats) -> list[float]:
         assert self.range is not None
         low, high = self.range
-        share = (values - low) / (high - low) if high > low else np.full(len(values), 0.5)
-        y = np.clip(HEIGHT - _MARGIN - share * (HEIGHT - 2 * _MARGIN), 0, HEIGHT)
-        points = np.column_stack([x, y]).round().astype(int)
-        steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist())).replace(" -", "-")
-        return f"M{points[0, 0]} {points[0, 1]}l{steps or '0 0'}"
+        sizes = {_DIGITS: max(abs(low), abs(high)), _DIGITS_OF_THE_SPAN: high - low}
+        places = max(digits - 1 - math.floor(math.log10(size or 1)) for digits, size in sizes.items())
+        return [round(value, max(places, 0)) for value in values.tolist()]
+
+
+def _axis(history: History, kept: NDArray[np.int64]) -> dict[str, Any]:
+    """Only the points at which the pace changes, so that even times take two."""
+    x = positions(history)[kept]
+    if history.times is None or np.isnan(history.times).all() or x[-1] <= x[0]:
+        return {"kind": "index", "at": [0, 1], "x": [0, 1]}
+    pace = np.diff(x) / np.diff(kept)
+    turns = np.r_[True, ~np.isclose(pace[1:], pace[:-1], rtol=1e-9, atol=0), True]
+    if history.times.dtype.kind != "M":
+        return {"kind": "number", "at": kept[turns].tolist(), "x": x[turns].tolist()}
+    offset = history.zone and datetime(2000, 1, 1, tzinfo=history.zone).utcoffset()
+    zone = getattr(history.zone, "key", None) or (offset.total_seconds() * 1000 if offset else 0)
+    return {"kind": "time", "at": kept[turns].tolist(), "x": (x[turns] / 1000).tolist(), "zone": zone}
 
 
 def _drawn_values(history: History) -> Floats:

@@ -3,8 +3,9 @@
 import base64
 import hashlib
 import html
+import json
 import os
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import UTC
 from importlib.resources import files
@@ -13,24 +14,34 @@ from typing import Any
 
 import numpy as np
 
+from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.many.history import History
-from lexo_stream.reports.page.charts import HEIGHT, WIDTH, Chart
-from lexo_stream.reports.ranking import Incident, Member, incidents
+from lexo_stream.reports.incident_table import returned
+from lexo_stream.reports.incidents.finished import Incident
+from lexo_stream.reports.page.charts import NEAR, Chart
 from lexo_stream.reports.text import counted, movement, percent, printable, rounded, time_texts, units_of
 
 # These keep the page to a few megabytes. What they leave out is counted at its foot.
 _MOST_INCIDENTS = 500
 _MOST_CARDS = 3000
 _MOST_CHARTS = 1500
+# The series that changed share so many points, and those that did not share as many again.
+_POINTS, _FEWEST_POINTS, _MOST_POINTS = 150_000, 150, 30_000
 _CARDS_IN_VIEW = 24
+_FEW_CHARTS = 3
+_MOST_LABELS = 12
 _LONGEST_NAME = 200
-_WIDTHS = {1: " lone", 2: " pair"}
+_SCRIPTS = ("axes.js", "chart.js", "page.js")
 
 
 def write_page(
-    path: str | os.PathLike[str], histories: Sequence[History], title: str, notes: Sequence[str]
+    path: str | os.PathLike[str],
+    histories: Sequence[History],
+    incidents: Sequence[Incident],
+    title: str,
+    notes: Sequence[str],
 ) -> None:
-    Path(path).write_text(_Page(histories).html(title, notes), encoding="utf-8")
+    Path(path).write_text(_Page(histories).html(incidents, title, notes), encoding="utf-8")
 
 
 def _text(text: str, longest: int = 1000) -> str:
@@ -44,22 +55,24 @@ def _allowed(source: str) -> str:
 class _Page:
     def __init__(self, histories: Sequence[History]) -> None:
         self._histories = histories
+        self._series = {id(change): n for n, history in enumerate(histories) for change in history.changes}
         self._charts: dict[int, Chart] = {}
+        self._carded: defaultdict[int, list[int]] = defaultdict(list)
+        """By series, the indices of the changes that have cards."""
         self._cards = 0
+        self._returns: set[int] = set()
 
-    def html(self, title: str, notes: Sequence[str]) -> str:
-        style, script = (
-            files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
-        )
+    def html(self, ranked: Sequence[Incident], title: str, notes: Sequence[str]) -> str:
+        style, *scripts = (files(__package__).joinpath(n).read_text("utf-8") for n in ("page.css", *_SCRIPTS))
+        script = "\n".join(scripts)
         policy = (
             f"default-src 'none'; img-src data:; style-src {_allowed(style)}; script-src {_allowed(script)}"
         )
-        ranked = incidents(self._histories)
         sections = "\n".join(self._incidents(ranked))
         changes = sum(len(history.changes) for history in self._histories)
         foot = ""
-        if changes > self._cards:
-            foot = f"<footer>The page leaves out {counted(changes - self._cards, 'lesser change')}.</footer>"
+        if left_out := changes - self._cards - len(self._returns):
+            foot = f"<footer>The page leaves out {counted(left_out, 'lesser change')}.</footer>"
         steady = self._steady()
         changed = sum(bool(history.changes) for history in self._histories)
         summary = f"{counted(changes, 'change')} in {changed:,} of {len(self._histories):,} series"
@@ -68,9 +81,7 @@ class _Page:
             if ranked
             else "."
         )
-        drawings = "\n".join(
-            f'<g id="s{series}">{chart.drawing()}</g>' for series, chart in self._charts.items()
-        )
+        in_view = len(self._carded) or len(self._charts)
         return f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -79,82 +90,106 @@ class _Page:
 <link rel="icon" href="data:,">
 <title>{_text(title)}</title>
 <style>{style}</style>
-<svg class="drawings" aria-hidden="true"><defs>{drawings}</defs></svg>
 <header>
-<div><h1>{_text(title)}</h1><p>{summary}</p><p>{self._period()}</p></div>
+<div><h1>{_text(title)}</h1><p>{summary}</p>
+<p>{self._period()}Blue is a series' level, and red a change. Drag across a chart to zoom.</p></div>
 <div><input id="filter" type="search" placeholder="Filter by name" aria-label="Filter by name">
 <p id="matches" role="status"></p></div>
 </header>
-<main>
+<main{' class="few"' if in_view <= _FEW_CHARTS else ""}>
+<noscript><p class="note">The charts are drawn by a script in this file: allow it to run.</p></noscript>
 {"".join(f'<p class="note">{_text(note)}</p>' for note in notes)}
 {sections}
 {steady}
 </main>
 {foot}
+<div id="data" hidden data-json="{html.escape(self._data())}"></div>
 <script>{script}</script>
 </html>
 """
 
     def _period(self) -> str:
-        """When the data runs from and to, which the small charts have no room to say."""
         dated = [h.times for h in self._histories if h.times is not None and h.times.dtype.kind == "M"]
         ends: list[Any] = [end(times) for times in dated for end in (np.fmin.reduce, np.fmax.reduce)]
         if not (moments := [end.item() for end in ends if not np.isnat(end)]):
             return ""
         zone, span = self._histories[0].zone, (min(moments), max(moments))
         first, last = time_texts([t.replace(tzinfo=UTC).astimezone(zone) if zone else t for t in span])
-        return f"The data runs from {first} to {last}. Blue is a series' level, and red a change."
+        return f"The data runs from {first} to {last}. "
 
     def _has_room(self, series: int) -> bool:
         if series not in self._charts and len(self._charts) < _MOST_CHARTS:
             self._charts[series] = Chart(self._histories[series])
         return series in self._charts
 
+    def _data(self) -> str:
+        """Series with the same times share their axis."""
+        charts, axes = {}, dict[str, int]()
+        for series, chart in self._charts.items():
+            peers = len(self._carded) if series in self._carded else len(self._charts) - len(self._carded)
+            points = min(max(_POINTS // peers, _FEWEST_POINTS), _MOST_POINTS)
+            if data := chart.data(points, self._carded.get(series, ())):
+                charts[series] = data | {"axis": axes.setdefault(json.dumps(data["axis"]), len(axes))}
+        everything = {"charts": charts, "axes": list(map(json.loads, axes)), "near": NEAR}
+        return json.dumps(everything, separators=(",", ":"))
+
     def _incidents(self, ranked: Sequence[Incident]) -> Iterator[str]:
-        for rank, (members, _) in enumerate(ranked[:_MOST_INCIDENTS], 1):
+        for rank, incident in enumerate(ranked[:_MOST_INCIDENTS], 1):
             # No one incident may take all the room.
             room = max((_MOST_CARDS - self._cards) // 2, min(_CARDS_IN_VIEW, _MOST_CARDS - self._cards))
-            cards = [self._card(member) for member in members[:room] if self._has_room(member.series)]
+            cards = [
+                self._card(one) for one in incident.changes[:room] if self._has_room(self._series[id(one)])
+            ]
             self._cards += len(cards)
             if not cards:
                 continue
+            self._returns.update(map(id, incident.returns))
             rest = cards[_CARDS_IN_VIEW:]
             more = f"<details><summary>{len(rest):,} more</summary>{_grid(rest)}</details>" if rest else ""
             yield (
-                f'<section class="incident{_WIDTHS.get(len(members), "")}">'
-                f'<h2><span class="rank">{rank}</span>{self._heading(members)}</h2>'
+                f'<section class="incident{" lone" if len(incident.changes) == 1 else ""}">'
+                f'<h2><span class="rank">{rank}</span>{self._heading(incident)}</h2>'
                 f"{_grid(cards[:_CARDS_IN_VIEW])}{more}</section>"
             )
 
-    def _heading(self, members: Sequence[Member]) -> str:
-        series, change = members[0]
-        (when,) = time_texts([change.time])
-        label = self._histories[series].labels.get(change.index)
-        heading = " \u00b7 ".join(filter(None, [when or f"Index {change.index}", label]))
-        directions = Counter(member.change.direction for member in members).most_common()
-        breadth = ", ".join(f"{count:,} {direction}" for direction, count in directions)
-        together = f"<small>{len(members):,} series: {breadth}</small>" if len(members) > 1 else ""
-        return _text(heading, _LONGEST_NAME) + together
+    def _heading(self, incident: Incident) -> str:
+        (when,) = time_texts([incident.time])
+        first = incident.changes[0]
+        row_name = self._histories[self._series[id(first)]].labels.get(first.index)
+        series = len({self._series[id(change)] for change in incident.changes})
+        facts = [
+            when or f"Index {incident.index}",
+            row_name,
+            series > 1 and f"{series:,} series",
+            returned(incident),
+        ]
+        shared = list(incident.labels.items())[:_MOST_LABELS]
+        labels = "".join(f" <code>{_text(f'{name}={value}', _LONGEST_NAME)}</code>" for name, value in shared)
+        details = _text(" \u00b7 ".join(fact for fact in facts if fact))
+        return f"{_text(incident.text)}<small>{details}{labels}</small>"
 
-    def _card(self, member: Member) -> str:
-        series, change = member
+    def _card(self, change: Changepoint) -> str:
+        series = self._series[id(change)]
         history = self._histories[series]
+        self._carded[series].append(change.index)
         before, after = (side[change.parameter].mean for side in (change.before, change.after))
         moved = movement(before, after, "\u2192", units_of(change.parameter, history.units))
         (when,) = time_texts([change.time])
         where = ", ".join(filter(None, [when, history.labels.get(change.index), f"index {change.index}"]))
         arrow = "\u25b2" if change.direction == "up" else "\u25bc"
         badge = f'<b class="{change.direction}">{arrow} {percent(change)}</b>'
-        marker = f'<path class="m" d="M{self._charts[series].x_of(change.index)} 0v{HEIGHT}"/>'
-        caption = f"<span>{_text(f'{change.parameter} {moved}')}</span>"
-        caption += f'<span title="{_text(where, _LONGEST_NAME)}">effect {rounded(change.effect, 2)}</span>'
-        return self._figure(series, badge, marker, caption)
+        caption = _text(f"{change.parameter} {moved}, effect {rounded(change.effect, 2)}")
+        caption += "" if (score := getattr(change, "score", None)) is None else f", score {score:.2f}"
+        caption = f'<span title="{_text(where, _LONGEST_NAME)}">{caption}</span>'
+        return self._figure(series, badge, f' data-change="{change.index}"', caption)
 
-    def _figure(self, series: int, badge: str, marker: str, caption: str) -> str:
+    def _figure(self, series: int, badge: str, change: str, caption: str) -> str:
+        name = _text(self._histories[series].name, _LONGEST_NAME)
         return (
-            f"<figure><div><h3>{_text(self._histories[series].name, _LONGEST_NAME)}</h3>{badge}</div>"
-            f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" preserveAspectRatio="none"><use href="#s{series}"/>{marker}'
-            f"</svg><figcaption>{caption}</figcaption></figure>"
+            f'<figure data-series="{series}"{change}><div class="title"><h3>{name}</h3>{badge}</div>'
+            '<div class="chart"><svg tabindex="0"></svg>'
+            '<div class="readout" aria-live="polite" hidden></div></div>'
+            f"<figcaption>{caption}<button hidden></button></figcaption></figure>"
         )
 
     def _steady(self) -> str:
@@ -171,7 +206,7 @@ class _Page:
         extent, history = self._charts[series].range, self._histories[series]
         if extent is None or history.holds_labels:
             return ""
-        return _text(movement(*extent, "to", history.units))
+        return f"<span>{_text(movement(*extent, 'to', history.units))}</span>"
 
 
 def _grid(cards: Sequence[str]) -> str:

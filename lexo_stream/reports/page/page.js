@@ -1,4 +1,24 @@
-"use strict";
+// The page as a whole: it draws the charts as they come into view, and filters the cards.
+const { charts, axes, near } = JSON.parse(document.getElementById("data").dataset.json);
+const drawn = new Map();
+const resizes = new ResizeObserver((entries) => entries.forEach(({ target }) => draw(target)));
+
+function draw(card) {
+  const data = charts[card.dataset.series];
+  if (!data || !card.offsetWidth) return;
+  if (!drawn.has(card)) drawn.set(card, new Chart(card, data, axes[data.axis], near));
+  drawn.get(card).draw();
+}
+
+const arrivals = new IntersectionObserver(
+  (entries) => entries.forEach(({ target, isIntersecting }) => isIntersecting && resizes.observe(target)),
+  { rootMargin: "2000px" },
+);
+const figures = [...document.querySelectorAll("figure")];
+figures.forEach((card) => arrivals.observe(card));
+figures.slice(0, 24).forEach(draw);
+addEventListener("beforeprint", () => figures.forEach(draw));
+
 const filter = document.getElementById("filter");
 const sections = [...document.querySelectorAll("section")].map((section) => ({
   section,

@@ -192,7 +192,7 @@ def test_a_later_date_shows_the_order(read):
         (["13/01/2024", "01/14/2024"], "line 3: .*--date-order"),
         (["2024-02-28", "2024-02-29", "2024-02-30"], "line 4: '2024-02-30'"),
         (["2024-02-27", "2024-02-28", "2024-02-29 10:00 CST"], "line 4: .*--time-format"),
-        (["45376", "45377"], "--time-format epoch, excel or year"),
+        (["45376", "45377"], "--time-format excel"),
     ],
 )
 def test_doubtful_times_are_refused(read, cells, message):

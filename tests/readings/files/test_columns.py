@@ -1,6 +1,7 @@
 """Which columns are taken for what, and the order of the rows."""
 
 import csv
+import json
 import random
 from datetime import datetime, timedelta
 
@@ -50,7 +51,7 @@ def test_columns_are_inferred(read, header, make_row, field, keys):
         ("time,shop,load", lambda i: f"{minute(i // 2)},{i % 2},{i % 7}", {}, "'shop' may be a key"),
         ("load,state", lambda i: f"{i % 7},{'ab'[i // 20]}", {}, "'state' may be a key. Give --key"),
         ("time,shop,value", lambda i: f"{minute(i // 2)},{i % 2},5", {}, "'shop' may be a key"),
-        ("from,to,load", lambda i: f"{minute(i)},{minute(i + 1)},1", {}, "may be the time. Give --time"),
+        ("from,when,load", lambda i: f"{minute(i)},{minute(-i)},1", {}, "may be the time. Give --time from"),
         ("value,value", lambda i: "1.5,2.5", {"values": ["value"]}, "Give its number: 1 or 2"),
         ("cpu,ram", lambda i: "1.5,2.5", {"values": ["disk"]}, "no such column among 'cpu', 'ram'"),
         ("cpu,ram", lambda i: "1.5,2.5", {"values": ["cpu", "CPU"]}, "named twice"),
@@ -230,3 +231,51 @@ def test_a_later_header_may_put_the_columns_in_another_order(read):
 def test_real_files_need_no_flags(read, name):
     text = data_path(name).read_text()
     assert read(text).values == [float(row[-1]) for row in list(csv.reader(text.splitlines()))[1:]]
+
+
+def test_a_column_that_begins_far_below_and_holds_words_stops_nothing(read):
+    result = read(
+        table("time,Load,error", lambda i: f"{minute(i)},{i % 7},{'timeout' * (i == 2500)}", rows=2600)
+    )
+    assert (result.fields[0], result.values) == ("load", [i % 7 for i in range(2600)])
+    assert "cells of error passed over, being no numbers: 1 (first on line 2502)" in result.notes
+
+
+def test_the_only_column_may_begin_far_below(read):
+    assert read(table("time,load", lambda i: f"{minute(i)},{'7' * (i > 2500)}", rows=2600)).values[-1] == 7
+
+
+def test_every_json_field_that_first_appears_far_below_is_named(read):
+    late = {f"disk{n}": 2 for n in range(9)}
+    notes = read('{"m": {"cpu": 1}}\n' * 3000 + json.dumps({"m": {"cpu": 1, "ram": 2}, **late}) + "\n").notes
+    assert all(f"'{name}'" in notes for name in ("m.ram", *late))
+
+
+def test_a_wide_table_of_years_streams_and_finds_a_key_far_below(read):
+    def row(i):
+        return f"area{i % 2500},{'rye' if i < 2500 else 'oats'},{i},{i}.5,{i}.75"
+
+    result = read(table("Area,Item,2001,2002,2003", row, rows=2600))
+    assert len(set(result.keys)) == 2600 and result.values[-3:] == [2599, 2599.5, 2599.75]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_first_row_of_plain_numbers_is_taken_for_a_header(read, seed):
+    rng = random.Random(seed)
+    (level, spread), width = rng.choice([(2, 2), (2000, 30), (50, 50)]), rng.randint(3, 6)
+    rows = [[level + rng.randint(-spread, spread) for _ in range(width)] for _ in range(50)]
+    content = "".join(";".join(map(str, row)) + "\n" for row in rows)
+    assert read(content, values=[str(width)]).values == [row[-1] for row in rows]
+
+
+@pytest.mark.parametrize("last", [40, 99, 400])
+def test_a_last_row_that_is_no_sum_is_kept(read, last):
+    assert read("value\n" + "5\n" * 40 + f"{last}\n").values[-1] == last
+
+
+def test_series_that_blank_lines_and_headers_part_are_named(read):
+    blocks = "avg-cpu: user idle\n 5.5 94.5\n\nDevice tps read wrote\nsda 1.5 2 3\nsdb 2.5 2 3\n\n" * 20
+    result = read(blocks, keys=["device"])
+    assert (result.keys, result.values) == (["sda", "sdb"] * 20, [1.5, 2.5] * 20)
+    assert "line 1 begins another table, of user, idle. To read that: --header-line 1" in result.notes
+    assert read(blocks, header_line=1).columns == [[5.5] * 20, [94.5] * 20]

@@ -219,7 +219,7 @@ def test_a_stated_encoding_is_used_and_checked(read):
         (CLEAN + '2024-03-14,"web,1\n2024-03-15,web,2\n', "line 62: a quote"),
         (CLEAN + '2024-03-14,"web,1\n2024-03-15,"web,2\n', "line 62: a quote"),
         (CLEAN + "2024-03-14,web,1,5\n", "line 62: it has 4 cells"),
-        (CLEAN + "Total,,99\n", "line 62: 'Total' in time"),
+        (CLEAN + "Later,,99\n", "line 62: 'Later' in time"),
         (table("time,host,load\n2024-03-11,web,oops"), "line 2: 'oops' in load"),
         (JSON_LINES + '{"load": \n', "line 61: it is not valid JSON"),
         (JSON_LINES + "[" * 100_000, "line 61: it is not valid JSON"),
@@ -258,3 +258,18 @@ def test_what_the_csv_module_writes_is_read_back(read, rows, delimiter):
     csv.writer(text, delimiter=delimiter).writerows([("key", "value"), *rows])
     result = read(text.getvalue(), decimal="point")
     assert list(zip(result.keys, result.values, strict=True)) == rows
+
+
+@pytest.mark.parametrize("write", [json.dumps, lambda rows: "\n".join(map(json.dumps, rows))])
+def test_a_number_in_a_name_steps_into_an_array(read, write):
+    rows = [{"at": [1.7e9 + n], "a": [{"b": n / 2, "k": "x"}, {"b": 9}][: 1 + (n < 2)]} for n in range(3)]
+    result = read(write(rows), values=["a.1.b", "a.0.b"], keys=["a.0.k"], times=["at.0"])
+    assert (result.values, result.columns[1], result.keys) == ([9, 9, None], [0, 0.5, 1], ["x"] * 3)
+    assert result.times[2] == datetime(2023, 11, 14, 22, 13, 22)
+
+
+@pytest.mark.parametrize("write", [json.dumps, lambda rows: "\n".join(map(json.dumps, rows))])
+def test_a_decimal_of_kafka_connect_is_read_by_its_scale_or_the_setting_is_named(read, write):
+    assert read(write([{"price": {"scale": 2, "value": "B7w="}}] * 2)).values == [19.8] * 2
+    with pytest.raises(InputError, match=r"decimal\.handling\.mode"):
+        read(write([{"price": "B7w="}] * 2), values=["price"])

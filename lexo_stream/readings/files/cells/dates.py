@@ -35,6 +35,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _DATE_SEPARATORS = re.compile(r"[\s,./\-\u5e74\u6708\u65e5]+")
+_YEAR_AND_PERIOD = re.compile(r"^(\d{4})(?:m|(?=q))(q\d|\d\d)$")  # 2024Q1 and 2024M03.
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?([eE][+-]?\d+)?", re.ASCII)
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
@@ -44,6 +45,10 @@ def is_date(cell: Any) -> bool:
     if not isinstance(cell, str) or len(cell) > LONGEST_DATE or _NUMBER.fullmatch(cell.strip()):
         return False
     return bool(readings_of(cell, None))
+
+
+def is_month(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.strip(" .").lower() in _MONTH_NUMBERS
 
 
 def is_clock(cell: Any) -> bool:
@@ -107,7 +112,8 @@ def zone_of(cell: Any) -> int | None:
 
 @functools.lru_cache(maxsize=256)
 def _midnights(text: str, stated: DateOrder | None) -> dict[DateOrder, float]:
-    parts = [part for part in _DATE_SEPARATORS.split(_FILLER.sub("", text.lower())) if part]
+    spaced = _YEAR_AND_PERIOD.sub(r"\1 \2", _FILLER.sub("", text.lower()))
+    parts = [part for part in _DATE_SEPARATORS.split(spaced) if part]
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
     elif len(parts) == 2 and "." not in text and "," not in text:

@@ -6,16 +6,19 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import numpy as np
+
 from lexo_stream.readings.files.cells.dates import is_clock, is_date
 from lexo_stream.readings.files.cells.numbers import is_number
 from lexo_stream.readings.files.cells.raw import is_missing
 
 Kind = Literal["number", "date", "clock", "text", "empty"]
 _CELLS_JUDGED = 60
+_CELLS_SEARCHED = 2000
 
 TIME_NAME = re.compile(
-    r"t|ts|time|date|day|year|datetime|date_time|event_time|(.*_)?(timestamp|epoch|unix)(_.*)?|.*_(at|ts|date)"
-    r"|time_(s|ms|us|ns|utc)"
+    r"t|ts|time|date|day|year|datetime|date_time|event_time|(.*_)?(timestamp|unix)(_.*)?|.*_(at|ts|date)"
+    r"|time_(s|ms|us|ns|utc)|epoch(_(s|ms|us|ns))?"
 )
 KEY_NAME = re.compile(
     r"(.*_)?(key|id|host|hostname|server|instance|node|pod|service|device|sensor|machine|station|series"
@@ -42,8 +45,22 @@ def cell_kind(cell: Any) -> Kind:
     return "clock" if is_clock(cell) else "text"
 
 
-def column_kind(cells: Sequence[Any]) -> Kind:
+def is_word(cell: Any) -> bool:
+    """Whether it could be a column's name: 5xx and p99 can, and 1.2.3 cannot."""
+    return isinstance(cell, str) and cell_kind(cell) == "text" and any(map(str.isalpha, cell))
+
+
+def column_kind(cells: Sequence[Any] | np.ndarray) -> Kind:
     """The kind of most cells, so that one bad cell is reported as such and does not hide its column."""
-    filled = [cell for cell in cells if not is_missing(cell)]
+    if isinstance(cells, np.ndarray):  # A frame's typed column.
+        return (
+            "empty"
+            if len(cells) and np.isnan(cells).all()
+            else "date"
+            if cells.dtype.kind == "M"
+            else "number"
+        )
+    filled = [cell for cell in cells[:: len(cells) // _CELLS_SEARCHED + 1] if not is_missing(cell)]
+    filled = filled or [cell for cell in cells if not is_missing(cell)]
     kinds = Counter(map(cell_kind, filled[:: len(filled) // _CELLS_JUDGED + 1]))
     return max(kinds, key=lambda kind: (kinds[kind], kind != "text"), default="empty")

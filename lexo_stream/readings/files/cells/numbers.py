@@ -105,7 +105,10 @@ def has_unit(cell: str) -> bool:
 class NumberColumn:
     """Reads one column, holding it to one decimal mark, and to units that measure one thing."""
 
-    def __init__(self, name: str, mark: DecimalMark | None, delimiter: str | None, units: Units) -> None:
+    def __init__(
+        self, name: str, mark: DecimalMark | None, delimiter: str | None, units: Units, as_flags: bool = True
+    ) -> None:
+        self._as_flags = as_flags
         self._name = name
         self._mark = mark
         self._settled = mark is not None
@@ -115,12 +118,13 @@ class NumberColumn:
         self._told: set[str] = set()
         self._doubtful: tuple[int, str, str] | None = None
         self._marks_seen: defaultdict[str, set[str]] = defaultdict(set)  # By unit; "" for a whole number.
+        self._longest_whole, self._shortest_marked = 0, _LONGEST_NUMBER  # In digits before any mark.
         self.doubt: str | None = None
         self.assumptions: list[str] = []
 
     def learn(self, cells: Sequence[Any], lines: Sequence[int]) -> None:
         """Look for a cell that shows the decimal mark. Until one does, `doubt` may say why it matters."""
-        if self._settled:
+        if self._settled or not any(cells):
             return
         texts = [cell if isinstance(cell, str) and "\0" not in cell else "" for cell in cells]
         # Cells of one shape, such as 1.101 for 7.402, tell the same.
@@ -137,6 +141,10 @@ class NumberColumn:
             marks = "".join(filter(spelling.digits.__contains__, ".,"))
             if marks or spelling.digits != "0":
                 self._marks_seen[spelling.unit].add(marks)
+            if marks:
+                self._shortest_marked = min(self._shortest_marked, spelling.digits.index(marks[0]))
+            else:
+                self._longest_whole = max(self._longest_whole, len(spelling.digits))
             if marks and self._doubtful is None:
                 row = shapes.index(shape)
                 self._doubtful = lines[row], texts[row].strip(), spelling.unit
@@ -145,6 +153,8 @@ class NumberColumn:
 
     def convert(self, cells: Sequence[Any]) -> tuple[NDArray[np.float64], dict[int, str]]:
         """The values, NaN where missing, and the reason for each row that is no number."""
+        if cells and cells[0] == "" and cells.count("") == len(cells):
+            return np.full(len(cells), math.nan), {}
         values = self._convert_alike(cells)
         if values is not None:
             return values, {}
@@ -153,20 +163,23 @@ class NumberColumn:
 
     def _weigh_doubt(self, line: int, cell: str, unit: str) -> None:
         # A column that is all like 1.234 has three decimals. With 987 in it too, they may be thousands.
-        # Beside 987 ms, though, 1.234 s is no thousand seconds.
+        # Beside 987 ms, though, 1.234 s is no thousand seconds, and beside 2 it is about as much.
         seen = self._marks_seen[unit].union(*(marks - {""} for marks in self._marks_seen.values()))
         mark: DecimalMark = "point" if "." in seen else "comma"
-        if len(seen) == 1 and (mark == "point" or self._between_semicolons):
-            if self._mark is None and self._between_semicolons:
-                self.assumptions.append(
-                    f"{quoted(cell)} is read with a decimal {mark}. If not, give --decimal"
-                )
+        beside_wholes = "" in seen and self._longest_whole <= self._shortest_marked + 1
+        if len(seen) == 1 + beside_wholes and (mark == "point" or self._between_semicolons):
+            if self._mark is None and (self._between_semicolons or beside_wholes):
+                other = f". If not: --decimal {'comma' if mark == 'point' else 'point'}" * self._as_flags
+                self.assumptions.append(f"{quoted(cell)} is read with a decimal {mark}{other}")
             self._mark = mark
         else:
-            self.doubt = (
-                f"line {line}: {quoted(cell)} in {self._name} may have decimals or thousands. "
-                "Give the decimal mark: --decimal point or --decimal comma"
-            )
+            self.doubt = f"{quoted(cell)} in {self._name} may have decimals or thousands. "
+            if self._as_flags:
+                self.doubt = (
+                    f"line {line}: {self.doubt}Give the decimal mark: --decimal point or --decimal comma"
+                )
+            else:
+                self.doubt += "Convert the column to numbers first"
 
     def _convert_alike(self, cells: Sequence[Any]) -> NDArray[np.float64] | None:
         """All the cells at once, if they are spelt like those before. None if any needs a closer look."""
@@ -199,13 +212,13 @@ class NumberColumn:
         if spelling is None:
             if (word := str(cell).strip().lower()) in _WORDS:
                 return _WORDS[word]
-            can_be_named = isinstance(cell, str) and len(cell) < 40 and cell.isprintable()
+            can_be_named = self._as_flags and isinstance(cell, str) and len(cell) < 40 and cell.isprintable()
             can_be_named = can_be_named and not any(map(str.isdigit, cell))  # That would drop a reading.
             advice = f". If it means no value: --missing={shlex.quote(cell.strip())}" if can_be_named else ""
             raise ValueError(f"{quoted(cell)} in {self._name} is not a number{advice}")
         mark = self._mark or "point"
         if mark not in spelling.marks:
-            advice = "" if self._shown_by_a_cell else " (see --decimal)"
+            advice = "" if self._shown_by_a_cell or not self._as_flags else " (see --decimal)"
             raise ValueError(f"{quoted(cell)} in {self._name} is not a number with a decimal {mark}{advice}")
         value = float(spelling.digits.translate(_TO_PYTHON[mark]) + spelling.exponent)
         value = -value if spelling.negative else value

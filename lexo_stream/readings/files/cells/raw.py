@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 _MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "\\n"]
-) | {"-", "--", "\u2013", "\u2014", "?", ".", ".."}
+) | {"-", "--", "\u2013", "\u2014", "?", ".", "..", "...", "***"}
 _MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"}  # A formula that failed.
 # As a label, each of these means something.
 _MISSING_STATES = frozenset(["undefined", "unavailable", "unknown"])

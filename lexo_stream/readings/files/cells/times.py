@@ -39,13 +39,13 @@ class TimeColumn:
         self._name = name
         self._format = time_format
         self._stated_order = order
-        self._orders = [order] if order else list(ORDERS)
+        self.orders = [order] if order else list(ORDERS)
         self._last_date = ""
         self.doubt: str | None = None
 
     def learn(self, cells: Sequence[Any], lines: Sequence[int]) -> None:
         """Look for dates that show their order. Until one does, `doubt` may say why it matters."""
-        if self._format or len(self._orders) == 1:
+        if self._format or len(self.orders) == 1:
             return
         try:
             if not _ORDER_MAY_MATTER.search("\n" + "\n".join(filter(None, cells))):
@@ -57,12 +57,12 @@ class TimeColumn:
                 continue
             self._last_date = date
             readings = readings_of(cell, None)
-            self._orders = [order for order in self._orders if order in readings] or self._orders
-            if len(self._orders) == 1:
+            self.orders = [order for order in self.orders if order in readings] or self.orders
+            if len(self.orders) == 1:
                 self.doubt = None
                 return
-            if self.doubt is None and len({readings.get(order) for order in self._orders}) > 1:
-                flags = " or ".join(f"--date-order {order}" for order in self._orders)
+            if self.doubt is None and len({readings.get(order) for order in self.orders}) > 1:
+                flags = " or ".join(f"--date-order {order}" for order in self.orders)
                 self.doubt = (
                     f"line {line}: {quoted(cell)} in {self._name} does not show which part is the day "
                     f"and which the month. Say so with {flags}"
@@ -80,7 +80,7 @@ class TimeColumn:
         times = np.full(len(cells), math.nan)
         if self._format is None and set(map(type, cells)) == {str} and " " in cells[0].strip():
             short = [cell if len(cell) <= LONGEST_DATE else "" for cell in cells]
-            times = read_dates_and_clocks(short, self._orders[0], self._stated_order)
+            times = read_dates_and_clocks(short, self.orders[0], self._stated_order)
         rest = np.flatnonzero(np.isnan(times)).tolist()
         times[rest], failures = parse_each(self._parse, [cells[row] for row in rest], math.nan)
         return times, {rest[position]: reason for position, reason in failures.items()}
@@ -94,11 +94,11 @@ class TimeColumn:
             if (number := as_number(cell)) is not None:
                 return self._from_number(number)
             readings = readings_of(str(cell), self._stated_order)
-            return next(readings[order] for order in self._orders if order in readings)
+            return next(readings[order] for order in self.orders if order in readings)
         except (ValueError, OverflowError, StopIteration, re.error):
             known = f"--time-format {self._format}" if self._format else "a known form (see --time-format)"
             if self._format is None and is_date(cell):
-                known = f"the order {self._orders[0]} (see --date-order)"
+                known = f"the order {self.orders[0]} (see --date-order)"
             raise ValueError(f"{quoted(cell)} in {self._name} is not a time in {known}") from None
 
     def _from_number(self, number: float) -> float:
@@ -140,11 +140,18 @@ def _from_iso(cells: Sequence[str]) -> NDArray[np.float64]:
 
 
 def _from_epoch(cells: Sequence[Any]) -> NDArray[np.float64] | None:
-    """Seconds or milliseconds from 1973 on, all at once. None if any cell is something else."""
+    """Seconds to nanoseconds from 1973 on, all at once. None if any cell is something else."""
     try:
         numbers = np.array(cells, dtype=np.float64)
     except (ValueError, TypeError, OverflowError):
         return None
-    if numbers.ndim != 1 or not ((numbers >= 1e8) & (numbers < 1e13)).all():
+    if (
+        numbers.ndim != 1
+        or not ((numbers >= 1e8) & (numbers < 1e19) & ((numbers < 1e13) | (numbers >= 1e14))).all()
+    ):
         return None
-    return np.round(numbers * np.where(numbers < 1e11, 1e6, 1e3))
+    return np.asarray(
+        np.round(
+            numbers * np.array([1e6, 1e3, 1, 1e-3])[np.searchsorted([1e11, 1e14, 1e17], numbers, "right")]
+        )
+    )

@@ -6,16 +6,18 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from lexo_stream.readings.files.cells.dates import as_number
 from lexo_stream.readings.files.cells.kinds import plain_name
 from lexo_stream.readings.files.cells.numbers import is_number
 from lexo_stream.readings.files.cells.raw import Cells
 from lexo_stream.readings.files.options import ReadOptions
-from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted
-from lexo_stream.readings.files.tables.header import is_comment
+from lexo_stream.readings.files.problems import BadRow, InputError, Report, listed, quoted
+from lexo_stream.readings.files.tables.header import bare_names, heads_averages, is_all_names, is_comment
 from lexo_stream.readings.files.tables.layout import find_layout, split_rows
 from lexo_stream.readings.files.tables.lines import LONGEST_LINE, Block, Lines
 
 _NAMES_SOUGHT = 7
+_MOST_TITLES = 3
 _NO_TITLE = re.compile(r'"?sep=.|#(group|datatype|default),')
 _ANNOTATIONS = ("#", "#group", "#datatype", "#default")  # InfluxDB writes these above each table.
 
@@ -43,20 +45,33 @@ class DelimitedTable:
                 f"skipped what stands above line {len(above) + 1}, from {quoted(titles[0])} on. "
                 "If the table starts elsewhere: --header-line N"
             )
-        if (
-            layout.header_line
-            and not options.header_line
-            and lines.sample[layout.header_line - 1][:2] == "# "
-        ):
-            report.tell(f"the columns' names are taken from the comment on line {layout.header_line}")
+        self._titles = set(map(str.strip, titles[:_MOST_TITLES]))
+        self._last_blank = 0
+        self._other_width: int | None = None
+        """While the rows of another table go by."""
+        self._others_told: set[tuple[str, ...]] = set()
+        for line in layout.other_headers:
+            self._point_out_table(next(split_rows([lines.sample[line - 1]], self.delimiter)), line, report)
+        self._names = [name.casefold() for name in layout.header or ()]
+        self._words = [name for name in self._names if name and not is_number(name)]
+        """Only these show a header that comes again, since a row of data may hold any number."""
+        if layout.header_line and not options.header_line:
+            if lines.sample[layout.header_line - 1][:2] == "# ":
+                report.tell(f"the columns' names are taken from the comment on line {layout.header_line}")
+            elif any(as_number(name) is not None for name in self._names):
+                report.tell(
+                    f"line {layout.header_line} is taken as the header, numbers and all. "
+                    "If it is data: --header-line 0"
+                )
         for line in range(layout.first_line - layout.units_rows, layout.first_line):
             report.tell(f"skipped line {line}, which holds units or remarks and no data")
         unheard = Report(lambda note: None)
         block = Block(layout.first_line, lines.sample[layout.first_line - 1 :])
         self.sample: list[Sequence[Any]] = self._cells(block, range(layout.width), unheard)[0].columns
+        self._places, self._other_width, self._last_blank = None, None, 0
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
-        unclosed, self._places = Block(self._layout.first_line, []), None
+        unclosed = Block(self._layout.first_line, [])
         for block in self._lines:
             fresh = block.lines[max(self._layout.first_line - block.first_line, 0) :]
             cells, unclosed = self._cells(
@@ -70,7 +85,9 @@ class DelimitedTable:
 
     def _cells(self, block: Block, columns: Sequence[int], report: Report) -> tuple[Cells, Block]:
         """Split a block. The lines of a quoted cell that is still open at its end are handed back."""
-        usual = self._places is None and not self._may_hold_a_header(block.lines)
+        usual = (
+            self._places is None and self._other_width is None and not self._may_hold_a_header(block.lines)
+        )
         if usual and (plain := self._split_plainly(block.lines)) is not None:
             end = block.first_line + len(block.lines)
             picked = [plain[column :: self._layout.width] for column in columns]
@@ -85,10 +102,14 @@ class DelimitedTable:
             kept = []
             for line, row in zip(lines, rows, strict=True):
                 try:
-                    if self._tidy(row, line, report):
+                    if self._is_elsewhere(row, line, report):
+                        report.count("lines of other tables skipped", line)
+                    elif block.lines[line - block.first_line].strip() in self._titles:
+                        report.count("repeated titles skipped", line)
+                    elif self._tidy(row, line, report):
                         kept.append((line, row))
                 except ValueError as error:
-                    bad_rows.append(BadRow(line, str(error)))
+                    bad_rows.append(BadRow(line, str(error), is_all_names(row)))
             lines, rows = [line for line, _ in kept], [row for _, row in kept]
         return Cells(lines, [[row[column] for row in rows] for column in columns], bad_rows), unclosed
 
@@ -137,28 +158,54 @@ class DelimitedTable:
 
     def _may_hold_a_header(self, lines: list[str]) -> bool:
         text = "\n".join(lines).casefold()
-        names = [name.casefold() for name in self._layout.header or () if name]
-        return bool(names) and 2 * sum(name in text for name in names[:_NAMES_SOUGHT]) > len(
-            names[:_NAMES_SOUGHT]
-        )
+        names = self._words[:_NAMES_SOUGHT]
+        return 2 * sum(name in text for name in names) > len(names)
 
     def _all_data(self, first_cells: list[str]) -> bool:
         """Whether no row can be blank or a comment."""
         text = "\n" + "\n".join(first_cells) + "\n"
         return not any(suspect in text for suspect in ("\n\n", "\n#", "\n\t", "\n\u00a0"))
 
+    def _is_elsewhere(self, row: list[str], line: int, report: Report) -> bool:
+        """Whether the row is of another table. One begins with a blank line and a header of its own."""
+        width = self._layout.width
+        if not "".join(row).strip():
+            self._last_blank = line
+            return False
+        if (
+            self._last_blank == line - 1
+            and self._layout.has_numbers
+            and is_all_names(row)
+            and not is_comment(row[0])
+        ):
+            is_ours = self._is_header(row) or heads_averages(row) or (len(row) == width < 3)
+            self._other_width = None if is_ours else len(bare_names(row, self.delimiter))
+            if not is_ours:
+                self._point_out_table(row, line, report)
+        elif len(row) == width != self._other_width and not heads_averages(row):
+            self._other_width = None
+        return self._other_width is not None
+
+    def _point_out_table(self, header: list[str], line: int, report: Report) -> None:
+        names = tuple(bare_names(header, self.delimiter))
+        if names not in self._others_told and report is self._report:
+            self._others_told.add(names)
+            report.tell(
+                f"line {line} begins another table, of {listed(names)}. To read that: --header-line {line}"
+            )
+
+    def _is_header(self, row: list[str]) -> bool:
+        names, known = {cell.strip().casefold() for cell in row}, set(self._words)
+        return 2 * len(known & names) > len(known) and not any(map(is_number, names - {*self._names}))
+
     def _follow_header(self, row: list[str]) -> bool:
         """Whether the row is a header again, as in joined files. If so, its order holds from here on."""
-        header = [name.casefold() for name in self._layout.header or ()]
-        names = [cell.strip().casefold() for cell in row]
-        known = set(header) - {""}
-        if (
-            not known
-            or 2 * len(known.intersection(names)) <= len(known)
-            or any(map(is_number, {*names} - known))
-        ):
+        if not self._is_header(row):
             return False
+        header, names = self._names, bare_names([cell.strip().casefold() for cell in row], self.delimiter)
+        # As wide as the header, or without the name that it was given for a column that has none.
         same = names[: len(header)] == header and not any(names[len(header) :])
+        same = same or names == [name for name in header if name] or heads_averages(row)
         self._places = None if same else [names.index(name) if name in names else None for name in header]
         return True
 

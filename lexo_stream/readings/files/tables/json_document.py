@@ -1,24 +1,27 @@
-"""A whole JSON document: an array of rows, an object of columns, or a reply of Prometheus or CloudWatch."""
+"""A whole JSON document: an array of rows, an object of columns, or a service's reply."""
 
-import glob
+import itertools
 import json
-import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from lexo_stream.readings.connect import with_decimals
 from lexo_stream.readings.files.cells.raw import read_names
+from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import InputError, Report, quoted
 from lexo_stream.readings.files.tables.in_memory import ColumnTable
-from lexo_stream.readings.files.tables.json_lines import columns_of
+from lexo_stream.readings.files.tables.json_paths import cells_at, columns_of, may_hold_decimals, named_fields
 from lexo_stream.readings.files.tables.lines import LONGEST_DOCUMENT, Lines
-from lexo_stream.readings.payloads import BadRecord
-from lexo_stream.readings.series import make_key
-from lexo_stream.readings.timestamps import parse_time
+from lexo_stream.readings.files.tables.nested import name_field
+from lexo_stream.readings.files.tables.replies import reply_table
 
 # Not a header such as [s],[m], nor a log's [12] 0.5.
 _ARRAY_START = re.compile(r'\[\s*($|[{\["\]]|(null|NaN|true|false|[-+\d.eE]+)\s*(,|\]?$))')
-_REPLY_NAMES = re.compile(r'"(resultType|errorType|MetricDataResults|Datapoints)"\s*:')
+_REPLY_NAMES = re.compile(
+    r'"(resultType|errorType|MetricDataResults|Datapoints)"\s*:|"metric"\s*:\s*\{[^{}]*\}\s*,\s*"values?"\s*:\s*\['
+)
+_ASSIGNMENT = re.compile(r"\A\s*window\.\w+ *= *(?=[{\[])")  # A script that only holds data for a page.
 _COMMENT = re.compile(r"\s*(#|//)")
 _BETWEEN_DOCUMENTS = re.compile(r"(?:\s+|(?:#|//).*)*+")
 _DEEPEST_TABLE = 6
@@ -30,6 +33,8 @@ def is_document(lines: Lines) -> bool:
     starts = [line.strip() for line in lines.sample[:50] if line.strip() and not _COMMENT.match(line)]
     if not starts:
         return False
+    if _ASSIGNMENT.match(starts[0]):
+        return True
     if not starts[0].startswith("{"):
         return _ARRAY_START.match(starts[0]) is not None
     if _REPLY_NAMES.search(starts[0][:500]):
@@ -39,31 +44,51 @@ def is_document(lines: Lines) -> bool:
     return 2 * sum(line.startswith("{") and line.endswith("}") for line in starts) < len(starts)
 
 
-def document_table(lines: Lines, report: Report) -> ColumnTable:
-    documents = list(_documents(_whole_text(lines)))
-    try:
-        if all(_has(document, "status") and _is_prometheus(document) for document in documents):
-            return _prometheus(documents)
-        if all(_has(document, "MetricDataResults") for document in documents):
-            return _cloudwatch_data(documents)
-        if all(_has(document, "Datapoints") for document in documents):
-            points = [point for document in documents for point in document["Datapoints"]]
-            return ColumnTable(columns_of(sorted(points, key=lambda point: parse_time(point["Timestamp"]))))
-    except (LookupError, TypeError, ValueError, AttributeError, BadRecord) as error:
-        raise InputError(
-            f"the input begins as a reply of Prometheus or CloudWatch, but is none: {error!r}"
-        ) from None
+def document_table(lines: Lines, options: ReadOptions, report: Report) -> ColumnTable:
+    documents = list(_documents(_ASSIGNMENT.sub("", _whole_text(lines), 1).removesuffix(";")))
+    if may_hold_decimals("".join(lines.sample)):
+        documents = [
+            list(map(with_decimals, d)) if isinstance(d, list) else with_decimals(d) for d in documents
+        ]
+    if reply := reply_table(documents):
+        return reply
     if len(documents) > 1:  # As jq prints rows, or as pages of a reply are joined.
-        return ColumnTable(
-            _from_array([row for d in documents for row in (d if isinstance(d, list) else [d])])
-        )
-    tables = sorted(_tables_in(documents[0], ()), key=lambda found: -_length(found[1]))
+        rows = [row for one in documents for row in (one if isinstance(one, list) else [one])]
+        columns = _from_series(rows, ()) or _from_array(rows)
+    else:
+        columns = _main_table(documents[0], report)
+    for name in named_fields(options):  # An item of an array is a column only if it is named.
+        for outer in [outer for outer in columns if name not in columns and name.startswith(f"{outer}.")][:1]:
+            cells = cells_at(columns[outer], tuple(name.removeprefix(f"{outer}.").split(".")))
+            columns |= {name: cells} if any(cell is not None for cell in cells) else {}
+    return ColumnTable(columns)
+
+
+def _main_table(document: Any, report: Report) -> dict[str, Sequence[Any]]:
+    """The longest, together with those like it, which are further series under their own names."""
+    tables = dict(_tables_in(document, ()))
     if not tables:
         raise InputError("the JSON document holds no array of rows or of numbers")
-    if len(tables) > 1 and tables[0][0]:
-        others = ", ".join(quoted(".".join(path)) for path, _ in tables[1:4])
-        report.tell(f"reading the longest array, {quoted('.'.join(tables[0][0]))}, and not {others}")
-    return ColumnTable(tables[0][1])
+    longest = max(tables, key=lambda path: _length(tables[path]))
+    columns = tables[longest]
+    alike = [
+        path
+        for path, table in tables.items()
+        if path == longest
+        or (len(path) == len(longest) and table.keys() == columns.keys() and _length(table) >= _FEWEST_POINTS)
+    ]
+    if others := [quoted(".".join(path)) for path in tables if path not in alike and longest]:
+        report.tell(f"reading the longest array, {quoted('.'.join(longest))}, and not {', '.join(others)}")
+    if len(alike) == 1:
+        return columns
+    differing = [len(set(parts)) > 1 for parts in zip(*alike, strict=True)]
+    return _long_table([(".".join(itertools.compress(path, differing)), tables[path]) for path in alike])
+
+
+def _long_table(parts: Sequence[tuple[str, dict[str, Sequence[Any]]]]) -> dict[str, Sequence[Any]]:
+    names = [name or str(number) for number, (name, one) in enumerate(parts, 1) for _ in range(_length(one))]
+    columns = {name: [cell for _, one in parts for cell in one[name]] for name in parts[0][1]}
+    return {"series" if "key" in columns else "key": names, **columns}
 
 
 def _length(table: dict[str, Sequence[Any]]) -> int:
@@ -95,51 +120,6 @@ def _documents(text: str) -> Iterator[Any]:
         raise InputError("the JSON document is nested too deeply, or has too long a number") from None
 
 
-def _has(document: Any, name: str) -> bool:
-    return isinstance(document, dict) and name in document
-
-
-def _is_prometheus(reply: dict[str, Any]) -> bool:
-    return "errorType" in reply or _has(reply.get("data"), "resultType")
-
-
-def _prometheus(replies: Sequence[Any]) -> ColumnTable:
-    rows, counters = [], []
-    for reply in replies:
-        if reply["status"] != "success":
-            raise InputError(f"Prometheus answered with an error: {str(reply.get('error'))[:300]}")
-        for series in reply["data"]["result"]:
-            labels = dict(series["metric"])
-            name = labels.pop("__name__", "")
-            # An expression such as rate(...) has no name.
-            key = make_key(name, labels) if name else make_key("_", labels)[2:] or None
-            if key and name.endswith("_total"):
-                counters.append(glob.escape(key))
-            rows += [(key, *point) for point in series.get("values") or [series["value"]]]
-    return _series_table(rows, counters)
-
-
-def _cloudwatch_data(replies: Sequence[Any]) -> ColumnTable:
-    results = [result for reply in replies for result in reply["MetricDataResults"]]
-    series = {(result.get("Id"), result.get("Label")) for result in results}
-    labels_differ = len({label for _, label in series if label}) == len(series)
-    rows = []
-    for result in results:
-        key = result["Label"] if labels_differ else f"{result.get('Id', '')} {result.get('Label', '')}"
-        rows += [(key, *point) for point in zip(result["Timestamps"], result["Values"], strict=True)]
-    return _series_table(rows)
-
-
-def _series_table(rows: list[tuple[Any, ...]], counters: Sequence[str] = ()) -> ColumnTable:
-    """Rows of key, time and value, which replies give in any order."""
-    if not rows:
-        raise InputError("the reply holds no values")
-    keys, times, values = zip(*sorted(rows, key=lambda row: parse_time(row[1])), strict=True)
-    # A division by zero in a query gives an infinity, which is no reading.
-    numbers = [number if math.isfinite(number := float(value)) else None for value in values]
-    return ColumnTable(({"key": keys} if any(keys) else {}) | {"time": times, "value": numbers}, counters)
-
-
 def _tables_in(
     node: Any, path: tuple[str, ...]
 ) -> Iterator[tuple[tuple[str, ...], dict[str, Sequence[Any]]]]:
@@ -155,7 +135,7 @@ def _tables_in(
 
 def _from_series(items: list[Any], path: tuple[str, ...]) -> dict[str, Sequence[Any]] | None:
     """Objects that each hold a series' name and a table of its points, as one long table."""
-    if len(path) >= _DEEPEST_TABLE:
+    if len(path) >= _DEEPEST_TABLE or any(map(name_field, columns_of(items[:_FEWEST_POINTS]).values())):
         return None
     parts: list[tuple[str, dict[str, Sequence[Any]]]] = []
     for item in items:
@@ -168,13 +148,14 @@ def _from_series(items: list[Any], path: tuple[str, ...]) -> dict[str, Sequence[
             return None
         if len(items) > 1 and len(columns) == 1 and any(type(cell) in (int, float) for cell in item.values()):
             return None  # A row that has a list among its cells.
-        parts.append((",".join(cell for cell in item.values() if isinstance(cell, str)), columns))
+        names = [cell for cell in item.values() if isinstance(cell, str)]
+        names = names or [cell for (cell,) in columns_of([item]).values() if isinstance(cell, str)]
+        parts.append((",".join(names), columns))
     if len(parts) == 1:
         return parts[0][1]
-    keys = [name or str(number) for number, (name, one) in enumerate(parts, 1) for _ in range(_length(one))]
-    if len(keys) < _FEWEST_POINTS * len(parts):
-        return None
-    return {"key": keys} | {name: [cell for _, one in parts for cell in one[name]] for name in parts[0][1]}
+    return (
+        _long_table(parts) if sum(_length(one) for _, one in parts) >= _FEWEST_POINTS * len(parts) else None
+    )
 
 
 def _from_array(rows: list[Any]) -> dict[str, Sequence[Any]]:

@@ -1,22 +1,29 @@
-"""One JSON object a line. A nested field is the column `a.b`."""
+"""One JSON object a line."""
 
 import json
+import shlex
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import msgspec
 
+from lexo_stream.readings.connect import with_decimals
 from lexo_stream.readings.files.cells.kinds import plain_name
 from lexo_stream.readings.files.cells.raw import Cells
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted
-from lexo_stream.readings.files.tables.lines import SAMPLE_LINES, Block, Lines
+from lexo_stream.readings.files.tables.json_paths import (
+    ABSENT,
+    MOST_FIELDS,
+    cells_at,
+    find,
+    may_hold_decimals,
+    named_fields,
+    paths_in,
+)
+from lexo_stream.readings.files.tables.lines import Block, Lines
 
-_Path = tuple[str, ...]
-_ABSENT = object()
-_DEEPEST_FIELD = 8
-_MOST_FIELDS = 1000
-_MOST_NEW_FIELDS_TOLD = 5
+_RECORDS_WALKED = 8
 _decode_object = msgspec.json.Decoder(dict).decode
 
 
@@ -32,47 +39,60 @@ class JsonTable:
     def __init__(self, lines: Lines, options: ReadOptions, report: Report) -> None:
         self._lines = lines
         self._report = report
-        self._new_fields_told = 0
-        _, records, bad_rows = _decode(Block(1, lines.sample), Report(lambda note: None))
+        self._has_decimals = may_hold_decimals("".join(lines.sample))
+        _, records, bad_rows = self._decode(Block(1, lines.sample), Report(lambda note: None))
         if not records:
             raise InputError(f"line {bad_rows[0].line}: {bad_rows[0].reason}")
         self.sample_is_whole = lines.sample_is_whole
-        paths = _paths_in(records)
+        paths = paths_in(records)
         self._paths = list(paths.values())
-        if not lines.sample_is_whole:
-            # A field that the user names may first appear further on.
-            seen = {plain_name(name) for name in paths}
-            named = [
-                name for name in (*options.values, *options.keys, options.label) if name not in (None, "none")
-            ]
-            self._paths += [
-                tuple(str(name).split(".")) for name in named if plain_name(str(name)) not in seen
-            ]
-        self._known = {name for record in records for name in record} | {path[0] for path in self._paths}
-        self.names = self.headings = [".".join(path) for path in self._paths]
-        self.sample: list[Sequence[Any]] = [_cells_at(records, path) for path in self._paths]
+        # Kafka Connect's envelope may be left out of a name, as it is in the worker.
+        inside = {f"payload.{name}": name for name in named_fields(options) if name.casefold() not in paths}
+        self.names = self.headings = [inside.get(name, name) for name in map(".".join, self._paths)]
+        seen = set(map(plain_name, self.names))
+        for name in named_fields(options):
+            # A field that the user names may be an item of an array, or first appear further on.
+            path = tuple(name.split("."))
+            may_come = (
+                not lines.sample_is_whole and name not in ("none", *options.times) and not name.isdecimal()
+            )
+            if plain_name(name) not in seen and (
+                may_come or any(x is not None for x in cells_at(records, path))
+            ):
+                self._paths.append(path)
+                self.names.append(name)
+                seen.add(plain_name(name))
+        self._known = {*paths, *(name.casefold().strip() for name in self.names)}
+        self._top_names = {name for record in records for name in record}
+        self.sample: list[Sequence[Any]] = [cells_at(records, path) for path in self._paths]
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
         for block in self._lines:
-            lines, records, bad_rows = _decode(block, self._report)
+            lines, records, bad_rows = self._decode(block, self._report)
             self._point_out_new_fields(records, lines)
             yield Cells(lines, [self._column(records, lines, column) for column in columns], bad_rows)
 
+    def _decode(self, block: Block, report: Report) -> tuple[Sequence[int], list[Any], list[BadRow]]:
+        lines, records, bad_rows = _decode(block, report)
+        return lines, list(map(with_decimals, records)) if self._has_decimals else records, bad_rows
+
     def _point_out_new_fields(self, records: list[Any], lines: Sequence[int]) -> None:
-        if len(self._known) > _MOST_FIELDS or self._new_fields_told == _MOST_NEW_FIELDS_TOLD:
+        """Walking each record would be slow, so nested fields are sought in a few."""
+        if len(self._known) >= MOST_FIELDS or not records:
             return
-        for name in sorted(set().union(*records) - self._known):
-            if self._new_fields_told == _MOST_NEW_FIELDS_TOLD:
-                break
-            is_new = name.casefold().strip() not in {known.casefold().strip() for known in self._known}
-            self._known.add(name)
-            if is_new:
-                self._new_fields_told += 1
-                line = next(line for line, record in zip(lines, records, strict=True) if name in record)
-                self._report.tell(
-                    f"the field {quoted(name)} first appears on line {line}, and is not used. "
-                    "To watch it, name it with --value; if it tells series apart, with --key"
-                )
+        new_at_top = set().union(*records) - self._top_names
+        self._top_names |= new_at_top
+        firsts = [next(record for record in records if name in record) for name in sorted(new_at_top)]
+        paths = paths_in([*firsts, *records[:: -(len(records) // _RECORDS_WALKED + 1)]])
+        if new := [path for name, path in paths.items() if name not in self._known]:
+            self._known |= paths.keys()
+            line = next(n for n, one in zip(lines, records, strict=True) if find(one, new[0]) is not ABSENT)
+            name, *others = (quoted(".".join(path)) for path in new)
+            self._report.tell(
+                f"the field {name} first appears on line {line}, and is not used"
+                f"{', nor are ' + ', '.join(others) if others else ''}. "
+                f"To watch it: --value {shlex.quote('.'.join(new[0]))}. If it tells series apart, use --key"
+            )
 
     def _column(self, records: list[Any], lines: Sequence[int], column: int) -> list[Any]:
         path = self._paths[column]
@@ -81,34 +101,12 @@ class JsonTable:
             for name in path:
                 cells = [cell[name] for cell in cells]
         except (KeyError, TypeError):
-            cells = [_find(record, path) for record in records]
+            cells = [find(record, path) for record in records]
             for row, cell in enumerate(cells):
-                if cell is _ABSENT:
+                if cell is ABSENT:
                     cells[row] = None
                     self._report.count(f"rows without the field {self.names[column]}", lines[row])
         return cells
-
-
-def columns_of(records: Sequence[Any]) -> dict[str, Sequence[Any]]:
-    """Each field's cells. An item that is no object is a row with none."""
-    objects = [record for record in records if isinstance(record, dict)]
-    # Records with the same names at the top are taken to be alike, once past the first ones.
-    unlike = {tuple(record): record for record in objects[SAMPLE_LINES:]}.values()
-    paths = _paths_in([*objects[:SAMPLE_LINES], *unlike])
-    return {".".join(path): _cells_at(records, path) for path in paths.values()}
-
-
-def _paths_in(records: Sequence[dict[str, Any]]) -> dict[str, _Path]:
-    paths: dict[str, _Path] = {}
-    for record in records:
-        for path in _leaves(record):
-            if len(paths) < _MOST_FIELDS:
-                paths.setdefault(".".join(path).casefold().strip(), path)
-    return paths
-
-
-def _cells_at(records: Sequence[Any], path: _Path) -> list[Any]:
-    return [None if (cell := _find(record, path)) is _ABSENT else cell for record in records]
 
 
 def _decode(block: Block, report: Report) -> tuple[Sequence[int], list[Any], list[BadRow]]:
@@ -138,26 +136,3 @@ def _decode(block: Block, report: Report) -> tuple[Sequence[int], list[Any], lis
         else:
             bad_rows.append(BadRow(number, "it is not a JSON object"))
     return lines, records, bad_rows
-
-
-def _leaves(record: dict[str, Any], parents: _Path = ()) -> Iterator[_Path]:
-    for name, value in record.items():
-        if isinstance(value, dict) and len(parents) < _DEEPEST_FIELD:
-            yield from _leaves(value, (*parents, name))
-        else:
-            yield (*parents, name)
-
-
-def _find(record: Any, path: _Path) -> Any:
-    """A field's value, whatever the case and padding of its name in this record."""
-    for name in path:
-        if not isinstance(record, dict):
-            return None if record is None else _ABSENT
-        if name in record:
-            record = record[name]
-        else:
-            wanted = name.casefold().strip()
-            record = next(
-                (value for key, value in record.items() if key.casefold().strip() == wanted), _ABSENT
-            )
-    return record

@@ -1,6 +1,7 @@
 """The delimiter and the header of a table, from its first lines."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,9 +12,13 @@ from lexo_stream.readings.files.cells.numbers import is_number
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import InputError, quoted
 from lexo_stream.readings.files.tables.header import (
+    bare_names,
     find_header,
+    is_all_names,
     is_comment,
     is_units_row,
+    longest_table,
+    widened,
     with_comments_marked,
 )
 
@@ -36,6 +41,10 @@ class Layout(NamedTuple):
     header_line: int | None = None
     units_rows: int = 0
     """Rows between the header and the data, with units or more of the names."""
+    has_numbers: bool = False
+    """If not, any row of data looks like a header."""
+    other_headers: Sequence[int] = ()
+    """The lines on which other tables begin."""
 
 
 def split_rows(lines: Iterable[str], delimiter: str | None) -> Iterator[list[str]]:
@@ -55,7 +64,12 @@ def find_layout(sample: Sequence[str], options: ReadOptions) -> Layout:
     body = [row for row in rows.values() if not is_comment(row[0])] or list(rows.values())
     if not body:
         raise InputError("the input has no rows")
-    width = _usual_width(body)
+    header_line, others = (
+        (options.header_line, []) if options.header_line is not None else longest_table(rows)
+    )
+    # Other tables may be wider or narrower, so only the rows right below a known header show its width.
+    below = itertools.takewhile(bool, map(rows.get, itertools.count(header_line + 1))) if header_line else ()
+    width = _usual_width([row for row in below if row and not is_comment(row[0])][::-1] or body)
     if width > _MOST_COLUMNS:
         raise InputError(
             f"a line has {width:,} cells, over {_MOST_COLUMNS:,}: each point needs a line of its own"
@@ -64,9 +78,16 @@ def find_layout(sample: Sequence[str], options: ReadOptions) -> Layout:
         return Layout(delimiter, None, width, 1)
     if options.header_line is not None and options.header_line not in rows:
         raise InputError(f"--header-line {options.header_line}: that line is empty or too far down")
-    later = [row for row in body[len(body) // 2 :] if len(row) == width]
+    own = (
+        [row for line, row in rows.items() if line > (header_line or 0) and len(row) == width]
+        if header_line
+        else []
+    )
+    later = [
+        row for row in own or body[len(body) // 2 :] if len(row) == width and not (own and is_all_names(row))
+    ]
     kinds = [column_kind(column) for column in zip(*later, strict=True)]
-    header_line, first_line = options.header_line, 1
+    first_line = 1
     if header_line is None:
         header_line, first_line = find_header(rows, kinds, width, options)
     if header_line is None:
@@ -77,19 +98,29 @@ def find_layout(sample: Sequence[str], options: ReadOptions) -> Layout:
         if len(above) != width or not all(above[1:]) or is_comment(above[0]):
             break
         header_line -= 1
-    header = rows[header_line]
+    header = bare_names(rows[header_line], delimiter)
     header = [header[0].removeprefix("# "), *header[1:]]
-    first_line = below = header_line + records[header_line].count("\n") + 1
-    while first_line < below + _MOST_UNITS_ROWS and is_units_row(row := rows.get(first_line, []), kinds):
+    first_line = next_line = header_line + records[header_line].count("\n") + 1
+    while first_line < next_line + _MOST_UNITS_ROWS and is_units_row(row := rows.get(first_line, []), kinds):
         if _repeats_a_name(header) and len(row) == len(header):
             header = [
                 header[0],
                 *(f"{name} {more}".strip() for name, more in zip(header[1:], row[1:], strict=True)),
             ]
-        if row[0] and not any(row[1:]) and first_line > below:
+        if row[0] and not any(row[1:]) and first_line > next_line:
             header = [row[0], *header[1:]]  # The name of pandas' index.
         first_line += 1
-    return Layout(delimiter, header, len(header), first_line, header_line, first_line - below)
+    header = widened(header, kinds) if len(header) == width - 1 else header
+    return Layout(
+        delimiter,
+        header,
+        len(header),
+        first_line,
+        header_line,
+        first_line - next_line,
+        "number" in kinds,
+        others,
+    )
 
 
 def _repeats_a_name(row: Sequence[str]) -> bool:
@@ -165,7 +196,9 @@ def _is_one_number_a_line(lines: Sequence[str], records: dict[int, str], options
         return False
     for separator, name in ((",", ","), (" ", "space")):
         splits = [_split_line(number, separator) for number in numbers]
-        if all(len(parts) == len(splits[0]) > 1 and all(map(is_number, parts)) for parts in splits):
+        if all(
+            len(parts) == len(splits[0]) > 1 and all(map(is_number, filter(None, parts))) for parts in splits
+        ):
             if start > 0 and separator == ",":
                 return len(_split_line(lines[start - 1], separator)) != len(splits[0])
             if options.decimal is None and (start == 0 or separator in cells[start - 1]):

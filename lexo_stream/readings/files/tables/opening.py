@@ -42,7 +42,7 @@ def open_table(source: Source, options: ReadOptions, report: Report) -> Table:
             raise InputError(advice)
         report.tell(advice)
     if options.delimiter is None and is_document(lines):
-        return document_table(lines, report)
+        return document_table(lines, options, report)
     is_json = options.delimiter is None and looks_like_json(lines.sample)
     return (JsonTable if is_json else DelimitedTable)(lines, options, report)
 

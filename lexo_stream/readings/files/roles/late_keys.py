@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from lexo_stream.readings.files.batch import Batch
-from lexo_stream.readings.files.keys import Candidate
 from lexo_stream.readings.files.problems import InputError, Report, quoted
+from lexo_stream.readings.files.roles.candidates import Candidate
 
 # A few close together. The count fades with each row, or stray late rows would add up in a long file.
 _CLASHES_TO_BELIEVE, _FADE = 2.5, 0.99
@@ -25,6 +25,7 @@ class SteadyColumn:
 
     def __init__(self, candidate: Candidate, remedy: str, times_are_orderly: bool, report: Report) -> None:
         self._column, self._name, self._called_key = candidate.column, candidate.name, candidate.called_key
+        self._holds_text = candidate.kind == "text"
         self._remedy, self._report = remedy, report
         self._times_are_orderly = times_are_orderly
         self._spans: defaultdict[Any, dict[Any, tuple[float, float]]] = defaultdict(dict)
@@ -32,6 +33,11 @@ class SteadyColumn:
         self._clashes: defaultdict[Any, float] = defaultdict(float)
         self._turns: Counter[Any] = Counter()
         self._told = candidate.kind != "text" and not candidate.called_key  # Other columns do change.
+
+    def label_of(self, key: Any) -> dict[str, str]:
+        """Its text, if that has never changed for the key."""
+        cells = list(self._spans.get(key, ()))
+        return {self._name: cells[0]} if self._holds_text and len(cells) == 1 and cells[0] else {}
 
     def check(self, batch: Batch, cells: Sequence[Any]) -> None:
         times = [math.nan] * len(batch) if batch.times is None else batch.times.tolist()

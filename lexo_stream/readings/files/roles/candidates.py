@@ -1,0 +1,134 @@
+"""A column as inference sees it: what its name suggests, and what its cells show."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexo_stream.readings.files.cells.dates import as_number
+from lexo_stream.readings.files.cells.kinds import (
+    KEY_NAME,
+    REMARK_NAME,
+    Kind,
+    column_kind,
+    plain_name,
+)
+from lexo_stream.readings.files.cells.raw import is_missing
+from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
+
+Codes = NDArray[np.int64]
+"""A small number for each row, the same for rows that are alike."""
+
+_STEPS_AGAINST = 0.1
+
+
+class Candidate:
+    """`cells` are a file's first ones, or all of a frame's, which may be an array of numbers or of dates.
+
+    `title` is what the user calls the column. `typed_as_text` says that its digits were stored as text.
+    """
+
+    def __init__(
+        self, column: int, name: str, title: Hashable, cells: Any, typed_as_text: bool = False
+    ) -> None:
+        self.column, self.name, self.title, self.cells = column, plain_name(name), title, cells
+        self.typed_as_text = typed_as_text
+        self.hint = "a_rate" if "per" in self.name.split("_") else self.name
+        """The name, unless its end would mislead: requests_per_host is no host."""
+
+    @cached_property
+    def kind(self) -> Kind:
+        return column_kind(self.cells)
+
+    @property
+    def called_key(self) -> bool:
+        return KEY_NAME.fullmatch(self.hint) is not None
+
+    @property
+    def is_remark(self) -> bool:
+        return REMARK_NAME.fullmatch(self.hint) is not None
+
+    @cached_property
+    def floats(self) -> NDArray[np.float64]:
+        """Of the first rows, with NaN for a cell that is no plain number."""
+        if isinstance(self.cells, np.ndarray):
+            first = self.cells[:SAMPLE_LINES]
+            return np.where(np.isnan(first), np.nan, first.astype(float))
+        return np.array(list(map(as_number, self.cells[:SAMPLE_LINES])), float)
+
+    @cached_property
+    def numbers(self) -> NDArray[np.float64]:
+        return self.floats[np.isfinite(self.floats)]
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return bool(len(self.numbers)) and not (self.numbers % 1).any()
+
+    @property
+    def holds_words(self) -> bool:
+        """Whether it holds text, if only an `all` among the numbers of processors."""
+        odd_rows = np.flatnonzero(np.isnan(self.floats)).tolist()
+        return (
+            self.kind == "text" or self.typed_as_text or not all(is_missing(self.cells[r]) for r in odd_rows)
+        )
+
+    @property
+    def holds_lists(self) -> bool:
+        return self.kind == "text" and any(isinstance(cell, list) for cell in self.cells[:SAMPLE_LINES])
+
+    @cached_property
+    def direction(self) -> int | None:
+        return direction_of(self.numbers)
+
+    @property
+    def counts_rows(self) -> bool:
+        return len(self.numbers) > 1 and bool((np.diff(self.numbers) == 1).all())
+
+    @cached_property
+    def places(self) -> dict[Hashable, int]:
+        """The code of each distinct cell of a list."""
+        return {cell: place for place, cell in enumerate(dict.fromkeys(self.cells))}
+
+    @cached_property
+    def codes(self) -> Codes:
+        if isinstance(self.cells, np.ndarray):
+            return _dense(self.cells)
+        try:
+            return np.fromiter(map(self.places.__getitem__, self.cells), np.int64, len(self.cells))
+        except TypeError:  # Lists, from JSON.
+            return Candidate(0, "", "", list(map(str, self.cells))).codes
+
+    @property
+    def distinct(self) -> int:
+        return int(self.codes.max(initial=-1)) + 1
+
+    @property
+    def repeats(self) -> bool:
+        return self.distinct <= 0.9 * len(self.cells)
+
+
+def direction_of(numbers: NDArray[np.float64]) -> int | None:
+    """1 if they rise, but for where another series begins, -1 if they fall, 0 if neither, None if both."""
+    steps = np.diff(numbers)
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    return None if min(rises, falls) > _STEPS_AGAINST * (rises + falls) else int(np.sign(rises - falls))
+
+
+def combined(first: Codes, *others: Codes) -> Codes:
+    for other in others:
+        first = _dense(first) if first.max(initial=0) > len(first) else first  # So that it cannot overflow.
+        first = first * (other.max(initial=0) + 1) + other
+    return first
+
+
+def count_distinct(*codes: Codes) -> int:
+    ordered = np.sort(combined(*codes))
+    return int(np.count_nonzero(ordered[1:] != ordered[:-1])) + bool(len(ordered))
+
+
+def _dense(cells: NDArray[Any]) -> Codes:
+    cells = cells.view(np.int64) if cells.dtype.kind == "M" else cells
+    ordered = np.sort(cells)
+    return np.searchsorted(np.r_[ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]], cells)

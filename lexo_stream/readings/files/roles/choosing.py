@@ -1,0 +1,252 @@
+"""Which columns hold the values, the key and the time: as the user says, or where there is no doubt."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lexo_stream.readings.files.cells.kinds import CALENDAR_NAME, ROW_NUMBER_NAME
+from lexo_stream.readings.files.problems import InputError, listed, quoted
+from lexo_stream.readings.files.roles.candidates import Candidate, combined
+from lexo_stream.readings.files.roles.keys import Moments, find_key
+from lexo_stream.readings.files.roles.known_exports import known_export
+from lexo_stream.readings.files.roles.time_columns import (
+    called_time,
+    find_clock,
+    find_time,
+    is_a_step,
+    is_a_time,
+)
+from lexo_stream.readings.files.roles.unit_columns import holds_units, unit_of
+
+_LONGEST_CALENDAR = 366
+_REASONS = {"text": "text", "date": "times", "clock": "times of day", "empty": "empty"}
+
+
+class Asked(NamedTuple):
+    """The columns that the user has named, by their place. None leaves a role to be inferred."""
+
+    values: list[int] | None = None
+    keys: list[int] | None = None
+    times: list[int] | None = None
+    label: int | None = None
+    more_keys: Sequence[int] = ()
+    """Those that an earlier reading found to be part of the key."""
+    categories: bool = False
+    time_format: str | None = None
+    spent: Sequence[int] = ()
+    """Those that have served in turning the table, and need no mention."""
+    of_a_frame: bool = False
+    """Advice is then in Python. And rows that can be one series are, where a file's key would be in doubt."""
+
+    def spelt(self, role: str, columns: Sequence[Candidate]) -> str:
+        """How the user would give these columns a role."""
+        titles = [column.title for column in columns]
+        if self.of_a_frame:
+            return f"{role}={titles[0] if len(titles) == 1 else titles!r}"
+        flags = (f"--{role} {shlex.quote(str(title))}" for title in titles)
+        return " ".join(flags) or f"--{role} none"
+
+
+class Columns(NamedTuple):
+    values: list[Candidate]
+    """One that is of the kind "empty" is to be watched if numbers come further down."""
+    keys: list[Candidate]
+    times: list[Candidate]
+    """One column, or the parts of a time."""
+    steps: list[Candidate]
+    """What else says how far along a row comes: a step, seconds since the start, or a time of day."""
+    units: dict[Candidate, Candidate]
+    """By the value."""
+    unused: dict[Candidate, str]
+    """With the reason."""
+
+    @property
+    def run_backwards(self) -> bool:
+        return not self.times and any(step.direction == -1 for step in self.steps)
+
+    def shares_unit(self, value: Candidate) -> bool:
+        return list(self.units.values()).count(self.units[value]) > 1
+
+
+def unused_text(unused: dict[Candidate, str]) -> list[str]:
+    """The columns by reason. Any that might be a series is named, however many there are."""
+    groups = defaultdict(list)
+    for column, reason in sorted(unused.items(), key=lambda pair: pair[0].column):
+        if column.name or column.kind != "empty":
+            groups[reason].append(str(column.title))
+    return [
+        f"{listed(names) if reason == 'text' else ', '.join(names)} ({reason})"
+        for reason, names in groups.items()
+    ]
+
+
+def choose_columns(candidates: Sequence[Candidate], asked: Asked, sample_is_whole: bool) -> Columns:
+    return _Chooser(candidates, asked, sample_is_whole).choose()
+
+
+class _Chooser:
+    def __init__(self, candidates: Sequence[Candidate], asked: Asked, sample_is_whole: bool) -> None:
+        self._all, self._asked, self._sample_is_whole = candidates, asked, sample_is_whole
+        self._free = dict.fromkeys(candidates)
+
+    def choose(self) -> Columns:
+        asked = self._asked
+        values, keys, times, more_keys = (
+            self._take([self._all[column] for column in columns or ()])
+            for columns in (asked.values, asked.keys, asked.times, asked.more_keys)
+        )
+        if asked.label is not None and self._all[asked.label].kind != "date":  # It may be the time as well.
+            self._free.pop(self._all[asked.label], None)
+        for column in asked.spent:
+            self._free.pop(self._all[column], None)
+        export = known_export([candidate.name for candidate in self._all])
+        if asked.times is None:
+            times = (export and self._called([export.time])) or self._infer_times()
+        steps = self._infer_steps(bool(times))
+        moments = None
+        if self._needs(times or steps):
+            moments = Moments(combined(*(column.codes for column in (*(times or steps), *more_keys))))
+        # Rows of one epoch may well be numbered, so only a real time shows a column of numbers to be a key.
+        numbers_may_be_keys = bool(times) or not all(map(is_a_step, steps))
+        if asked.values is None:
+            values = (export and self._called(export.values)) or self._infer_values(
+                moments if numbers_may_be_keys else None, steps
+            )
+        if asked.keys is None:
+            spare = [c for c in self._free if numbers_may_be_keys or c.kind != "number" or c.called_key]
+            keys = self._called(export.keys) if export else self._infer_key(spare, moments, values, more_keys)
+        keys += more_keys
+        keys = keys if export or asked.keys else sorted(keys, key=lambda key: key.column)
+        unit_columns = [] if asked.categories else list(filter(holds_units, self._free))
+        units = {value: unit for value in values if (unit := unit_of(value, unit_columns))}
+        unused = {c: self._reason(c) for c in self._free if c not in units.values()}
+        return Columns(values, keys, times, [step for step in steps if step not in values], units, unused)
+
+    def _needs(self, times: Sequence[Candidate]) -> bool:
+        """Whether any column is left that could tell rows of the same time apart."""
+        return bool(times) and any(c.kind == "text" or c.is_whole for c in self._free)
+
+    def _take(self, columns: Sequence[Candidate]) -> list[Candidate]:
+        for column in columns:
+            if column not in self._free:
+                raise InputError(f"the column {quoted(column.title)} is named twice")
+            del self._free[column]
+        return list(columns)
+
+    def _called(self, names: Sequence[str | None]) -> list[Candidate]:
+        return self._take([column for name in names for column in self._free if column.name == name])
+
+    def _infer_times(self) -> list[Candidate]:
+        time = find_time(list(self._free), self._asked.time_format)
+        if not time.certain:
+            choices = ", or ".join(self._asked.spelt("time", [column]) for column in time.columns)
+            raise _doubt("the time", time.columns, choices)
+        return self._take(time.columns)
+
+    def _infer_steps(self, timed: bool) -> list[Candidate]:
+        if not timed and (clock := find_clock(list(self._free))):
+            return self._take(clock)
+        counting = [c for c in self._free if is_a_step(c) or (not timed and _counts_time(c))]
+        return self._take([max(counting, key=lambda column: len(set(column.numbers)))] if counting else [])
+
+    def _infer_values(self, moments: Moments | None, steps: list[Candidate]) -> list[Candidate]:
+        kinds = ("number", "text") if self._asked.categories else ("number",)
+        may_begin_late = not self._sample_is_whole
+        found = [c for c in self._free if c.name == "value" and (c.kind != "empty" or may_begin_late)]
+        if not found:
+            readable = [column for column in self._free if column.kind in kinds]
+            found = [column for column in readable if not bookkeeping(column)]
+            if self._asked.categories:
+                found = [column for column in found if not column.called_key] or found
+            if len(found) > 1 and moments:
+                found = [column for column in found if not moments.are_told_apart_by(column)] or found
+            if may_begin_late and not self._asked.categories:
+                late = [c for c in self._free if c.kind == "empty" and c.name]
+                found += [c for c in late if not (c.is_remark or c.called_key or called_time(c))]
+            # A lone number beside a column that cannot be read is more likely its row number or year.
+            if not found and len(self._free) + len(steps) == 1:
+                self._free |= dict.fromkeys(steps)
+                found = [column for column in self._free if column.kind in kinds]
+            found = found or [c for c in readable if c.called_key and not c.counts_rows][-1:]
+        if not found:
+            raise self._nothing_to_watch()
+        if len(found) > 1 and self._asked.categories and not self._asked.of_a_frame:
+            may_be_keyed = moments or self._asked.keys is not None or any(c.called_key for c in self._free)
+            choices = (
+                self._asked.spelt("value", [c]) + " --key none" * (not may_be_keyed) for c in found[:3]
+            )
+            raise _doubt("the value", found, ", or ".join(choices))
+        return self._take(sorted(found, key=lambda column: column.column))
+
+    def _nothing_to_watch(self) -> InputError:
+        """Each remedy is offered only where it can help."""
+        asked, remedies = self._asked, []
+        if numbers := [c for c in self._all if c.kind == "number" and c in self._free]:
+            remedies.append(f"To watch one all the same: {asked.spelt('value', numbers[-1:])}")
+        lists = [c for c in self._free if c.holds_lists]
+        if lists and not asked.of_a_frame:
+            remedies.append(f"To watch a list's first item: --value {shlex.quote(f'{lists[0].title}.0')}")
+        words = [
+            c for c in self._free if c.kind == "text" and c.repeats and c.distinct > 1 and c not in lists
+        ]
+        if words and not asked.categories:
+            model = "LEXO(models.Categorical())," if asked.of_a_frame else "--model categorical"
+            remedies.append(f"To watch labels: {model} {asked.spelt('value', words[-1:])}")
+        if not (asked.of_a_frame or words or lists):
+            remedies.append("If these are not the columns, see --delimiter and --header-line")
+        unused = ", ".join(unused_text({column: self._reason(column) for column in self._free}))
+        among = unused or listed([quoted(column.title) for column in self._all])
+        what = "labels" if asked.categories else "numbers"
+        return InputError(". ".join([f"found no column of {what} to watch among {among}", *remedies]))
+
+    def _infer_key(
+        self, spare: list[Candidate], moments: Moments | None, values: list[Candidate], known: list[Candidate]
+    ) -> list[Candidate]:
+        if known and not (moments and moments.are_shared):
+            spare = [column for column in spare if column.called_key and not column.name.endswith("_id")]
+        columns, certain = find_key(spare, moments, values, self._sample_is_whole)
+        called = [c for c in columns if c.called_key and 2 * c.distinct <= len(c.cells)]
+        if not certain and self._asked.of_a_frame:
+            mixed = 2 * moments.left_shared(called) >= len(moments.codes) if moments else False
+            if not mixed and (moments or any(column.called_key for column in columns)):
+                return self._take(called)
+        if not certain:
+            each, one = (self._asked.spelt("key", key) for key in (called or columns[:1], []))
+            raise _doubt("a key", columns, f"{each} for a series each, or {one} for one series")
+        return self._take(columns)
+
+    def _reason(self, column: Candidate) -> str:
+        if column.holds_lists:
+            return "lists"
+        if column.kind == "number":
+            return bookkeeping(column) or "other numbers"
+        return (
+            "empty at first"
+            if column.kind == "empty" and not self._sample_is_whole
+            else _REASONS[column.kind]
+        )
+
+
+def _counts_time(column: Candidate) -> bool:
+    return column.kind == "number" and called_time(column) and bool(column.direction)
+
+
+def bookkeeping(column: Candidate) -> str | None:
+    """What a column's numbers are, if they are no readings."""
+    if column.kind != "number":
+        return "times" if called_time(column) else None
+    if is_a_time(column):
+        return "times"
+    if CALENDAR_NAME.fullmatch(column.name) and column.is_whole:
+        in_range = column.numbers.max() <= _LONGEST_CALENDAR
+        return "part of a date" if in_range or column.direction is not None else None
+    if column.counts_rows or (ROW_NUMBER_NAME.fullmatch(column.name) and column.is_whole):
+        return "row numbers" if column.direction is not None or column.name != "index" else None
+    # A column called sensor or metric may hold the readings themselves.
+    return "identifiers" if column.called_key and column.is_whole else None
+
+
+def _doubt(role: str, columns: Sequence[Candidate], remedy: str) -> InputError:
+    subject = "the column" if len(columns) == 1 else "any of the columns"
+    return InputError(f"{subject} {listed([quoted(c.title) for c in columns])} may be {role}. Give {remedy}")

@@ -1,0 +1,113 @@
+"""Every flag that a message suggests is run, and must find the change."""
+
+import json
+import re
+import shlex
+
+import pytest
+
+from tests.cli.inputs import as_csv, events, minutes, step
+from tests.cli.kinds import day, flat, hour, rise, table
+
+_WORD = r"(?:'[^']*'|[\w.=/%-]*\w)"
+_SUGGESTION = re.compile(rf"(?:--skip-bad-rows|--[a-z-]+[ =]{_WORD} ?)+")
+
+
+def _sites(row):
+    return f"{minutes(200)[row % 200]},h,{'ab'[row // 200]},{step(1, 60)[row % 200]}"
+
+
+def _lines(record):
+    return "".join(json.dumps(record(n)) + "\n" for n in range(120))
+
+
+# The content, the flags that meet the message, and how many of its suggestions are true of this file.
+STOPPED = {
+    "a word for no value": (as_csv(value=[*step(1, 60), *["no data"] * 50]), "", 1),
+    "one bad cell": (as_csv(value=[*step(1, 60), "1.2.3", 8]), "", 1),
+    "thousands": (as_csv(value=[f"{900 + 30 * x:,.0f}" for x in step(1, 60)], note=[""] * 200), "", 1),
+    "day or month": (
+        as_csv(date=[f"{n % 12 + 1:02}/01/{2000 + n // 12}" for n in range(200)], x=step(1, 60)),
+        "",
+        2,
+    ),
+    "a key too few": ("\n".join(["time,host,site,value", *map(_sites, range(400))]), "--key host", 2),
+    "a column in doubt": (as_csv(shop=["a"] * 199 + ["b"], value=step(1, 60)), "", 2),
+    "a key of numbers": (
+        table("time,Shop No,x", lambda n: f"{hour(n)},1,{rise(n)}\n{hour(n)},2,{flat(n)}"),
+        "",
+        1,
+    ),
+    "a key without a name": (table(",x", lambda n: f"a,{rise(n)}\nb,{flat(n, 90)}"), "", 1),
+    "series on their own clocks": (
+        table("time,route,ms", lambda n: f"{hour(2 * n)},/a,{rise(n)}\n{hour(2 * n + 1)},/b,{flat(n, 90)}"),
+        "",
+        1,
+    ),
+    "times that run both ways": (table("sent,due,x", lambda n: f"{day(n)},{day(-n)},{rise(n)}"), "", 2),
+    "a spreadsheet's days": (table("date,x", lambda n: f"{45000 + n},{rise(n)}"), "", 2),
+    "seconds since the start": (table("s,x", lambda n: f"{n},{rise(n)}"), "--time s", 2),
+    "another unit": (table("x,unit", lambda n: f"{rise(n)},{'CF'[n >= 120]}", range(200)), "", 1),
+    "only words": (table("time,state", lambda n: f"{hour(n)},{'ok' if n < 60 else 'slow'}"), "", 1),
+    "only lists": (_lines(lambda n: {"values": [rise(n), 3]}), "", 1),
+    "several columns of labels": (
+        table("a,b", lambda n: "ok,up" if n < 60 else "slow,down"),
+        "--model categorical",
+        2,
+    ),
+    "a second table": (
+        table("day,a", lambda n: f"{day(n)},{flat(n)}", range(30))
+        + table("when,b", lambda n: f"{day(n)},{rise(n)}"),
+        "",
+        1,
+    ),
+    "a second, wider table": (
+        table("day,a", lambda n: f"{day(n)},{flat(n)}", range(300))
+        + table("when,b,c", lambda n: f"{day(n)},{rise(n)},{flat(n)}"),
+        "",
+        1,
+    ),
+    "line protocol": ("".join(f"m,h=a x={x} {1700000000 + n}\n" for n, x in enumerate(step(1, 60))), "", 1),
+}
+# These run to the end, and the note that holds the words leads to a series that was not watched.
+NOTED = {
+    "To read that": table("day,a", lambda n: f"{day(n)},{flat(n)}", range(300))
+    + table("\nwhen,b,c", lambda n: f"{day(n)},{rise(n)},{flat(n)}"),
+    "to watch the lists": _lines(
+        lambda n: {"took": flat(n), "spans": [{"name": "db", "ms": rise(n)}, {"name": "web", "ms": flat(n)}]}
+    ),
+    "If it is data": table("oops,5.5", lambda n: f"{flat(n)},{rise(n + 1)}").replace("oops", "off", 1),
+    "spreadsheet's days": table("time,x", lambda n: f"{45000 + n / 24},{rise(n)}"),
+    "To read down": table("run,2001,2002,2003", lambda n: f"r{n},{flat(n)},{rise(n)},{flat(n, 9)}"),
+}
+
+
+def suggestions(message):
+    return [shlex.split(advice) for advice in _SUGGESTION.findall(message)]
+
+
+@pytest.mark.parametrize("case", STOPPED)
+def test_what_an_error_advises_finds_the_change(detect, case):
+    content, flags, true = STOPPED[case]
+    stopped = detect(content, *flags.split())
+    advised = suggestions(stopped.stderr.splitlines()[-1])
+    assert stopped.exit_code == 1 and len(advised) >= true
+    kept = flags.split() if "--model" in flags else []
+    kept += ["--time", "s"] if "--time s" in flags else []
+    for number, advice in enumerate(advised):
+        again = detect(content, *advice, *([] if advice[0] in kept else kept))
+        indices = [event["index"] for event in events(again)]
+        assert 60 in indices or number >= true, advice
+
+
+@pytest.mark.parametrize("words", NOTED)
+def test_what_a_note_advises_finds_the_change(detect, words):
+    (note,) = [line for line in detect(NOTED[words]).stderr.splitlines() if words in line]
+    (advice,) = suggestions(note)
+    more = ["--value", "2"] if advice == ["--header-line", "0"] else []
+    assert [event["index"] for event in events(detect(NOTED[words], *advice, *more))] == [60]
+
+
+@pytest.mark.parametrize("case", ["a second table", "a second, wider table"])
+def test_skipping_is_not_advised_for_a_header(detect, case):
+    assert "--skip-bad-rows" not in detect(STOPPED[case][0]).stderr

@@ -1,0 +1,35 @@
+"""`--incidents`, and the same from a frame."""
+
+import csv
+
+import pytest
+
+from tests.cli.kinds import flat, hour, table
+
+
+def _hosts(n):
+    """The rack =r1 doubles from 60 to 90, and h0 alone rises at 140."""
+    levels = [20 * (2 if h % 2 and 60 <= n < 90 else 1.5 if h == 0 and n >= 140 else 1) + h for h in range(8)]
+    return "\n".join(f"{hour(n)},h{h},=r{h % 2},{flat(n, level)}" for h, level in enumerate(levels))
+
+
+FLEET = table("time,host,rack,cpu", _hosts, range(200))
+
+
+def test_a_sentence_stays_text_in_csv(detect):
+    content = FLEET.replace("cpu", "value").replace(",h", ",@h").replace("@host", "key")
+    rows = list(csv.DictReader(detect(content, "--incidents", output="csv").stdout.splitlines()))
+    assert (rows[0]["index"], rows[0]["series"]) == ("60", "4")
+    assert not any(cell.startswith(("@", "=")) for row in rows for cell in row.values())
+
+
+@pytest.mark.parametrize("output", ["table", "jsonl"])
+def test_no_change_prints_nothing(detect, output):
+    result = detect(table("x", lambda n: str(flat(n))), "--incidents", output=output)
+    assert (result.exit_code, result.stdout) == (0, "")
+
+
+def test_incidents_before_a_bad_row_are_printed_and_can_fail_the_run(detect):
+    stopped = detect(FLEET + f"{hour(200)},h0,=r0,oops\n", "--incidents")
+    assert (stopped.exit_code, len(stopped.stdout.splitlines())) == (1, 2)
+    assert detect(FLEET, "--incidents", "--fail-on", "up").exit_code == 3
