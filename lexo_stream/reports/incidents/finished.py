@@ -10,15 +10,12 @@ import numpy as np
 
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.many.history import History, key_text
-from lexo_stream.readings.series import split_key
 from lexo_stream.reports.incidents.grouping import began, group, weightiest_first
 from lexo_stream.reports.incidents.labels import shared_labels
-from lexo_stream.reports.incidents.moves import Move, reach_of, what_and_where
+from lexo_stream.reports.incidents.moves import Move, labels_in, reach_of, what_and_where
 from lexo_stream.reports.incidents.returns import Departures
 from lexo_stream.reports.incidents.sentence import sentence
 from lexo_stream.reports.ranking import positions, size
-
-_METRIC_KEY = re.compile(r"{0}(?:,{0}={0})+".format(r"(?:[^\\,= ]|\\.)++"))
 
 
 @dataclass(frozen=True)
@@ -95,8 +92,8 @@ def _moves(series: int, history: History, key_names: Sequence[str]) -> Iterator[
 
 
 def _labels(key: Hashable, names: Sequence[str]) -> dict[str, str]:
-    if isinstance(key, str) and _METRIC_KEY.fullmatch(key):
-        return split_key(key)[1]
+    if isinstance(key, str) and (labels := labels_in(key)):
+        return labels
     parts = key if isinstance(key, tuple) else (key,)
     if isinstance(key, str) and len(names) > 1:  # A file's key columns, joined.
         parts = tuple(re.split(r"(?<!\\),", key))

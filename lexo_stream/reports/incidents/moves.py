@@ -1,9 +1,12 @@
 """What grouping needs to know of a change."""
 
 import math
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
+
+from lexo_stream.readings.series import split_key
 
 Source = TypeVar("Source")
 
@@ -11,6 +14,7 @@ Source = TypeVar("Source")
 _NEAR, _FAR = 3, 15
 # In long data, a label of one of these names tells what was measured, and not where.
 _NAMING_LABELS = ("metric", "__name__")
+_METRIC_KEY = re.compile(r"{0}(?:,{0}={0})+".format(r"(?:[^\\,= ]|\\.)++"))
 
 
 @dataclass(slots=True, eq=False)
@@ -43,6 +47,11 @@ class Move(Generic[Source]):
 def reach_of(index: int, interval: Iterable[int], step: float) -> float:
     """For a change at `index`, with this credible interval, among points that are `step` apart."""
     return step * min(_NEAR + max(abs(end - index) for end in interval), _FAR)
+
+
+def labels_in(key: str) -> dict[str, str]:
+    """Those of a key such as `cpu,host=a`. Any other key has none."""
+    return split_key(key)[1] if _METRIC_KEY.fullmatch(key) else {}
 
 
 def what_and_where(key: str, field: str, labels: Mapping[str, str]) -> tuple[str, Mapping[str, str]]:

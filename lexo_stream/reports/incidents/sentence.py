@@ -66,7 +66,7 @@ def _verb(moves: Sequence[Move[Source]]) -> str:
     low, middle, high = ratios[len(ratios) // 4], statistics.median(ratios), ratios[-1 - len(ratios) // 4]
     if high > _ALIKE * low:
         least, most = (low, high) if up else (high, low)
-        return f"{verb} by {_percent(least)} to {_percent(most)}"
+        return f"{verb} between {_percent(least)} and {_percent(most)}"
     for ratio, word in _VERBS.items():
         if ratio / _ABOUT <= middle <= ratio * _ABOUT:
             return word

@@ -95,5 +95,5 @@ def test_any_moves_in_any_order_give_the_same_few_groups(seed):
         moves += struck({name: value}, f"field{n}", after=rng.choice([5, 20]), point=rng.choice([0, 1, 50]))
     groups = group(moves)
     assert sorted(map(id, moves)) == sorted(id(m) for g in groups for m in g)
-    assert len(groups) <= 2 * 7
+    assert len(groups) <= 2 * 6
     assert group(rng.sample(moves, len(moves))) == groups

@@ -13,7 +13,7 @@ SENTENCES = {
     + struck({}, "requests", after=5),
     "cpu doubled on 13 hosts, nearly all with rack=r2": [*struck(RACK, "cpu"), move("cpu", HOSTS[0])],
     "a, b and 3 more fell 30% on 12 hosts with rack=r2": struck(RACK, *"abcde", after=7),
-    "cpu and disk rose by 20% to 300% on 48 hosts": struck({}, "cpu", after=12)
+    "cpu and disk rose between 20% and 300% on 48 hosts": struck({}, "cpu", after=12)
     + struck({}, "disk", after=40),
     "memory rose 20% on host=h0, rack=r0, service=cart": [move("memory", HOSTS[0], after=12)],
     "cpu rose 25-fold on 2 hosts (h0 and h1)": [move("cpu", host, after=250) for host in HOSTS[:2]],
