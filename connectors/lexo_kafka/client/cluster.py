@@ -12,7 +12,7 @@ from lexo_kafka.client.common import REQUEST_TIMEOUT_MS, kafka_errors
 from lexo_kafka.client.connection import connect_admin
 from lexo_kafka.errors import Forbidden, WorkerError
 from lexo_kafka.records import Topic
-from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.settings.connection import ConnectionSettings
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Cluster:
     needs one takes a new client.
     """
 
-    def __init__(self, settings: WorkerSettings) -> None:
+    def __init__(self, settings: ConnectionSettings) -> None:
         self._settings = settings
         # By default it would take five minutes to learn that a broker is back.
         self._admin = connect_admin(settings, request_timeout_ms=REQUEST_TIMEOUT_MS, metadata_max_age_ms=1000)
@@ -110,6 +110,9 @@ class Cluster:
             for spec in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
         )
         return range(first, end)
+
+    def first_offsets(self, topic: Topic) -> dict[int, int]:
+        return self._offsets(topic.name, range(topic.partitions), OffsetSpec.EARLIEST, "read_committed")
 
     def readable_ends(self, topic: Topic, partitions: Iterable[int] | None = None) -> dict[int, int]:
         """How far a read-committed consumer can get in each partition."""

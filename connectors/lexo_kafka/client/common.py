@@ -8,7 +8,7 @@ from kafka import errors
 
 from lexo_kafka.client.tokens import login_options
 from lexo_kafka.errors import LoginRefused, Setback, WorkerError
-from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.settings.connection import ConnectionSettings
 
 # A host that dies closes no connection, so this is how long it takes to notice.
 REQUEST_TIMEOUT_MS = 10_000
@@ -34,7 +34,7 @@ _ADVICE: dict[type[Exception], str] = {
 }
 
 
-def client_defaults(settings: WorkerSettings) -> dict[str, Any]:
+def client_defaults(settings: ConnectionSettings) -> dict[str, Any]:
     """For consumers and producers. Users' options go over these."""
     return {
         "bootstrap_timeout_ms": int(settings.broker_timeout * 1000),
@@ -45,7 +45,7 @@ def client_defaults(settings: WorkerSettings) -> dict[str, Any]:
     }
 
 
-def consumer_options(settings: WorkerSettings, **defaults: Any) -> dict[str, Any]:
+def consumer_options(settings: ConnectionSettings, **defaults: Any) -> dict[str, Any]:
     """A consumer that reads only what is committed, and never moves or commits its position by itself."""
     return (
         client_defaults(settings)

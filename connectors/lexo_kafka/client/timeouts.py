@@ -6,7 +6,8 @@ from collections.abc import Callable
 from concurrent import futures
 from typing import TypeVar
 
-from lexo_kafka.errors import Setback, Stopped
+from lexo_kafka.errors import Setback, Stopped, WorkerError
+from lexo_kafka.settings.connection import ConnectionSettings
 
 _TICK_SECONDS = 0.1
 _T = TypeVar("_T")
@@ -41,3 +42,24 @@ class Waiter:
             if time.monotonic() > deadline:
                 raise Setback(f"no answer in {seconds:g} s")
         return outcome.result()
+
+    def check(self) -> None:
+        """For a caller that waits in a loop of its own."""
+        self.tick()
+        if self._stop.is_set():
+            raise Stopped
+
+    def at_start(self, function: Callable[[], _T], settings: ConnectionSettings) -> _T:
+        """Before any work is done, a broker that does not answer is more likely a mistake than an outage."""
+        patience = settings.broker_timeout
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                return self.call(function, deadline - time.monotonic() + 3)
+            except Setback as setback:
+                if time.monotonic() > deadline:
+                    servers = ", ".join(settings.bootstrap_servers)
+                    raise WorkerError(
+                        f"Kafka at {servers} was not ready in {patience:g} s: {setback}"
+                    ) from None
+                time.sleep(0.2)

@@ -8,13 +8,14 @@ from lexo_kafka.client.cluster import Cluster, Shape, TopicPlan
 from lexo_kafka.client.transactions import id_prefix
 from lexo_kafka.errors import Forbidden, Setback, WorkerError
 from lexo_kafka.records import Topic, Topics
+from lexo_kafka.settings.connection import ConnectionSettings
 from lexo_kafka.settings.worker import WorkerSettings
 
 log = logging.getLogger(__name__)
 
 _DEFAULT_MESSAGE_BYTES = 1_000_000
 _LEAST_MESSAGE_BYTES = 8192
-_BATCH_OVERHEAD = 256
+BATCH_OVERHEAD = 256
 # A compressed record can be far larger than its own topic's limit, and should still arrive in one piece.
 _DEAD_LETTER_CONFIG = {"cleanup.policy": "delete", "max.message.bytes": str(8 << 20)}
 # The broker never compacts the segment that it is writing, which by default grows to 1 GiB.
@@ -45,8 +46,7 @@ def _prepare(cluster: Cluster, settings: WorkerSettings) -> Topics:
         raise WorkerError("\n".join(survey.problems))
     if survey.missing:
         for name, plan in survey.missing.items():
-            if made := cluster.create(name, plan):
-                log.info("Created the topic %s (partitions: %d, replicas: %d).", name, *made[:2])
+            create_topic(cluster, name, plan)
         survey = survey_topics(cluster, settings)
     if survey.problems:
         raise WorkerError("\n".join(survey.problems))
@@ -65,8 +65,8 @@ def _prepare(cluster: Cluster, settings: WorkerSettings) -> Topics:
         log.warning("%s", warning)
 
     def topic(name: str) -> Topic:
-        shape, limit = survey.found[name], survey.message_limits.get(name, _BATCH_OVERHEAD)
-        return Topic(name, shape.id, shape.partitions, room=limit - _BATCH_OVERHEAD)
+        shape, limit = survey.found[name], survey.message_limits.get(name, BATCH_OVERHEAD)
+        return Topic(name, shape.id, shape.partitions, room=limit - BATCH_OVERHEAD)
 
     return Topics(
         *map(topic, (settings.input_topic, settings.output_topic, settings.dead_letter_topic, changelog))
@@ -80,7 +80,13 @@ def survey_topics(cluster: Cluster, settings: WorkerSettings) -> Survey:
         settings.dead_letter_topic: _DEAD_LETTER_CONFIG,
         settings.changelog_topic: _CHANGELOG_CONFIG,
     }
-    hidden = _check_permissions(cluster, settings, survey)
+    needs = {
+        settings.input_topic: ["Read"],
+        settings.output_topic: ["Write"],
+        settings.dead_letter_topic: ["Write"],
+        settings.changelog_topic: ["Read", "Write"],
+    }
+    hidden = check_permissions(cluster, needs, settings.group, id_prefix(settings), survey)
     source = survey.found.get(settings.input_topic)
     if source is None:
         if settings.input_topic not in hidden:
@@ -93,20 +99,27 @@ def survey_topics(cluster: Cluster, settings: WorkerSettings) -> Survey:
             if name in survey.found:
                 _check_topic(name, cluster.config(name), settings, survey)
             elif name not in hidden:
-                survey.missing[name] = _plan(cluster, name, config, source, settings.replication_factor)
+                survey.missing[name] = plan_topic(cluster, name, config, source, settings.replication_factor)
         except WorkerError as problem:
             survey.problems.append(str(problem))
+    if settings.drop_label and source.partitions > 1:
+        survey.warnings.append(
+            f"{settings.input_topic} has {source.partitions} partitions, and --drop-label joins series only "
+            f"within one. If the message key depends on a dropped label, or there is none, they stay apart. "
+            f"{settings.split_remedy}"
+        )
     return survey
 
 
-def _check_permissions(cluster: Cluster, settings: WorkerSettings, survey: Survey) -> set[str]:
+def create_topic(cluster: Cluster, name: str, plan: TopicPlan) -> None:
+    if made := cluster.create(name, plan):
+        log.info("Created the topic %s (partitions: %d, replicas: %d).", name, *made[:2])
+
+
+def check_permissions(
+    cluster: Cluster, needs: dict[str, list[str]], group: str, prefix: str, survey: Survey
+) -> set[str]:
     """Fills in the topics that are found, and returns those that the user may not see."""
-    needs = {
-        settings.input_topic: ["Read"],
-        settings.output_topic: ["Write"],
-        settings.dead_letter_topic: ["Write"],
-        settings.changelog_topic: ["Read", "Write"],
-    }
     hidden, lacking = set(), []
     for name, needed in needs.items():
         try:
@@ -117,15 +130,15 @@ def _check_permissions(cluster: Cluster, settings: WorkerSettings, survey: Surve
             rights = frozenset()
         if denied := [each for each in needed if rights is not None and each.upper() not in rights]:
             lacking.append(f"{' and '.join(denied)} on the topic {name}")
-    if not cluster.may_join(settings.group):
-        lacking.append(f"Read on the group {settings.group}")
-    if not cluster.may_use(f"{id_prefix(settings)}check"):
-        lacking.append(f"Write on the transactional ids {id_prefix(settings)}*")
+    if not cluster.may_join(group):
+        lacking.append(f"Read on the group {group}")
+    if not cluster.may_use(f"{prefix}check"):
+        lacking.append(f"Write on the transactional ids {prefix}*")
     survey.problems += [f"The worker's user lacks {each}." for each in lacking]
     return hidden
 
 
-def _plan(
+def plan_topic(
     cluster: Cluster, name: str, config: dict[str, str], source: Shape, replicas: int | None
 ) -> TopicPlan:
     """Unless told otherwise, as safe as the input, and never less so than the broker would make it."""
@@ -141,26 +154,30 @@ def _plan(
 
 def _check_topic(name: str, config: dict[str, str], settings: WorkerSettings, survey: Survey) -> None:
     shape, source = survey.found[name], survey.found[settings.input_topic]
-    if shape.replicas < _least_in_sync(config):
-        advice = "Add replicas to the topic, or lower that setting on it."
-        raise WorkerError(f"{_never_in_sync(name, shape.replicas, config)} {advice}")
+    survey.message_limits[name] = message_limit(name, shape, config, settings)
     if shape.replicas < source.replicas:
         survey.warnings.append(
             f"The topic {name} has a replication factor of {shape.replicas}, and the input has "
             f"{source.replicas}. The loss of a broker that the input survives may stop the worker."
         )
+    if name == settings.changelog_topic:
+        survey.changelog_policy = config.get("cleanup.policy")
+        _check_changelog(settings, survey)
+
+
+def message_limit(name: str, shape: Shape, config: dict[str, str], settings: ConnectionSettings) -> int:
+    """Raises if the topic cannot be written to."""
+    if shape.replicas < _least_in_sync(config):
+        advice = "Add replicas to the topic, or lower that setting on it."
+        raise WorkerError(f"{_never_in_sync(name, shape.replicas, config)} {advice}")
     limit = int(config.get("max.message.bytes", _DEFAULT_MESSAGE_BYTES))
-    limit = survey.message_limits[name] = min(
-        limit, settings.producer_options().get("max_request_size", limit)
-    )
+    limit = min(limit, settings.producer_options().get("max_request_size", limit))
     if limit < _LEAST_MESSAGE_BYTES:
         raise WorkerError(
             f"Messages to {name} are limited to {limit} bytes. "
             f"Raise max.message.bytes or max_request_size to at least {_LEAST_MESSAGE_BYTES}."
         )
-    if name == settings.changelog_topic:
-        survey.changelog_policy = config.get("cleanup.policy")
-        _check_changelog(settings, survey)
+    return limit
 
 
 def _check_changelog(settings: WorkerSettings, survey: Survey) -> None:

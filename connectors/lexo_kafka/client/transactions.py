@@ -13,7 +13,8 @@ from lexo_kafka.client.common import REQUEST_TIMEOUT_MS, client_defaults, kafka_
 from lexo_kafka.client.patches.producer_network import ProducerNetwork, Refusals
 from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.errors import Setback, WorkerError
-from lexo_kafka.records import Message, Topics
+from lexo_kafka.records import Message, Topic
+from lexo_kafka.settings.notify import NotifySettings
 from lexo_kafka.settings.worker import WorkerSettings
 
 _ID_BYTES = 8
@@ -21,7 +22,7 @@ _BUFFER_BYTES = 2 << 20  # The client copies what it is given, and sets itself n
 _CLOSE_SECONDS = 3.0
 
 
-def id_prefix(settings: WorkerSettings) -> str:
+def id_prefix(settings: WorkerSettings | NotifySettings) -> str:
     """What the transactional ids of a group's workers start with."""
     return f"{settings.group}.lexo."
 
@@ -29,8 +30,11 @@ def id_prefix(settings: WorkerSettings) -> str:
 class Transactions:
     """A transactional producer. Its calls can block without end, so make them through a Waiter."""
 
-    def __init__(self, settings: WorkerSettings, topics: Topics) -> None:
-        rooms = [topics.output.room, topics.dead_letters.room, topics.changelog.room]
+    def __init__(
+        self, settings: WorkerSettings | NotifySettings, topics: Iterable[Topic], name: str = ""
+    ) -> None:
+        """Producers of one `name` fence each other. Without it, this one has an id of its own."""
+        rooms = [topic.room for topic in topics if topic.room]  # A topic that is only read has none.
         self.refusals = Refusals()
         defaults: dict[str, Any] = {
             "kafka_client": partial(ProducerNetwork, self.refusals),
@@ -44,7 +48,7 @@ class Transactions:
         }
         self._options = client_defaults(settings) | defaults | settings.producer_options()
         self._options["batch_size"] = min(self._options["batch_size"], *rooms)
-        self._id = id_prefix(settings) + secrets.token_hex(_ID_BYTES)
+        self._id = id_prefix(settings) + (name or secrets.token_hex(_ID_BYTES))
         self._producer: Any = None
         self._unfinished = False
         self.timeout: float = self._options["transaction_timeout_ms"] / 1000
@@ -78,7 +82,7 @@ class Transactions:
             _close_in_background(self._start(transactional_id))
 
     def commit(
-        self, messages: Sequence[Message], offsets: dict[Any, Any], membership: Any
+        self, messages: Sequence[Message], offsets: dict[Any, Any] | None = None, membership: Any = None
     ) -> dict[tuple[str, int], int]:
         """Returns the offset after the last message in each topic and partition."""
         producer, self._unfinished = self._producer, True
@@ -93,7 +97,8 @@ class Transactions:
                     buffered = 0
             producer.flush()
             confirm_delivery(sends)
-            producer.send_offsets_to_transaction(offsets, membership)
+            if offsets:
+                producer.send_offsets_to_transaction(offsets, membership)
             producer.commit_transaction()
         self._unfinished = False
         self.refusals.clear()

@@ -70,7 +70,7 @@ _OPTION_TYPES: dict[str, Any] = {
 _TYPE_OF_DEFAULT: dict[type, Any] = {bool: bool, int: NonNegativeInt, str: str}
 
 
-def _as_seconds(value: Any) -> Any:
+def as_seconds(value: Any) -> Any:
     has_unit = isinstance(value, str) and value.strip()[-1:].isalpha()
     return parse_duration(value).total_seconds() if has_unit else value
 
@@ -79,8 +79,15 @@ def as_list(value: Any) -> Any:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
+def is_url(url: str) -> bool:
+    try:
+        return bool(_URL.fullmatch(url)) and urlsplit(url).port != 0
+    except ValueError:  # Its text would repeat a part of the URL.
+        return False
+
+
 def _check_url(url: str) -> str:
-    if not _URL.fullmatch(url) or (urlsplit(url).port == 0):
+    if not is_url(url):
         raise ValueError("expected a URL such as https://example.com/path, with no user or password in it")
     return url
 
@@ -95,7 +102,7 @@ def _check_ca_file(path: Path) -> Path:
 
 Url = Annotated[str, AfterValidator(_check_url)]
 CaFile = Annotated[FilePath, AfterValidator(_check_ca_file)]
-Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_as_seconds)]
+Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(as_seconds)]
 Names = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(as_list)]
 
 
