@@ -9,17 +9,20 @@ from kafka.errors import KafkaError
 from lexo_kafka.client.connection import connect_admin
 from lexo_kafka.client.tokens import login_options
 from lexo_kafka.errors import WorkerError
+from lexo_kafka.settings.notify import NotifySettings
 from lexo_kafka.settings.worker import WorkerSettings
 
 
 @contextmanager
-def scratch_topics(settings: WorkerSettings) -> Iterator[None]:
-    """Create the input topic, and afterwards delete it, the worker's topics and its group."""
+def scratch_topics(settings: WorkerSettings, notify: NotifySettings) -> Iterator[None]:
+    """Create the input topic, and afterwards delete every topic and group of the demo."""
     topics = [
         settings.input_topic,
         settings.output_topic,
         settings.dead_letter_topic,
         settings.changelog_topic,
+        notify.incident_topic,
+        notify.own_name,
     ]
     with connect_admin(settings) as admin:
         try:
@@ -30,7 +33,7 @@ def scratch_topics(settings: WorkerSettings) -> Iterator[None]:
         finally:
             with suppress(KafkaError):
                 admin.delete_topics(topics, raise_errors=False)
-                admin.delete_groups([settings.group])
+                admin.delete_groups([settings.group, notify.own_name])
 
 
 def fill_input(settings: WorkerSettings, records: Iterable[tuple[bytes | None, bytes | None]]) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from lexo_kafka.settings.connection import ConnectionSettings, suggestion
+from lexo_kafka.settings.notify import NotifySettings
 from lexo_kafka.settings.worker import KeySettings, WorkerSettings, overlay
 from lexo_stream.detectors.settings import DetectorSettings
 
@@ -21,12 +22,13 @@ _SINGULAR = {
     "client_options": "client_option",
     "oauth_extensions": "oauth_extension",
 }
-# Each setting by the name that users write, with the field that holds it.
+# Each of the worker's settings by the name that users write, with the field that holds it.
 FIELDS = {
     _SINGULAR.get(field, field): field
     for field in (*WorkerSettings.model_fields, *DetectorSettings.model_fields)
     if field != "detector"
 }
+_ALL_FIELDS = FIELDS | {field: field for field in NotifySettings.model_fields if field not in _SINGULAR}
 
 # Kubernetes gives every pod such variables for each Service, and a Service may well be called lexo-something.
 _SERVICE_LINK = re.compile(r".*_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT_\d+_(TCP|UDP|SCTP)(_\w+)?)")
@@ -58,7 +60,7 @@ def load_settings(
     layers = [
         _from_file(config) if config else {},
         _from_environment(environment),
-        {FIELDS[name]: Given(value, flag_name(name)) for name, value in flags.items()},
+        {_ALL_FIELDS[name]: Given(value, flag_name(name)) for name, value in flags.items()},
     ]
     given = {field: each for layer in layers for field, each in layer.items() if field in kind.model_fields}
     if options := [layer["client_options"] for layer in layers if "client_options" in layer]:
@@ -80,14 +82,14 @@ def _from_file(path: Path) -> dict[str, Given]:
         raise SettingsError(f"{path} is not UTF-8 text") from None
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"{path} is not valid TOML: {error}") from None
-    return _from_table(table, FIELDS, f" in {path}")
+    return _from_table(table, _ALL_FIELDS, f" in {path}")
 
 
 def _from_table(table: Mapping[str, Any], fields: Mapping[str, str], place: str = "") -> dict[str, Given]:
     for name, value in table.items():
         if name not in fields:
             hint = suggestion(name, fields)
-            if not hint and name in FIELDS:
+            if not hint and name in _ALL_FIELDS:
                 hint = "; move it above the first [table]"
             elif not hint and isinstance(value, dict):
                 hint = "; settings stand at the top of the file, under no [table]"
@@ -96,7 +98,7 @@ def _from_table(table: Mapping[str, Any], fields: Mapping[str, str], place: str 
 
 
 def _from_environment(environment: Mapping[str, str]) -> dict[str, Given]:
-    fields = {PREFIX + name.upper(): field for name, field in FIELDS.items() if name != "keys"}
+    fields = {PREFIX + name.upper(): field for name, field in _ALL_FIELDS.items() if name != "keys"}
     ours = {name: value for name, value in environment.items() if _is_meant_as_setting(name, value)}
     # Compose and Helm turn a variable that is not set into an empty one.
     return {field: each for field, each in _from_table(ours, fields).items() if each.value}

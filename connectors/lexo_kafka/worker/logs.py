@@ -31,6 +31,7 @@ def configure_logging(level: str = "info", process: int | None = None) -> None:
     # The client logs every retry as an error, and at its own debug level, passwords and records.
     logging.getLogger("kafka").setLevel(logging.INFO if level == "debug" else logging.WARNING)
     logging.getLogger("kafka").propagate = level == "debug"
+    logging.getLogger("urllib3").propagate = False  # It logs a webhook's path, which is the secret.
 
 
 def describe_failure(error: Exception) -> tuple[str, int]:

@@ -9,7 +9,7 @@ from tests.kafka.command import eventually, lexo_kafka
 
 
 @pytest.mark.parametrize("influx", [False, True])
-def test_the_demo_shows_the_librarys_events_and_tidies_up(bootstrap, influx):
+def test_the_demo_shows_the_librarys_events_and_an_incident_and_tidies_up(bootstrap, influx):
     result = lexo_kafka("demo", *["--format", "influx"] * influx, "--bootstrap-servers", bootstrap)
     assert result.returncode == 0, result.stderr
     expected = []
@@ -19,6 +19,10 @@ def test_the_demo_shows_the_librarys_events_and_tidies_up(bootstrap, influx):
         expected += [(series.key + ",host=demo" * influx, str(change.index)) for change in changes]
     assert expected
     assert sorted(re.findall(r"^(\S+) +(\d+) ", result.stdout, re.MULTILINE)) == sorted(expected)
+    assert re.fullmatch(
+        r"open .*Z  (temperature rose \d+% on 6 hosts with rack=r2)\nresolved .*back to normal: \1\n",
+        result.stdout.rpartition("\n\n")[2],
+    )
 
     name = re.search(r"lexo-demo-\w+", result.stdout)[0]
     with KafkaAdminClient(bootstrap_servers=bootstrap) as admin:

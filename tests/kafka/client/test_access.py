@@ -24,6 +24,8 @@ from lexo_kafka.errors import LoginRefused, WorkerError
 from lexo_kafka.settings.connection import ConnectionSettings
 from tests.kafka.command import Background, fetch, lexo_kafka, total
 from tests.kafka.harness import Stream, stepping_series, wait_until
+from tests.kafka.notify.events_topic import EventsTopic
+from tests.kafka.notify.made_up import rack, told
 from tests.kafka.token_server import TokenServer
 
 SECRET = "s3cret: with+odd/bytes"
@@ -103,6 +105,23 @@ def allow(stream, user, rights):
 def variables(stream, login):
     given = login | {"input_topic": stream.input, "output_topic": stream.output, "group": stream.group}
     return {f"LEXO_{name.upper()}": value for name, value in given.items()}
+
+
+def test_notify_names_the_rights_that_it_lacks_and_needs_no_more_than_are_documented(broker, tokens, login):
+    with EventsTopic(broker.bootstrap) as topic:
+        topic.add(rack())
+        with pytest.raises(WorkerError) as raised:
+            topic.notify(**login)
+        for lack in (f"Read on the topic {topic.output}.", f"Read on the group {topic.state}."):
+            assert lack in str(raised.value)
+        rights = [("READ", ResourceType.TOPIC, name) for name in (topic.output, topic.state)]
+        rights += [("READ", ResourceType.GROUP, topic.state)]
+        rights += [("WRITE", ResourceType.TRANSACTIONAL_ID, f"{topic.group}.lexo.")]
+        for operation in ("CREATE", "WRITE", "DESCRIBE_CONFIGS"):
+            rights += [(operation, ResourceType.TOPIC, name) for name in (topic.incident_topic, topic.state)]
+        allow(topic, tokens.login[0], rights)
+        topic.notify(**login)
+        assert told(topic.incidents()) == [("r2", "open")]
 
 
 def test_the_documented_rights_and_tokens_that_expire_suffice(stream, tokens, login):

@@ -1,0 +1,191 @@
+"""When incidents open and resolve, with no broker and a made-up wall clock."""
+
+import json
+import random
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from lexo_kafka.client.batch_format import Fetched
+from lexo_kafka.errors import WorkerError
+from lexo_kafka.notify.events import read_event
+from lexo_kafka.notify.messages import MOST_BYTES, message_of
+from lexo_kafka.notify.store import Head, Store
+from lexo_kafka.notify.tracker import Rules, Tracker
+from lexo_kafka.records import Topic
+from tests.kafka.notify.made_up import DAY, HOUR, START, event, fortnight, rack, told
+
+FIXTURE = Path(__file__).with_name("state-v1.msgpack")
+STATE = Topic("state", "", 1, room=1000)
+
+
+class Notifier:
+    """A tracker whose changes are stored, as in a compacted topic."""
+
+    def __init__(self, min_series=1, notify_within=0, settle=60 * DAY, log=None):
+        self.rules, self.log = Rules(min_series, notify_within, settle), log or {}
+        self.now = START.timestamp() + 30 * 60 * DAY
+        self.restart()
+
+    def restart(self):
+        self.store = Store(STATE)
+        self.stored = self.store.load(Fetched(0, 0, key, value, ()) for key, value in self.log.items())
+        self.tracker = Tracker(self.rules, self.stored.incidents, self.stored.head.lead)
+
+    def hear(self, events=(), after=0):
+        self.now += after
+        self.tracker.add(read_event(value, self.now, self.now) for _, value in events)
+        messages = [message_of(incident, kind) for incident, kind, _ in self.tracker.review(self.now)]
+        records = [self.store.head(Head(lead=self.tracker.lead))]
+        for id in self.tracker.changed:
+            records += self.store.incident(id, self.tracker.incidents.get(id))
+        self.tracker.changed.clear()
+        self.log |= {record.key: record.value for record in records}
+        return json.loads(msgspec.json.encode(messages))
+
+
+def by_detection(events):
+    return sorted(events, key=lambda pair: json.loads(pair[1])["detected_time"])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_events_that_trickle_in_across_restarts_give_the_backlogs_incidents(seed):
+    rng, (events, expected) = random.Random(seed), fortnight()
+    notifier, messages, moments = Notifier(5, notify_within=60), [], {}
+    for each in by_detection(rng.sample(events, len(events))):
+        moments.setdefault(json.loads(each[1])["time"], []).append(each)
+    for moment in moments.values():
+        for each in moment:
+            messages += notifier.hear([each], after=rng.random())
+            if rng.random() < 0.2:
+                notifier.restart()
+        messages += notifier.hear(after=60)
+    assert sorted(told(messages)) == sorted(expected)
+    assert [(m["id"], m["status"]) for m in messages] == [
+        (m["id"], m["status"]) for m in Notifier(5).hear(events)
+    ]
+
+
+def test_the_wait_runs_from_when_the_incident_is_large_enough():
+    notifier = Notifier(min_series=4, notify_within=60)
+    assert notifier.hear(rack(hosts=[0])) + notifier.hear(rack(hosts=[1]), after=300) == []
+    assert notifier.hear(rack(hosts=[2]), after=59) == []
+    assert [message["series"] for message in notifier.hear(after=1)] == [6]
+
+
+def test_a_partition_that_lags_joins_quietly_even_once_it_is_over():
+    notifier = Notifier()
+    assert len(notifier.hear(rack(hosts=range(3)) + rack(minute=HOUR, hosts=range(3), back=True))) == 2
+    notifier.hear([event("far-ahead", minute=5 * DAY)])
+    assert notifier.hear(rack(hosts=range(3, 6)), after=100) == []
+    assert notifier.hear(rack(minute=HOUR, hosts=range(3, 6), back=True)) == []
+
+
+def test_another_trouble_of_the_same_minute_is_told_though_it_comes_later():
+    notifier = Notifier()
+    notifier.hear(rack("r1"))
+    assert told(notifier.hear(rack("r2", fields=["disk"]))) == [("r2", "open")]
+
+
+def test_a_steady_trickle_does_not_creep_into_one_incident():
+    notifier = Notifier()
+    messages = [m for minute in range(100) for m in notifier.hear([event(f"k{minute}", minute=minute)])]
+    assert 10 <= len(messages) <= 30
+
+
+def test_series_that_were_never_told_of_return_unheard():
+    strays = [event(f"k{n}", minute=HOUR * n) for n in range(6)]
+    returns = [event(f"k{n}", minute=7 * HOUR, before=20.0, after=10.0) for n in range(6)]
+    assert Notifier(min_series=5).hear(strays + returns) == []
+
+
+def test_a_return_after_settling_is_a_new_incident():
+    messages = Notifier().hear(rack() + rack(minute=2 * DAY, back=True))
+    assert told(messages) == [("r2", "open"), ("r2", "settled"), ("r2", "open")]
+
+
+def test_settling_waits_for_a_return_that_is_slow_to_confirm():
+    notifier = Notifier()
+    assert len(notifier.hear([event("hourly", delay=15 * HOUR)]) + notifier.hear(after=60 * 20 * HOUR)) == 1
+    (message,) = notifier.hear([event("hourly", minute=20 * HOUR, before=20.0, after=10.0, delay=15 * HOUR)])
+    assert message["reason"] == "returned"
+
+
+def test_a_broken_clock_settles_nobody_elses_incident_and_its_own_in_time():
+    notifier = Notifier()
+    assert len(notifier.hear([*rack(), event("broken", minute=3650 * DAY)])) == 2
+    assert [message["reason"] for message in notifier.hear(after=60 * DAY + 1)] == ["settled"] * 2
+
+
+def test_what_is_over_is_forgotten():
+    notifier = Notifier(min_series=5)
+    notifier.hear(fortnight()[0])
+    notifier.hear(after=3 * 60 * DAY)
+    assert [key for key, value in notifier.log.items() if value] == [b"head"]
+    assert not notifier.tracker._seen and not notifier.tracker._departures._standing
+
+
+def test_series_that_flap_within_a_minute_are_one_incident():
+    flaps = [each for n in range(21) for each in rack(minute=n / 25, back=n % 2)]
+    flaps = [
+        (key, value.replace(b'"detected_index":10015', b'"detected_index":19000')) for key, value in flaps
+    ]
+    assert [(m["series"], m["status"]) for m in Notifier().hear(flaps)] == [(12, "open")]
+
+
+def test_a_message_is_bounded_whatever_its_events_hold():
+    labels = {f"{n}" * 300: "\x00" * 300 for n in range(60)}
+    (message,) = Notifier().hear(event(labels | {"host": f"h{n}"}) for n in range(20))
+    assert message["series"] == 20 and len(msgspec.json.encode(message)) <= MOST_BYTES
+
+
+ODD = [
+    None,
+    -1,
+    0,
+    1e308,
+    -1e308,
+    10**30,
+    "",
+    "x",
+    "0001-01-02T00:00:00Z",
+    "9999-12-30T00:00:00Z",
+    [],
+    {},
+    True,
+]
+
+
+def test_an_event_with_any_field_spoilt_is_skipped_or_told():
+    good, taken = json.loads(rack()[0][1]), 0
+    for name in good:
+        for odd in ODD:
+            value = {"mean": {"mean": odd}} if name in ("before", "after") else odd
+            if read_event(spoilt := json.dumps(good | {name: value}).encode(), 0, 0):
+                taken += 1
+                notifier = Notifier()
+                assert notifier.hear([(None, spoilt)])[0]["changes"] == [good | {name: value}]
+                notifier.restart()
+    assert 50 < taken < len(good) * len(ODD)
+    for value in (b"", b"[" * 100_000, rack()[0][1].replace(b'"id":"', b'"id":"\xff')):
+        assert read_event(value, 0, 0) is None
+
+
+def test_the_state_of_format_1_opens_whole():
+    """It holds rack r1, open with two hosts of six returned, and two hosts of r2, too few to tell."""
+    notifier = Notifier(min_series=5, log=dict(msgspec.msgpack.decode(FIXTURE.read_bytes())))
+    assert (notifier.stored.head.offsets, notifier.stored.head.last_message) == ({0: 20}, 1)
+    notifier.now = max(incident.heard_at for incident in notifier.stored.incidents)
+    messages = notifier.hear(rack("r1", HOUR, range(2, 4), back=True) + rack("r2", 2 * HOUR, [2]))
+    assert told(messages) == [("r1", "returned"), ("r2", "open")]
+    opened = json.loads(msgspec.json.encode(notifier.stored.messages[1]))
+    assert all(messages[0][name] == opened[name] for name in ("id", "time", "series", "changes"))
+
+
+@pytest.mark.parametrize(
+    ("log", "cause"), [({b"head": b'{"version": 2}'}, "later release"), ({b"incident/a/1": b"x"}, "damaged")]
+)
+def test_state_that_cannot_be_used_is_named(log, cause):
+    with pytest.raises(WorkerError, match=cause):
+        Notifier(log=log)
