@@ -223,3 +223,32 @@ tests:
         exp_samples:
           - {labels: '{job="within"}', value: 1}
           - {labels: '{job="between"}', value: 1}
+
+  - name: notify at work beside a standby, with a receiver that is away for a few minutes
+    interval: 1m
+    input_series:
+      - {series: 'lexo_notify_ready{job="notify", instance="a"}', values: 1x30}
+      - {series: 'lexo_notify_active{job="notify", instance="a"}', values: 1x30}
+      - {series: 'lexo_notify_ready{job="notify", instance="b"}', values: 1x30}
+      - {series: 'lexo_notify_active{job="notify", instance="b"}', values: 0x30}
+      - {series: 'lexo_notify_undelivered{job="notify", receiver="webhook 1"}', values: 0x20 2x8}
+      - {series: 'lexo_notify_calls_total{job="notify", outcome="failed"}', values: 0x20 0+6x8}
+    promql_expr_test:
+      - eval_time: 28m
+        expr: *firing
+        exp_samples: []
+
+  - name: notify cut off from Kafka, after a receiver has refused it
+    interval: 1m
+    input_series:
+      - {series: 'lexo_notify_ready{job="notify"}', values: 1x5 0x15}
+      - {series: 'lexo_notify_active{job="notify"}', values: 1x20}
+      - {series: 'lexo_notify_undelivered{job="notify", receiver="webhook 1"}', values: 2x20}
+      - {series: 'lexo_notify_calls_total{job="notify", outcome="refused"}', values: 0x3 1x16}
+    promql_expr_test:
+      - eval_time: 13m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="LexoNotifyDown"}', value: 1}
+          - {labels: '{alertname="LexoNotifyUndelivered"}', value: 1}
+          - {labels: '{alertname="LexoNotifyRefused"}', value: 1}

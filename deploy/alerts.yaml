@@ -87,3 +87,28 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: One commit in ten takes over five seconds, which delays events.
+
+  # Route these to someone by another way than the receivers that they are about.
+  - name: lexo-kafka-notify
+    rules:
+      - alert: LexoNotifyDown
+        expr: >-
+          count by (job) (last_over_time(lexo_notify_ready[1d]))
+          unless count by (job) (lexo_notify_active * lexo_notify_ready == 1)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No copy of notify is at work, so nobody is told of incidents.
+
+      - alert: LexoNotifyUndelivered
+        expr: lexo_notify_undelivered > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "Messages are waiting for {{ $labels.receiver }}. The log of notify says why."
+
+      - alert: LexoNotifyRefused
+        expr: increase(lexo_notify_calls_total{outcome="refused"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A call was refused by {{ $labels.receiver }}. The log of notify has its answer."

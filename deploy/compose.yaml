@@ -71,3 +71,17 @@ services:
     command: [tail, --bootstrap-servers, "kafka:19092", --output-topic, changepoints]
     healthcheck:
       disable: true
+
+  # It logs each incident. To hear of them elsewhere, set LEXO_WEBHOOK or LEXO_ALERTMANAGER in your shell.
+  notify:
+    <<: *lexo
+    command: [notify]
+    restart: on-failure
+    stop_grace_period: 30s
+    environment:
+      LEXO_BOOTSTRAP_SERVERS: kafka:19092
+      LEXO_OUTPUT_TOPIC: changepoints
+      LEXO_GROUP: lexo
+      LEXO_NOTIFY_WITHIN: 5s
+      LEXO_WEBHOOK:
+      LEXO_ALERTMANAGER:

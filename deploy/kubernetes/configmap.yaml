@@ -11,3 +11,5 @@ data:
     # After a failure one pod may hold every key, so its memory limit must cover 0.3 GB and 9 KB for each.
     max_keys = 100000
     key_ttl = "7d"
+    # For notify.
+    min_series = 3
