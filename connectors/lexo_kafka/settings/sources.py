@@ -153,7 +153,7 @@ def _key_settings(given: Given) -> Iterator[KeySettings]:
 def _validated(kind: type[Model], given: Mapping[str, Given]) -> Model:
     for field, each in given.items():
         # Pydantic would read true as 1.
-        if isinstance(each.value, bool) and kind.model_fields[field].annotation is not bool:
+        if isinstance(each.value, bool) and kind.model_fields[field].annotation not in (bool, bool | None):
             raise SettingsError(f"{each.origin}: expected a number or text, not true or false")
     try:
         return kind(**{field: each.value for field, each in given.items()})
