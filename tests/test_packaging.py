@@ -55,10 +55,16 @@ def test_an_install_with_nowhere_to_cache_still_works_and_says_why_once(unpacked
     assert "every start compiles again" in said and "NUMBA_CACHE_DIR" in said
 
 
-def test_the_wheel_and_the_manifest_carry_the_packages_version(unpacked_wheel):
+def test_the_wheel_and_the_manifests_carry_the_packages_version(unpacked_wheel):
     assert (unpacked_wheel / f"lexo_stream-{__version__}.dist-info").exists()
-    manifest = (ROOT / "deploy/kubernetes/deployment.yaml").read_text()
-    assert set(re.findall(r"image: lexo-kafka:(\S+)", manifest)) == {__version__}
+    manifests = "".join(path.read_text() for path in ROOT.glob("deploy/kubernetes/*.yaml"))
+    assert set(re.findall(r"image: lexo-kafka:(\S+)", manifests)) == {__version__}
+
+
+def test_the_wheels_description_is_the_readme_with_no_link_that_an_index_cannot_follow(unpacked_wheel):
+    description = next(unpacked_wheel.glob("*.dist-info/METADATA")).read_text().partition("\n\n")[2]
+    assert description.startswith("# lexo-stream") and "(`docs/limits.md`)" in description
+    assert {target.partition(":")[0] for target in re.findall(r"\]\((.*?)\)", description)} == {"https"}
 
 
 def test_the_library_never_imports_the_connector():
