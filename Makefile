@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo kafka-demo test lint
+.PHONY: demo kafka-demo test lint docs serve-docs check-wheel
 
 demo: $(VENV)/.installed
 	@$(BIN)/lexo-stream demo
@@ -19,6 +19,15 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build
+
+serve-docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs serve
+
+check-wheel: | $(BIN)/python
+	$(BIN)/python .ci/check_wheel.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lexo-stream needs Python 3.11 or later: set PYTHON=...")'

@@ -13,6 +13,8 @@ import lexo_stream
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
+# The Kafka tutorial needs a broker: see kafka/cli/test_tutorial.py.
+WITH_CODE = [page for page in PAGES if BLOCK.search(page.read_text()) and page.name != "tutorial-kafka.md"]
 
 
 def run(script, folder):
@@ -21,9 +23,7 @@ def run(script, folder):
     return result.stdout
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda path: path.name)
 def test_a_pages_code_runs_and_prints_what_it_shows(page, tmp_path):
     blocks = BLOCK.findall(page.read_text())
     (tmp_path / "page.py").write_text("\n".join(code for code, _ in blocks))
