@@ -65,7 +65,7 @@ def cleaned(bootstrap):
 
             def is_cleaned():
                 producer.send(stream.input, value("filler"), b"filler").get(30)
-                return stream.emptied_markers(stream.input)
+                return stream.emptied_markers(stream.input) and (4, False, 2) in stream.batches(stream.input)
 
             wait_until(is_cleaned, 120)
         stream.configure(stream.input, min_compaction_lag_ms=3_600_000)
