@@ -51,6 +51,11 @@ def across(corner, headings, names, end=""):
     return "".join(",".join(row) + end + "\n" for row in [[corner, *map(str, headings)], *rows])
 
 
+def mirrored(content):
+    rows = (line.split(",") for line in content.splitlines())
+    return "".join(",".join([cells[0], *cells[:0:-1]]) + "\n" for cells in rows)
+
+
 def in_unit(value, small, large, size=1000):
     return f"{value:.0f},{small}" if value < size else f"{value / size:.2f},{large}"
 
@@ -122,14 +127,7 @@ ACROSS = {
     "years for two names": Kind(
         across("Area,Item", YEARS, ["North,rye", "North,oats", "South,rye", "East,rye"]), "south", "1990"
     ),
-    "years, the latest first": Kind(
-        "".join(
-            ",".join([cells[0], *cells[:0:-1]]) + "\n"
-            for cells in (line.split(",") for line in across("Area", YEARS, REGIONS).splitlines())
-        ),
-        "south",
-        "1990",
-    ),
+    "years, the latest first": Kind(mirrored(across("Area", YEARS, REGIONS)), "south", "1990"),
     "years for many rows": Kind(
         across("Area", YEARS, [*(f"a{n}" for n in range(150)), "South"]), "south", "1990"
     ),
@@ -144,6 +142,26 @@ ACROSS = {
     ),
     "quarters": Kind(
         across("Region", [f"{1990 + n // 4}Q{n % 4 + 1}" for n in range(120)], REGIONS), "south", "2005"
+    ),
+    **{
+        f"periods such as {headings[0]}": Kind(across("Region", headings, REGIONS), "south")
+        for headings in (
+            [month.replace("-", "") for month in MONTHLY],
+            [f"{2020 + n // 52}-W{n % 52 + 1:02}" for n in range(120)],
+            [f"{year}/{(year + 1) % 100:02}" for year in YEARS],
+            [f"Week {n}" for n in range(120)],
+            [f"d_{n}" for n in range(120)],
+        )
+    },
+    "undated months, the latest first": Kind(
+        mirrored(across("Region", [f"{MONTHS[n % 12]}-{15 + n // 12}" for n in range(120)], REGIONS)), "south"
+    ),
+    "numbered columns that are series": Kind(
+        table(
+            f"commit,{','.join(f'shard_{s}' for s in range(130))}",
+            lambda n: f"c{n}x,{rise(n)},{','.join([str(20 + s) for s in range(129)])}",
+        ),
+        "shard_0",
     ),
     "days beside coordinates": Kind(
         across(
@@ -221,6 +239,8 @@ NAMES = {
             ("epoch_time", 60, 1),
             ("bytes_per_epoch", 1.1e9, 0),
             ("requests_per_host", 200, 0),
+            ("errors_by_host", 200, 0),
+            ("id", 60, 0),
             ("time", 30_000, 0),
             ("hour", 6, 2),
             ("steps", 8000, 0),
@@ -235,6 +255,14 @@ NAMES = {
         table("epoch,step,val_loss_epoch", lambda n: f"{n // 4},{50 * n + 49},{rise(n)}"), "val_loss"
     ),
     "runs by step": Kind(table("step,run,loss", lambda n: f"{n},a,{flat(n)}\n{n},b,{rise(n)}"), "b"),
+    "runs by step, on their own clocks": Kind(
+        table(
+            "run,step,wall_time,value",
+            lambda n: f"a,{n},{epoch(n) - 9}.5,{flat(n)}\nb,{n},{epoch(n)}.5,{rise(n)}",
+        ),
+        "b",
+        HOUR,
+    ),
     "steps, the latest first": Kind(
         table("step,loss", lambda n: f"{n},{rise(n)}", range(119, -1, -1)), "loss"
     ),
@@ -320,6 +348,10 @@ HEADERS = {
     "status codes for each host": Kind(
         table("host,200,500", lambda n: f"a,{flat(n, 900):.0f},{rise(n, 90):.0f}"), "500"
     ),
+    "status codes alone": Kind(
+        table("200,404,500", lambda n: f"{flat(n, 900):.0f},{flat(n, 40):.0f},{rise(n, 90):.0f}"), "500"
+    ),
+    "sizes for each commit": Kind(table("commit,128,256", lambda n: f"c{n}x,{flat(n)},{rise(n)}"), "256"),
     "a last comma and a title": Kind(
         table("Meter readings\ndate,a,b", lambda n: f"{day(n)},{flat(n)},{rise(n)},"),
         "b",
@@ -359,6 +391,31 @@ _AVERAGES = "".join(f"\nAverage:  {row}" for row in ("CPU %user %nice", "all 20.
 TOOLS = {
     "vmstat with times": Kind("\n".join(map(_vmstat, range(120))), "cs", HOUR, as_frame=False),
     "sar for each processor": Kind(_sar("%H:%M:%S", _AVERAGES), "1", as_frame=False),
+    "sar with a restart": Kind(
+        _sar("%H:%M:%S", _AVERAGES).replace(
+            "\n05:00:00", "\n04:55:00  LINUX RESTART\t(2 CPU)\n\n05:00:00", 1
+        ),
+        "1",
+        as_frame=False,
+    ),
+    "sar in German": Kind(
+        _sar("%H:%M:%S", _AVERAGES).replace(".", ",").replace("Average:", "Durchschn.:"), "1", as_frame=False
+    ),
+    "iostat with times": Kind(
+        table(
+            "Linux 6.1.0",
+            lambda n: (
+                f"\n{hour(n):%m/%d/%Y %I:%M:%S %p}\nDevice  tps  kB/s\nsda  9  {flat(n)}\nsdb  9  {rise(n)}"
+            ),
+        ),
+        "sdb",
+        as_frame=False,
+    ),
+    "dstat": Kind(
+        table("--cpu-- -dsk-\nusr sys| read", lambda n: f" {flat(n)}   3|{rise(n, 800):4.0f}k"),
+        "read",
+        as_frame=False,
+    ),
     "sar for each processor, by twelve hours": Kind(_sar("%I:%M:%S %p", _AVERAGES), "1", as_frame=False),
 }
 
@@ -389,6 +446,25 @@ _RESULT = [_series("a"), _series("b")]
 _POINTS = {name: [{"t": epoch(n), "v": f(n)} for n in range(120)] for name, f in (("a", flat), ("b", rise))}
 _JSON = {
     "Prometheus' data": (json.dumps({"resultType": "matrix", "result": _RESULT}), "host=b"),
+    "Prometheus' result, by name": (json.dumps({"result": _RESULT}), "host=b"),
+    "InfluxDB's series": (
+        json.dumps(
+            [
+                {"name": "cpu", "tags": {"host": k}, "columns": ["time", "v"], "values": _series(k)["values"]}
+                for k in "ab"
+            ]
+        ),
+        "cpu,b",
+    ),
+    "a history by date": (json.dumps({str(hour(n)): _run(n)["benches"] for n in range(120)}), "render"),
+    "a history of suites": (
+        _lines({"date": epoch(n), "suites": [{"name": "ui", "all": _run(n)["benches"]}]} for n in range(120)),
+        "ui,render",
+    ),
+    "a history that describes its machine": (
+        _lines(_run(n) | {"machine": {"mhz": flat(n, 2400)}} for n in range(120)),
+        "render",
+    ),
     "Prometheus' result, indented": (json.dumps(_RESULT, indent=2), "host=b"),
     "Prometheus' series, one a line": (_lines(_RESULT), "host=b"),
     "Prometheus' series, as jq prints them": (_lines(_RESULT, indent=2), "host=b"),

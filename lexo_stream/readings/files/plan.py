@@ -40,7 +40,7 @@ def make_plan(table: Table, options: ReadOptions, report: Report, more_keys: Seq
     else:
         asked = asked_by_flags(table, options, more_keys)
     if isinstance(table, UnnestedTable) and asked.keys is None:
-        asked = asked._replace(more_keys=[table.name_column, *more_keys])
+        asked = asked._replace(more_keys=[*table.name_columns, *more_keys])
     columns = choose_columns(candidates, asked, table.sample_is_whole)
     fields = _field_names(table, columns.values, options.values)
     if (options.include or options.exclude) and fields:
@@ -75,18 +75,24 @@ def _unnested(table: Table, options: ReadOptions, report: Report) -> Table:
         if not (name := name_field(cells)):
             continue
         unnested = UnnestedTable(table, column, name)
-        inner = [c for c in candidates_of(unnested)[unnested.first_inner :] if c.kind == "number"]
-        own = [
-            c
-            for c in candidates_of(table)
-            if c.kind == "number" and c.direction is None and not bookkeeping(c)
-        ]
+        candidates = candidates_of(unnested)
+        inner = [c for c in candidates[unnested.first_inner :] if c.kind == "number"]
+        if not inner and (deeper := _unnested(unnested, options, report)) is not unnested:
+            return deeper
+        own, varying = _varying(candidates_of(table)), _varying(inner)
+        # A few nested numbers beside many series only describe the run, as a processor's speed does.
+        series = len(varying) * candidates[unnested.name_columns[-1]].distinct
+        prevail = not own or (series > len(own) and all("." in str(one.title) for one in own))
         asked = {plain_name(name) for name in options.values}
-        if inner and (any(one.name in asked for one in inner) if asked else not own):
+        if inner and (any(one.name in asked for one in inner) if asked else prevail):
             return unnested
-        if inner and not asked:
-            report.tell(f"to watch the lists in {table.names[column]}: {Asked().spelt('value', inner[:1])}")
+        if varying and not asked:
+            report.tell(f"to watch the lists in {table.names[column]}: {Asked().spelt('value', varying)}")
     return table
+
+
+def _varying(columns: Sequence[Candidate]) -> list[Candidate]:
+    return [c for c in columns if c.kind == "number" and c.direction is None and not bookkeeping(c)]
 
 
 def _field_names(table: Table, values: Sequence[Candidate], given: Sequence[str]) -> list[str]:

@@ -47,8 +47,12 @@ def is_date(cell: Any) -> bool:
     return bool(readings_of(cell, None))
 
 
+def month_number(text: str) -> int | None:
+    return _MONTH_NUMBERS.get(text.strip(" .").lower())
+
+
 def is_month(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.strip(" .").lower() in _MONTH_NUMBERS
+    return isinstance(cell, str) and month_number(cell) is not None
 
 
 def is_clock(cell: Any) -> bool:

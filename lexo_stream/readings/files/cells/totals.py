@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 LEFT_OUT = "totals and other summaries left out"
 _SUMMARIES = "totals?|sum|summary|overall|all|average|avg|mean|median|min|max|minimum|maximum"
-_SUMMARY_WORD = re.compile(rf"\W*((grand|sub) ?)?({_SUMMARIES})([ :(].{{0,30}}|\W*)", re.IGNORECASE)
+_SUMMARY_WORD = re.compile(
+    rf"\W*((grand|sub) ?)?({_SUMMARIES})([ :(].{{0,30}}|\W*)|[^\W\d]+\.?:", re.IGNORECASE
+)
+"""Or any word with a colon, as sar ends in each language."""
 _FEWEST_ROWS_SUMMED = 10
 _FOOT_ROWS = 5
 _TIMES_THE_LARGEST = 3

@@ -2,12 +2,13 @@
 
 import itertools
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lexo_stream.readings.files.cells.dates import is_clock, is_date, is_month
+from lexo_stream.readings.files.cells.dates import is_clock, is_date, is_month, month_number
 from lexo_stream.readings.files.cells.raw import Cells, Table, read_names
 from lexo_stream.readings.files.cells.times import TimeColumn
 from lexo_stream.readings.files.roles.candidates import Candidate, count_distinct
@@ -17,7 +18,9 @@ from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
 
 _FEWEST_TIMES = 3
 _YEAR = re.compile(r"(?:x|y|yr|fy|cy|year)?[ _]?((?:1[7-9]|2[01])\d\d)(?:\.0| \[YR\d+\])?", re.IGNORECASE)
-_PERIOD = re.compile(r"([a-z]{3,9})[-' ]+\d\d|(?:day|week|wk|month|quarter|period)[ _]?\d+", re.IGNORECASE)
+_PERIOD = re.compile(r"(?:day|week|wk|month|quarter|period)[ _]?\d+|([a-z]{3,9})[-' ]+\d\d", re.IGNORECASE)
+_DIGITS = re.compile(r"\d+")
+_FEWEST_NUMBERED = 20
 
 
 class Across(NamedTuple):
@@ -34,6 +37,7 @@ class Across(NamedTuple):
 def find_across(columns: Sequence[Candidate], headings: Sequence[str]) -> Across | None:
     """Of the ways to read the headings as times, the first that makes sense of the other columns too."""
     timely = {c.column: text for c in columns if (text := _time_in(headings[c.column].strip()))}
+    timely = max(timely, _numbered_run(columns, headings), key=len)
     numeric = (
         [column for column in columns if column.kind == "number"] if len(timely) >= _FEWEST_TIMES else []
     )
@@ -42,7 +46,9 @@ def find_across(columns: Sequence[Candidate], headings: Sequence[str]) -> Across
     others = [column for column in columns if column.column not in timely]
     first, last = next(iter(timely.values())), next(reversed(timely.values()))
     part = next((column for column in others if _completes(column, first, last)), None)
-    dated = part is not None or is_date(_joined(first, None))
+    dated = part is not None or all(is_date(_joined(heading, None)) for heading in (first, last))
+    if not dated and _runs_backwards(list(timely.values())):
+        timely = dict(reversed(timely.items()))
     if part is None:
         names_rows = any(column.kind == "text" or column.called_key for column in others)
         is_long = len(columns[0].cells) > len(timely)
@@ -61,6 +67,32 @@ def _time_in(heading: str) -> str | None:
     return heading if is_period or is_month(heading) or is_clock(heading) or is_date(heading) else None
 
 
+def _numbered_run(columns: Sequence[Candidate], headings: Sequence[str]) -> dict[int, str]:
+    """Headings that differ only in their numbers, as d_1 and d_2, above a few named rows."""
+    by_pattern = defaultdict(list)
+    for column in columns:
+        by_pattern[_DIGITS.sub("0", headings[column.column])].append(column)
+    run = max(by_pattern.values(), key=len, default=[])
+    if len(run) < _FEWEST_NUMBERED or len(run) < len(run[0].cells):
+        return {}
+    if find_time(columns, None).columns or not any(column.kind == "text" for column in columns):
+        return {}
+    cells = np.array([column.floats for column in run])
+    along, down = (steps[np.isfinite(steps)] for steps in (np.abs(np.diff(cells, axis=a)) for a in (0, 1)))
+    # A few rows hold no series downwards. Many do, unless a row's cells are far more alike than a column's.
+    is_clear = len(along) and (len(run[0].cells) < _FEWEST_NUMBERED or 2 * along.mean() < down.mean())
+    return {column.column: headings[column.column].strip() for column in run} if is_clear else {}
+
+
+def _runs_backwards(headings: Sequence[str]) -> bool:
+    places = [[month_number(part) or int(part) for part in _parts(heading)] for heading in headings]
+    return 2 * sum(later < earlier for earlier, later in itertools.pairwise(places)) > len(places)
+
+
+def _parts(heading: str) -> list[str]:
+    return [part for part in re.findall(r"\d{1,20}|[a-zA-Z]+", heading) if part.isdecimal() or is_month(part)]
+
+
 def _completes(column: Candidate, *headings: str) -> bool:
     """Whether it has years beside months, months beside years, or dates beside times of day."""
     cells = column.cells[:1]
@@ -74,7 +106,7 @@ def _completes(column: Candidate, *headings: str) -> bool:
 
 def _joined(heading: str, part: str | None) -> str:
     if part is None:
-        return f"{heading}-01-01" if heading.isdecimal() else heading
+        return f"{heading}-01-01" if _YEAR.fullmatch(heading) else heading
     if is_clock(heading):
         return f"{part.partition(' 00:00')[0]} {heading}"
     return f"{heading} {part.zfill(2)}" if heading.isdecimal() else f"{part} {heading}"

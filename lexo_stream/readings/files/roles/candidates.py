@@ -22,6 +22,7 @@ Codes = NDArray[np.int64]
 """A small number for each row, the same for rows that are alike."""
 
 _STEPS_AGAINST = 0.1
+_FEW_NAMES = 5
 
 
 class Candidate:
@@ -35,7 +36,7 @@ class Candidate:
     ) -> None:
         self.column, self.name, self.title, self.cells = column, plain_name(name), title, cells
         self.typed_as_text = typed_as_text
-        self.hint = "a_rate" if "per" in self.name.split("_") else self.name
+        self.hint = "a_rate" if {"per", "by"} & {*self.name.split("_")} else self.name
         """The name, unless its end would mislead: requests_per_host is no host."""
 
     @cached_property
@@ -45,6 +46,12 @@ class Candidate:
     @property
     def called_key(self) -> bool:
         return KEY_NAME.fullmatch(self.hint) is not None
+
+    @property
+    def may_be_identifiers(self) -> bool:
+        if not (self.called_key and self.is_whole):
+            return False
+        return self.name.endswith("_id") or self.direction is not None or not _are_readings(self.numbers)
 
     @property
     def is_remark(self) -> bool:
@@ -114,6 +121,16 @@ def direction_of(numbers: NDArray[np.float64]) -> int | None:
     steps = np.diff(numbers)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     return None if min(rises, falls) > _STEPS_AGAINST * (rises + falls) else int(np.sign(rises - falls))
+
+
+def _are_readings(numbers: NDArray[np.float64]) -> bool:
+    """Names come in runs, or evenly in any order. Readings are rare at their ends, or stay near the last."""
+    counts, steps = np.unique(numbers, return_counts=True)[1], np.abs(np.diff(numbers))
+    if len(counts) < _FEW_NAMES or np.count_nonzero(steps) < min(2 * len(counts), len(steps) / 2):
+        return False
+    tenth = len(counts) // 10 + 1
+    thin_out = 2 * max(counts[:tenth].mean(), counts[-tenth:].mean()) < counts.mean()
+    return bool(thin_out or 2 * steps.mean() < numbers.std())
 
 
 def combined(first: Codes, *others: Codes) -> Codes:

@@ -89,6 +89,7 @@ class _Chooser:
     def __init__(self, candidates: Sequence[Candidate], asked: Asked, sample_is_whole: bool) -> None:
         self._all, self._asked, self._sample_is_whole = candidates, asked, sample_is_whole
         self._free = dict.fromkeys(candidates)
+        self._doubtful_keys: Sequence[Candidate] = ()
 
     def choose(self) -> Columns:
         asked = self._asked
@@ -104,11 +105,13 @@ class _Chooser:
         if asked.times is None:
             times = (export and self._called([export.time])) or self._infer_times()
         steps = self._infer_steps(bool(times))
-        moments = None
-        if self._needs(times or steps):
-            moments = Moments(combined(*(column.codes for column in (*(times or steps), *more_keys))))
+        moments, when = self._moments(times or steps, more_keys), times or steps
+        if times and moments and not moments.are_shared:  # Runs share their steps, but not their clocks.
+            by_step = self._moments(steps, more_keys)
+            if by_step and any(by_step.are_told_apart_by(c) for c in self._free if c.kind == "text"):
+                moments, when = by_step, steps
         # Rows of one epoch may well be numbered, so only a real time shows a column of numbers to be a key.
-        numbers_may_be_keys = bool(times) or not all(map(is_a_step, steps))
+        numbers_may_be_keys = bool(when) and (when is times or not all(map(is_a_step, steps)))
         if asked.values is None:
             values = (export and self._called(export.values)) or self._infer_values(
                 moments if numbers_may_be_keys else None, steps
@@ -123,9 +126,11 @@ class _Chooser:
         unused = {c: self._reason(c) for c in self._free if c not in units.values()}
         return Columns(values, keys, times, [step for step in steps if step not in values], units, unused)
 
-    def _needs(self, times: Sequence[Candidate]) -> bool:
-        """Whether any column is left that could tell rows of the same time apart."""
-        return bool(times) and any(c.kind == "text" or c.is_whole for c in self._free)
+    def _moments(self, when: Sequence[Candidate], keys: Sequence[Candidate]) -> Moments | None:
+        """None if no column is left that could tell rows of the same moment apart."""
+        if not when or not any(c.kind == "text" or c.is_whole for c in self._free):
+            return None
+        return Moments(combined(*(column.codes for column in (*when, *keys))))
 
     def _take(self, columns: Sequence[Candidate]) -> list[Candidate]:
         for column in columns:
@@ -148,7 +153,8 @@ class _Chooser:
         if not timed and (clock := find_clock(list(self._free))):
             return self._take(clock)
         counting = [c for c in self._free if is_a_step(c) or (not timed and _counts_time(c))]
-        return self._take([max(counting, key=lambda column: len(set(column.numbers)))] if counting else [])
+        finest = sorted(counting, key=lambda c: (len(set(c.numbers)), is_a_step(c), c.name.endswith("step")))
+        return self._take(finest[-1:])
 
     def _infer_values(self, moments: Moments | None, steps: list[Candidate]) -> list[Candidate]:
         kinds = ("number", "text") if self._asked.categories else ("number",)
@@ -210,6 +216,7 @@ class _Chooser:
         if not certain and self._asked.of_a_frame:
             mixed = 2 * moments.left_shared(called) >= len(moments.codes) if moments else False
             if not mixed and (moments or any(column.called_key for column in columns)):
+                self._doubtful_keys = columns
                 return self._take(called)
         if not certain:
             each, one = (self._asked.spelt("key", key) for key in (called or columns[:1], []))
@@ -217,6 +224,8 @@ class _Chooser:
         return self._take(columns)
 
     def _reason(self, column: Candidate) -> str:
+        if column in self._doubtful_keys:
+            return f"if it tells series apart: {self._asked.spelt('key', [column])}"
         if column.holds_lists:
             return "lists"
         if column.kind == "number":
@@ -244,7 +253,7 @@ def bookkeeping(column: Candidate) -> str | None:
     if column.counts_rows or (ROW_NUMBER_NAME.fullmatch(column.name) and column.is_whole):
         return "row numbers" if column.direction is not None or column.name != "index" else None
     # A column called sensor or metric may hold the readings themselves.
-    return "identifiers" if column.called_key and column.is_whole else None
+    return "identifiers" if column.may_be_identifiers else None
 
 
 def _doubt(role: str, columns: Sequence[Candidate], remedy: str) -> InputError:

@@ -9,7 +9,7 @@ from typing import Any
 from lexo_stream.readings.files.cells.dates import as_number
 from lexo_stream.readings.files.cells.kinds import plain_name
 from lexo_stream.readings.files.cells.numbers import is_number
-from lexo_stream.readings.files.cells.raw import Cells
+from lexo_stream.readings.files.cells.raw import Cells, is_missing
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import BadRow, InputError, Report, listed, quoted
 from lexo_stream.readings.files.tables.header import bare_names, heads_averages, is_all_names, is_comment
@@ -106,6 +106,8 @@ class DelimitedTable:
                         report.count("lines of other tables skipped", line)
                     elif block.lines[line - block.first_line].strip() in self._titles:
                         report.count("repeated titles skipped", line)
+                    elif self._is_caption(row, line):
+                        report.count("captions skipped", line)
                     elif self._tidy(row, line, report):
                         kept.append((line, row))
                 except ValueError as error:
@@ -185,6 +187,14 @@ class DelimitedTable:
         elif len(row) == width != self._other_width and not heads_averages(row):
             self._other_width = None
         return self._other_width is not None
+
+    def _is_caption(self, row: list[str], line: int) -> bool:
+        """As sar's LINUX RESTART or iostat's time: after a blank line, and with no reading in it."""
+        if self.delimiter != " " or self._last_blank != line - 1 or not (row and self._layout.has_numbers):
+            return False
+        return not (
+            is_comment(row[0]) or self._is_header(row) or any(is_number(c) or is_missing(c) for c in row)
+        )
 
     def _point_out_table(self, header: list[str], line: int, report: Report) -> None:
         names = tuple(bare_names(header, self.delimiter))

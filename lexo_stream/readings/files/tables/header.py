@@ -18,6 +18,7 @@ from lexo_stream.readings.files.options import ReadOptions
 _LONGEST_PREAMBLE = 200
 _ROWS_JUDGED = 20
 _FEWEST_STEPS = 2
+_FAR = 2
 
 
 class _Candidate(NamedTuple):
@@ -69,7 +70,10 @@ def find_header(
         if like_data:
             is_first = is_wide_enough and not has_begun
             has_no_rival = bare_names(row) != row or not any(one.is_full for one in candidates)
-            is_header = is_first and has_no_rival and _names_all_the_same(row, fits, kinds, later)
+            next_rows = [rows[number] for number in range(line + 1, line + _ROWS_JUDGED) if number in rows]
+            is_header = (is_first and has_no_rival) and (
+                _names_all_the_same(row, fits, kinds, later) or _stands_apart(row, list(fits), next_rows)
+            )
             has_begun |= is_wide_enough
         else:
             is_header = not (is_label or (all_missing and (filled == 1 or any(row[1:]))))
@@ -108,6 +112,15 @@ def _names_all_the_same(
     if _are_years(ours):
         return not any(map(_are_years, theirs))
     return _is_count(ours, above_fractions) and not any(_is_count(one, above_fractions) for one in theirs)
+
+
+def _stands_apart(row: Sequence[str], columns: Sequence[int], below: Sequence[Sequence[str]]) -> bool:
+    """Whether its numbers are in rising order, as sizes and codes are, and far from those right below."""
+    table = [[as_number(cells[c]) for c in columns] for cells in (row, *below) if len(cells) >= len(row)]
+    ours, theirs = np.split(np.array(table, float), [1])
+    if len(columns) < 2 or len(theirs) < _ROWS_JUDGED / 2 or not (np.diff(ours) > 0).all():
+        return False
+    return bool((np.abs(ours - theirs[0]) > _FAR * np.ptp(theirs, axis=0)).all() and ours.all())
 
 
 def _is_known(cell: str) -> bool:

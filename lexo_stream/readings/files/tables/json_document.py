@@ -3,13 +3,13 @@
 import itertools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from lexo_stream.readings.connect import with_decimals
 from lexo_stream.readings.files.cells.raw import read_names
 from lexo_stream.readings.files.options import ReadOptions
-from lexo_stream.readings.files.problems import InputError, Report, quoted
+from lexo_stream.readings.files.problems import InputError, Report, listed, quoted
 from lexo_stream.readings.files.tables.in_memory import ColumnTable
 from lexo_stream.readings.files.tables.json_paths import cells_at, columns_of, may_hold_decimals, named_fields
 from lexo_stream.readings.files.tables.lines import LONGEST_DOCUMENT, Lines
@@ -78,7 +78,7 @@ def _main_table(document: Any, report: Report) -> dict[str, Sequence[Any]]:
         or (len(path) == len(longest) and table.keys() == columns.keys() and _length(table) >= _FEWEST_POINTS)
     ]
     if others := [quoted(".".join(path)) for path in tables if path not in alike and longest]:
-        report.tell(f"reading the longest array, {quoted('.'.join(longest))}, and not {', '.join(others)}")
+        report.tell(f"reading the longest array, {quoted('.'.join(longest))}, and not {listed(others)}")
     if len(alike) == 1:
         return columns
     differing = [len(set(parts)) > 1 for parts in zip(*alike, strict=True)]
@@ -148,14 +148,19 @@ def _from_series(items: list[Any], path: tuple[str, ...]) -> dict[str, Sequence[
             return None
         if len(items) > 1 and len(columns) == 1 and any(type(cell) in (int, float) for cell in item.values()):
             return None  # A row that has a list among its cells.
-        names = [cell for cell in item.values() if isinstance(cell, str)]
-        names = names or [cell for (cell,) in columns_of([item]).values() if isinstance(cell, str)]
-        parts.append((",".join(names), columns))
+        parts.append((_words_in(item.values()), columns))
     if len(parts) == 1:
         return parts[0][1]
+    if len({name for name, _ in parts}) < len(parts):  # Then nested fields, such as tags, tell them apart.
+        names = (_words_in(cell for (cell,) in columns_of([item]).values()) for item in items)
+        parts = [(name, columns) for name, (_, columns) in zip(names, parts, strict=True)]
     return (
         _long_table(parts) if sum(_length(one) for _, one in parts) >= _FEWEST_POINTS * len(parts) else None
     )
+
+
+def _words_in(cells: Iterable[Any]) -> str:
+    return ",".join(cell for cell in cells if isinstance(cell, str))
 
 
 def _from_array(rows: list[Any]) -> dict[str, Sequence[Any]]:
@@ -186,6 +191,8 @@ def _from_object(node: dict[str, Any]) -> dict[str, Sequence[Any]] | None:
         index = node.get("index")
         has_index = isinstance(index, list) and len(index) == len(rows)
         return _index_column(index if has_index else None) | _named(node["columns"], rows)
+    if len(node) >= _FEWEST_POINTS and name_field(list(node.values())):  # Each run's benchmarks, by its name.
+        return {"run": list(node), "results": list(node.values())}
     arrays = {name: cells for name, cells in node.items() if isinstance(cells, list) and _are_cells(cells)}
     longest = max(map(len, arrays.values()), default=0)
     if longest >= max((len(child) for child in node.values() if isinstance(child, list)), default=0) > 0:

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -28,6 +29,7 @@ _CELLS_JUDGED = 200
 _MOST_COLUMNS = 10_000
 _LONGEST_CELL_LINES = 50
 _MOST_UNITS_ROWS = 3
+_BAR = re.compile(r"\|(?= |\d+[BkMG]\b)")  # As dstat draws between groups of columns.
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 
 
@@ -51,7 +53,7 @@ def split_rows(lines: Iterable[str], delimiter: str | None) -> Iterator[list[str
     if delimiter is None:
         return ([_unquoted(line)] if line else [] for line in map(str.strip, lines))
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
+        lines = ((_BAR.sub(" ", line) if "|" in line else line).replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
@@ -178,7 +180,10 @@ def _find_delimiter(records: dict[int, str], options: ReadOptions) -> str | None
         understood = sum(
             len(cell) for row in rows for cell in row[:_CELLS_JUDGED] if cell_kind(cell) != "text"
         )
-        if width > 1 and (delimiter != " " or (understood and not scores)):
+        # Spaces part words too, so they win only if they align columns that no other delimiter explains.
+        is_aligned = all("  " in line for line in judged)
+        to_beat = max((2 * score if is_aligned else math.inf for score, _ in scores.values()), default=0)
+        if width > 1 and (delimiter != " " or understood > to_beat):
             in_header = any(len(_split_line(line, delimiter)) >= width for line in lines[:1])
             scores[delimiter] = (understood, in_header)
     return max(scores, key=lambda delimiter: scores[delimiter], default=None)

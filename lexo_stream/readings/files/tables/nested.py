@@ -47,7 +47,9 @@ class UnnestedTable:
         self.names = self.headings = outer + [
             f"{table.names[nested]}.{n}" if n in outer else n for n in inner
         ]
-        self.first_inner, self.name_column = len(outer), len(outer) + inner.index(name)
+        self.first_inner = len(outer)
+        outer_names = table.name_columns if isinstance(table, UnnestedTable) else []
+        self.name_columns: list[int] = [*map(self._outer.index, outer_names), len(outer) + inner.index(name)]
         rows = sum(count < SAMPLE_LINES for count in itertools.accumulate(map(len, lists))) + 1
         first = [table.sample[column][:rows] for column in (*self._outer, nested)]
         self.sample = self._unnested(Cells(range(len(first[0])), first, []), range(len(self.names))).columns

@@ -38,9 +38,9 @@ def _has(document: Any, *names: str) -> bool:
 
 
 def _results(document: Any) -> list[Any]:
-    if _has(document, "data") and _has(document["data"], "resultType"):
+    if _has(document, "data") and _has(document["data"], "result"):
         document = document["data"]
-    if _has(document, "resultType"):
+    if _has(document, "resultType") or (_has(document, "result") and document["result"]):
         document = document["result"]
     elif _has(document, "MetricDataResults"):
         document = document["MetricDataResults"]
