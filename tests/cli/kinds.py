@@ -205,6 +205,7 @@ TOTALS = {
     name: Kind(table("Day,Visits", lambda n: f"{day(n)},{rise(n, 200):.0f}", foot=foot), "visits", DAY)
     for name, foot in {
         "a total by name": f"Total,{TOTAL}",
+        "a total with thousands": f'Total,"{TOTAL:,}"',
         "a total in another language": f"Gesamt,{TOTAL}",
         "a total of distinct visitors": f"\n,{TOTAL // 3}",
         "a total and an average": f"Grand Total,{TOTAL}\nAverage,250\nMax,310",

@@ -91,6 +91,14 @@ def _mark_shown_by(spelling: _Spelling) -> DecimalMark | None:
     return None
 
 
+def _mark_shown_by_sum(cell: str, cells: Sequence[str]) -> DecimalMark | None:
+    """29,951 beneath whole numbers that add up to 29951 is their total."""
+    if not re.fullmatch(r"\d+[.,]\d+", cell):
+        return None
+    total = sum(int(one) for one in cells if one.isdecimal() and len(one) < len(cell))
+    return None if total != int(re.sub("[.,]", "", cell)) else "point" if "," in cell else "comma"
+
+
 def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
         return _spelling(cell) is not None or cell.strip().lower() in _WORDS
@@ -148,7 +156,9 @@ class NumberColumn:
             if marks and self._doubtful is None:
                 row = shapes.index(shape)
                 self._doubtful = lines[row], texts[row].strip(), spelling.unit
-        if self._doubtful is not None:
+        if self._doubtful is not None and (mark := _mark_shown_by_sum(self._doubtful[1], texts)):
+            self._mark, self._settled, self.doubt = self._mark or mark, True, None
+        elif self._doubtful is not None:
             self._weigh_doubt(*self._doubtful)
 
     def convert(self, cells: Sequence[Any]) -> tuple[NDArray[np.float64], dict[int, str]]:
