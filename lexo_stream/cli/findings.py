@@ -116,7 +116,9 @@ class Findings:
         )
 
     def incidents(self, histories: Sequence[History]) -> list[Incident]:
-        return incidents(histories, () if self._shape.metrics else self._shape.key_names)
+        return incidents(
+            histories, () if self._shape.metrics else self._shape.key_names, self._shape.more_labels
+        )
 
     def print_incidents(self, rows: SpooledRows, joint: bool) -> None:
         histories = self.histories(rows.kept({key for key, _ in self.by_series}), joint) if self.count else []

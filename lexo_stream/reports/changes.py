@@ -116,7 +116,7 @@ class Changes(Sequence[Changepoint]):
 
     def incidents(self) -> list[Incident]:
         """Changes that began together, the weightiest first, each with a sentence and its shared labels."""
-        return incidents(self._histories, self._key_names)
+        return incidents(self._histories, self._key_names, self._more_labels.get)
 
     def to_frame(self) -> Any:
         """A row a change, with the columns of `--format csv`, in the library that the data came from.

@@ -128,6 +128,17 @@ ACROSS = {
         across("Area,Item", YEARS, ["North,rye", "North,oats", "South,rye", "East,rye"]), "south", "1990"
     ),
     "years, the latest first": Kind(mirrored(across("Area", YEARS, REGIONS)), "south", "1990"),
+    "years for rows without names": Kind(
+        table(
+            ",".join(map(str, YEARS)), lambda r: ",".join(str([flat, rise][r](n)) for n in range(94)), (1,)
+        ),
+        "value",
+        "1990",
+    ),
+    "years that head series": Kind(
+        table(",".join(map(str, range(1880, 2010))), lambda n: ",".join([str(rise(n)), *["9.5"] * 129])),
+        "1880",
+    ),
     "years for many rows": Kind(
         across("Area", YEARS, [*(f"a{n}" for n in range(150)), "South"]), "south", "1990"
     ),

@@ -1,9 +1,13 @@
 """`--incidents`, and the same from a frame."""
 
 import csv
+import io
 
+import pandas as pd
 import pytest
 
+import lexo_stream
+from tests.cli.inputs import events
 from tests.cli.kinds import flat, hour, table
 
 
@@ -14,6 +18,14 @@ def _hosts(n):
 
 
 FLEET = table("time,host,rack,cpu", _hosts, range(200))
+
+
+def test_a_column_that_is_steady_within_a_key_labels_an_incident(detect):
+    printed = events(detect(FLEET, "--incidents"))
+    found = lexo_stream.detect(pd.read_csv(io.StringIO(FLEET))).incidents()
+    assert [(one["text"], one["labels"]) for one in printed] == [(one.text, one.labels) for one in found]
+    assert (printed[0]["labels"], printed[0]["series"], printed[0]["returned"]) == ({"rack": "=r1"}, 4, 4)
+    assert (printed[1]["labels"]["host"], printed[1]["index"]) == ("h0", 140)
 
 
 def test_a_sentence_stays_text_in_csv(detect):

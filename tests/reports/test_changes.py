@@ -229,3 +229,19 @@ def test_a_result_that_was_pickled_before_it_had_notes_on_columns_opens():
         del vars(changes)[added]
     opened = pickle.loads(pickle.dumps(changes))
     assert (opened.notes, len(opened.incidents())) == ([], 2)
+
+
+def test_categories_that_are_numbers_tell_series_apart():
+    frame = LONG.assign(site=pd.Categorical(LONG.site.factorize()[0]))
+    assert [(c.index, c.direction) for c in detect(frame)] == [(c.index, c.direction) for c in detect(LONG)]
+    assert "for each site" in detect(frame).notes[0]
+
+
+def test_values_that_are_named_are_watched_whatever_a_column_called_unit_holds():
+    frame = pd.DataFrame(
+        {"x": WIDE.flat.to_numpy() + np.repeat([0, 20], 100), "unit": np.repeat(["a", "b"], 100)}
+    )
+    changes = detect(frame, value="x")
+    assert [change.index for change in changes] == [100] and "key='unit'" in changes.notes[1]
+    with pytest.raises(ValueError, match="key='unit'"):
+        detect(frame)

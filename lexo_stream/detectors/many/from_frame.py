@@ -174,7 +174,7 @@ class _FrameReader:
                 cells = (
                     self._as_given(value)
                     if self._model.takes_labels
-                    else self._numbers(value, columns, groups)
+                    else self._numbers(value, columns, groups, named=not inferred)
                 )
                 fields[name] = checked_values(cells, name, self._model)
             except Unreadable as error:
@@ -183,12 +183,12 @@ class _FrameReader:
                 columns.unused[value] = str(error)
         return fields
 
-    def _numbers(self, value: Candidate, columns: Columns, groups: Groups) -> NDArray[Any]:
+    def _numbers(self, value: Candidate, columns: Columns, groups: Groups, named: bool) -> NDArray[Any]:
         units = self._units[str(value.title)] = Units()
         numbers = read_numbers(value, units, self._notes)
         if unit := columns.units.get(value):
             remedy = Asked(of_a_frame=True).spelt("key", [*columns.keys, unit])
-            reader = UnitColumn(str(value.title), units, columns.shares_unit(value), remedy)
+            reader = UnitColumn(str(value.title), units, columns.shares_unit(value), remedy, named)
             keys = list(map(groups.keys.__getitem__, groups.codes.tolist()))
             numbers, failures = reader.scale(numbers.astype(float), keys, unit.cells)
             for row, reason in failures.items():

@@ -73,7 +73,11 @@ class Reader:
         }
         self._unit_columns = {
             value: UnitColumn(
-                field, units[field], plan.columns.shares_unit(value), plan.key_with(plan.columns.units[value])
+                field,
+                units[field],
+                plan.columns.shares_unit(value),
+                plan.key_with(plan.columns.units[value]),
+                named=bool(options.values),
             )
             for value, field in self._fields.items()
             if value in plan.columns.units

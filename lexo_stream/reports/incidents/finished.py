@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,12 +47,24 @@ class Incident:
         return self.text
 
 
-def incidents(histories: Sequence[History], key_names: Sequence[str] = ()) -> list[Incident]:
+def incidents(
+    histories: Sequence[History],
+    key_names: Sequence[str] = (),
+    more_labels: Callable[[Hashable], Mapping[str, str] | None] = lambda key: None,
+) -> list[Incident]:
     """Ranked by the sum of their changes' weights. They hold the histories' own Changepoint objects.
 
     `key_names` are the columns that the keys came from. A key such as `cpu,host=a` brings its own labels.
+    `more_labels` gives what other columns say of a key, such as its rack.
     """
-    moves = [move for series, history in enumerate(histories) for move in _moves(series, history, key_names)]
+    moves = [
+        move
+        for series, history in enumerate(histories)
+        if history.changes
+        for move in _moves(
+            series, history, {**(more_labels(history.key) or {}), **_labels(history.key, key_names)}
+        )
+    ]
     groups = group(Departures[Changepoint]().sift(moves))
     groups.sort(key=lambda members: -math.fsum(move.weight for move in members))
     return [_incident(weightiest_first(members)) for members in groups]
@@ -65,13 +77,11 @@ def _incident(moves: list[Move[Changepoint]]) -> Incident:
     return Incident(start.time, start.index, sentence(moves, labels), labels, changes, returns)
 
 
-def _moves(series: int, history: History, key_names: Sequence[str]) -> Iterator[Move[Changepoint]]:
-    if not history.changes:
-        return
+def _moves(series: int, history: History, known: dict[str, str]) -> Iterator[Move[Changepoint]]:
     x = positions(history)
     step = float(np.median(np.diff(x))) if len(x) > 1 else 0.0
     key = "" if history.key is None else key_text(history.key)
-    what, labels = what_and_where(key, history.field, _labels(history.key, key_names))
+    what, labels = what_and_where(key, history.field, known)
     for change in history.changes:
         yield Move(
             source=change,

@@ -16,10 +16,12 @@ class UnitColumn:
     """Brings each key's values to the first unit that the key has.
 
     A unit that is `shared` by several columns may not be this one's, as it is not a count's beside a mean.
-    It then holds only if it brings the value nearer to the key's first.
+    It then holds only if it brings the value nearer to the key's first. One that measures something else is
+    refused, unless the user has `named` the values.
     """
 
-    def __init__(self, field: str, units: Units, shared: bool, remedy: str) -> None:
+    def __init__(self, field: str, units: Units, shared: bool, remedy: str, named: bool) -> None:
+        self._named = named
         self._field, self._units, self._shared, self._remedy = field, units, shared, remedy
         self._sizes: dict[tuple[Hashable, Any], float] = {}
         self._first_values: dict[Hashable, float] = {}
@@ -54,13 +56,21 @@ class UnitColumn:
             self._first_values.setdefault(key, value),
         )
         if (size := units.size_of(unit)) is None:
-            return math.nan
+            if self._named:
+                self._assume(
+                    f"{self._field} is taken as it is, although its unit changes to one that measures "
+                    f"something else. For a series in each unit: {self._remedy}"
+                )
+            return 1.0 if self._named else math.nan
         distance = math.log(value) - math.log(first_value)
         if self._shared and abs(distance + math.log(size)) > abs(distance):
             del units.sizes[unit]
             return 1.0
-        note = f"in {self._field}, 1 {unit} is read as {size:,.12g} {units.first}"
-        if size != 1 and note not in self._told:
+        if size != 1:
+            self._assume(f"in {self._field}, 1 {unit} is read as {size:,.12g} {units.first}")
+        return size
+
+    def _assume(self, note: str) -> None:
+        if note not in self._told:
             self._told.add(note)
             self.assumptions.append(note)
-        return size

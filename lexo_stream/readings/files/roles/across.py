@@ -55,7 +55,9 @@ def find_across(columns: Sequence[Candidate], headings: Sequence[str]) -> Across
         time = find_time(others, None).columns
         if is_long and (not names_rows or (time and time[0].direction and not time[0].repeats)):
             return None
-    keys = _naming_rows([column for column in others if column is not part], part)
+        if not (names_rows or _rows_are_series([column for column in numeric if column.column in timely])):
+            return None
+    keys = _naming_rows([column for column in others if column is not part], part, len(columns[0].cells))
     places = [len(others)] if keys is None else sorted(map(others.index, keys))
     return Across(timely, None if part is None else part.column, dated, places)
 
@@ -77,11 +79,16 @@ def _numbered_run(columns: Sequence[Candidate], headings: Sequence[str]) -> dict
         return {}
     if find_time(columns, None).columns or not any(column.kind == "text" for column in columns):
         return {}
-    cells = np.array([column.floats for column in run])
+    return {column.column: headings[column.column].strip() for column in run} if _rows_are_series(run) else {}
+
+
+def _rows_are_series(columns: Sequence[Candidate]) -> bool:
+    """A few rows hold no series downwards. Many do, unless a row's cells are more alike by far."""
+    cells = np.array([column.floats for column in columns])
     along, down = (steps[np.isfinite(steps)] for steps in (np.abs(np.diff(cells, axis=a)) for a in (0, 1)))
-    # A few rows hold no series downwards. Many do, unless a row's cells are far more alike than a column's.
-    is_clear = len(along) and (len(run[0].cells) < _FEWEST_NUMBERED or 2 * along.mean() < down.mean())
-    return {column.column: headings[column.column].strip() for column in run} if is_clear else {}
+    return bool(
+        len(along) and (len(down) < _FEWEST_NUMBERED * len(columns) or 2 * along.mean() < down.mean())
+    )
 
 
 def _runs_backwards(headings: Sequence[str]) -> bool:
@@ -112,17 +119,17 @@ def _joined(heading: str, part: str | None) -> str:
     return f"{heading} {part.zfill(2)}" if heading.isdecimal() else f"{part} {heading}"
 
 
-def _naming_rows(others: Sequence[Candidate], part: Candidate | None) -> list[Candidate] | None:
+def _naming_rows(others: Sequence[Candidate], part: Candidate | None, count: int) -> list[Candidate] | None:
     """The fewest columns that tell the rows apart, or None if only their numbers do."""
     left = [c for c in others if not c.is_remark and (c.kind == "text" or (c.called_key and c.is_whole))]
     if not left:
-        return [] if part is not None or not others or len(others[0].cells) == 1 else None
+        return [] if part is not None or count == 1 else None
     chosen: list[Candidate] = []
     while left:
         known = [column.codes for column in (*chosen, *filter(None, [part]))]
         rows = {column: count_distinct(column.codes, *known) for column in left}
         chosen.append(best := max(left, key=rows.__getitem__))
-        if rows[best] == len(best.cells):
+        if rows[best] == count:
             return chosen
         left.remove(best)
     return None

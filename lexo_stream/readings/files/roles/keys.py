@@ -85,7 +85,7 @@ def find_key(
 def _is_filled(candidate: Candidate) -> bool:
     cells = candidate.cells[:: len(candidate.cells) // SAMPLE_LINES + 1]
     if isinstance(cells, np.ndarray):
-        return candidate.kind == "number"
+        return candidate.kind not in ("date", "empty")
     return 2 * sum(cell in ("", None) or isinstance(cell, list | dict) for cell in cells) <= len(cells)
 
 
