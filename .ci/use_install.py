@@ -58,6 +58,12 @@ def commands() -> None:
     printed = command("lexo-stream", "detect", "load.csv", "--format", "jsonl", "--report", "load.html")
     expect([json.loads(line)["index"] for line in printed.splitlines()], [300])
     assert "<svg" in Path("load.html").read_text()
+
+    lines = [json.dumps({"name": "load", "timestamp": row, "fields": {"x": x}}) for row, x in enumerate(STEP)]
+    Path("load.jsonl").write_text("\n".join([*lines[:200], "{torn", *lines[200:]]))
+    flags = "--input-format", "telegraf", "--skip-bad-rows", "--format", "jsonl"
+    expect(json.loads(command("lexo-stream", "detect", "load.jsonl", *flags))["index"], 300)
+
     expect(command("lexo-kafka", "--version").split(), ["lexo-stream", lexo_stream.__version__])
     assert "--bootstrap-servers" in command("lexo-kafka", "run", "--help")
 
