@@ -7,7 +7,7 @@ from typing import Literal
 
 import msgspec
 
-from lexo_kafka.notify.events import EventMove
+from lexo_kafka.notify.events import Arrival, EventMove
 from lexo_stream.reports.incidents.grouping import began, weightiest_first
 
 Status = Literal["waiting", "open", "resolved"]
@@ -16,7 +16,7 @@ MOST_CHANGES_SHOWN = 10
 
 
 class Incident:
-    """Call `take_stock` on opening it, and after a change to `moves` or to what has undone them."""
+    """Call `take_stock` after a change to `moves` or to what has undone them."""
 
     def __init__(self, moves: list[EventMove]) -> None:
         first = min(moves, key=lambda move: (move.start, move.series, move.parameter))
@@ -28,13 +28,13 @@ class Incident:
         self.moves = moves
         self.take_stock()
 
+    def open(self) -> None:
+        self.status = "open"
+        self._drop_unshown_events()
+
     def take_stock(self) -> None:
         moves = self.moves = weightiest_first(self.moves)
-        # One that is waiting may yet be split, so any of its events may be shown.
-        unshown = [] if self.status == "waiting" else moves[MOST_CHANGES_SHOWN:]
-        for move in (*unshown, *(move.undone_by for move in moves)):
-            if move and move.source.event:
-                move.source = move.source._replace(event=b"")
+        self._drop_unshown_events()
         starts = [move.start for move in moves]
         self.span = min(starts), max(starts)
         self.reach = max(move.reach for move in moves)
@@ -55,3 +55,10 @@ class Incident:
 
     def count_undone(self) -> int:
         return sum(move.undone_by is not None for move in self.moves)
+
+    def _drop_unshown_events(self) -> None:
+        # One that is waiting may yet be split, so any of its events may be shown.
+        unshown = [] if self.status == "waiting" else self.moves[MOST_CHANGES_SHOWN:]
+        for move in (*unshown, *(move.undone_by for move in self.moves)):
+            if move and move.source.event:
+                move.source = Arrival(b"", move.source.read_at, move.source.detected)

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import statistics
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
@@ -40,7 +41,8 @@ class Tracker:
         self.lead = lead
         """The data's clock less the wall's."""
         self._rules = rules
-        self._latest = -math.inf
+        self._reached = -math.inf
+        """The middle time of the last events added, which a stray one cannot move."""
         moves = [move for incident in self.incidents.values() for move in incident.moves]
         self._seen = set(_identities(moves))
         self._departures = Departures[Arrival](rules.settle)
@@ -53,9 +55,7 @@ class Tracker:
             if (identity := _identity(move)) not in self._seen:
                 self._seen.add(identity)
                 fresh.append(move)
-                if (lead := move.source.detected - move.source.read_at) < _MOST_LEAD_SECONDS:
-                    self.lead = lead if self.lead is None else max(self.lead, lead)
-                    self._latest = max(self._latest, move.source.detected)
+        self._set_clock([move.source for move in fresh])
         departures = self._departures.sift(fresh)
         if len(departures) < len(fresh):
             for incident in self.incidents.values():
@@ -78,10 +78,18 @@ class Tracker:
         """In the middle of a long backlog: tell and forget only what the events so far have left behind."""
         news: list[News] = []
         for incident in list(self.incidents.values()):
-            if self._latest >= self._settles_at(incident):
-                news += self._advance(incident, self._latest, math.inf)
-                self._forget_if_over(incident, self._latest)
+            if self._reached >= self._settles_at(incident):
+                news += self._advance(incident, self._reached, math.inf)
+                self._forget_if_over(incident, self._reached)
         return _in_order(news)
+
+    def _set_clock(self, arrivals: Sequence[Arrival]) -> None:
+        leads = (each.detected - each.read_at for each in arrivals)
+        if (lead := max((lead for lead in leads if lead < _MOST_LEAD_SECONDS), default=None)) is not None:
+            # A clock that is ahead of the wall's is believed only until the next events, or one host that is
+            # two days out would settle every later incident as it opens.
+            self.lead = lead if self.lead is None else max(min(self.lead, 0.0), lead)
+            self._reached = statistics.median_low(each.detected for each in arrivals)
 
     def _regroup(self, departures: Sequence[EventMove]) -> None:
         """Group them with all that is near. Those that land beside a told incident's members join it."""
@@ -116,8 +124,8 @@ class Tracker:
         if incident.status == "waiting":
             if len(incident.arrivals) < least or incident.arrivals[least - 1] > waited_since:
                 return
-            incident.status = "open"
-            self._alter(incident)
+            incident.open()
+            self.changed.add(incident.id)
             yield News(incident, "open", incident.start)
         if incident.status != "open":
             return

@@ -118,6 +118,22 @@ def test_a_broken_clock_settles_nobody_elses_incident_and_its_own_in_time():
     assert [message["reason"] for message in notifier.hear(after=60 * DAY + 1)] == ["settled"] * 2
 
 
+def test_a_host_whose_clock_is_days_ahead_settles_no_later_incident():
+    notifier = Notifier(min_series=5)
+    notifier.hear([event("ahead", minute=33 * DAY)])
+    notifier.restart()
+    assert told(notifier.hear(rack(minute=30 * DAY - HOUR), after=60)) == [("r2", "open")]
+    assert notifier.hear(after=3600) == []
+
+
+def test_a_stray_time_in_a_slice_of_a_backlog_settles_nothing():
+    notifier = Notifier(min_series=5)
+    events = [*rack(), event("stray", minute=20 * DAY)]
+    notifier.tracker.add(read_event(value, notifier.now, notifier.now) for _, value in events)
+    assert notifier.tracker.review_past() == []
+    assert told(notifier.hear(rack(minute=HOUR, back=True))) == [("r2", "open"), ("r2", "returned")]
+
+
 def test_what_is_over_is_forgotten():
     notifier = Notifier(min_series=5)
     notifier.hear(fortnight()[0])
