@@ -1,10 +1,11 @@
 """`lexo-kafka notify` on a real broker, with a webhook's receiver on loopback.
 
-    python -m benchmarks.kafka.notify storm [--count 100000]
+    python -m benchmarks.kafka.notify storm [--count 100000] [--pods]
     python -m benchmarks.kafka.notify kills [--count 20]
     python -m benchmarks.kafka.notify fleet FLEET.PY [--seed 0]
 
 storm   That many series change within a minute and then return: as a backlog, and as they would come live.
+        Each has four short labels, or with --pods ten long ones, as from Kubernetes.
 kills   kill -9 under load, beside a standby, while the receiver is down for the middle third.
 fleet   A made-up fortnight through the worker and `notify --min-series 5`, also to the real Alertmanager.
         FLEET.PY has a class `Fleet(seed)` with `records()`, and `incidents` with a label, start and end.
@@ -38,11 +39,24 @@ FIELDS = ("cpu", "latency", "errors", "requests", "queue")
 say = functools.partial(print, file=sys.stdout, flush=True)
 
 
-def storm_events(count, back=False):
+def pod_labels(host):
+    address = f"10.2.{host % 250}.{host // 250}"
+    return {
+        "cluster": "production-eu-west-1",
+        "zone": f"eu-west-1{'abc'[host % 3]}",
+        "namespace": f"team-number-{host % 41}",
+        "pod": f"checkout-api-{random.Random(host).getrandbits(60):x}",
+        "instance": f"{address}:9090",
+        "node": f"ip-{address}.eu-west-1.compute.internal",
+    }
+
+
+def storm_events(count, pods, back=False):
     rng = random.Random(0)
     for number in range(count):
         host, field = number // len(FIELDS), FIELDS[number % len(FIELDS)]
         labels = {"host": f"host-{host}", "rack": f"r{host % 500}", "service": f"s{host % 37}", "env": "prod"}
+        labels |= pod_labels(host) if pods else {}
         levels = [
             level := rng.uniform(10, 100),
             level * rng.uniform(1.5, 4) ** (-1 if field == "requests" else 1),
@@ -57,7 +71,7 @@ def cost(copy):
     return f"{total(copy.metrics_port(), 'process_cpu_seconds_total'):.1f} s of CPU, peak {peak:.0f} MB"
 
 
-def storm(bootstrap, count):
+def storm(bootstrap, count, pods):
     def wait_for_all(copy, started, status):
         port = copy.metrics_port()
         eventually(lambda: total(port, "lexo_notify_events_total") == count, 300)
@@ -70,7 +84,7 @@ def storm(bootstrap, count):
 
     with EventsTopic(bootstrap, 12) as topic, Hook() as hook:
         for back, name in ((False, "The storm"), (True, "Its returns, after a restart,")):
-            topic.add(storm_events(count, back))
+            topic.add(storm_events(count, pods, back))
             say(f"{name} as a backlog, from the start of the command:")
             started = time.monotonic()
             wait_for_all(
@@ -81,8 +95,8 @@ def storm(bootstrap, count):
         say(*(f"  {message['text']}" for message in hook.taken), sep="\n")
 
     with EventsTopic(bootstrap, 12) as topic, Hook() as hook:
-        copy, events = topic.spawn_notify("--webhook", hook.url, "--notify-within", 5), storm_events(count)
-        say("The storm live, over a minute; from its last event:")
+        copy, events = topic.spawn_notify("--webhook", hook.url), iter(list(storm_events(count, pods)))
+        say("The storm live, over the minute that is waited by default; from its last event:")
         with topic.producer() as producer:
             started = time.monotonic()
             for second in range(60):
@@ -174,6 +188,8 @@ def main():
     for trial, count in ((storm, 100_000), (kills, 20), (fleet, None)):
         options = trials.add_parser(trial.__name__)
         options.set_defaults(trial=trial)
+        if trial is storm:
+            options.add_argument("--pods", action="store_true")
         if count:
             options.add_argument("--count", type=int, default=count)
         else:

@@ -64,7 +64,7 @@ def read_event(value: bytes, read_at: float, written_at: float) -> EventMove | N
         change = _as_change(event)
     except (msgspec.DecodeError, ValueError, KeyError, RecursionError):
         return None
-    key, field = event.key or "", sys.intern(event.field)
+    key, field = sys.intern(event.key or ""), sys.intern(event.field)
     given = labels_in(key) if event.labels is None else event.labels
     what, labels = what_and_where(key, field, interned(given))
     step = (detected - start) / max(event.detected_index - event.index, 1)

@@ -1,5 +1,6 @@
 """Stands by, or works while this copy is the active one, until it is stopped."""
 
+import gc
 import logging
 import threading
 import time
@@ -27,12 +28,14 @@ log = logging.getLogger(__name__)
 RECEIVER_PATIENCE_SECONDS = 60.0
 KAFKA_PATIENCE_SECONDS = 120.0
 
+_GC_THRESHOLD = 100_000  # A storm makes a million objects that all survive.
 _TURN_SECONDS = 0.1
 _LAST_CALL_SECONDS = 10.0
 _REMINDER_SECONDS = 30.0
 
 
 def serve_and_notify(settings: NotifySettings) -> None:
+    gc.set_threshold(_GC_THRESHOLD)
     telemetry = NotifyTelemetry()
     with serving(telemetry.report, settings.metrics_host, settings.metrics_port), stop_on_signals() as stop:
         run_notifier(settings, telemetry, stop)

@@ -1,11 +1,12 @@
 """The state of `notify`, as records in partition 0 of a compacted topic.
 
 head               JSON: how far the events are read and the messages delivered
-incident/ID/PART   an incident with its members, in MessagePack and zstd
+incident/ID/PART   an incident in MessagePack, with its members in batches that are each in zstd
 message/NUMBER     a message of the outbox
 """
 
 import operator
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -25,6 +26,8 @@ VERSION = 1
 KEY_BYTES = 64
 
 _HEAD = b"head"
+# Unpacked all at once, a storm's members would take as much memory again.
+_MOVES_A_BATCH = 1000
 
 
 class Head(msgspec.Struct):
@@ -61,10 +64,11 @@ class _StoredMove(msgspec.Struct, array_like=True, gc=False):
 class _StoredIncident(msgspec.Struct):
     status: Status
     start: float
-    moves: list[_StoredMove]
+    batches: list[bytes]
 
 
 _fields = operator.attrgetter(*_StoredMove.__struct_fields__[:-1])
+_decode_moves = msgspec.msgpack.Decoder(list[_StoredMove]).decode
 
 
 class Stored(NamedTuple):
@@ -123,19 +127,25 @@ class Store:
 
 
 def _packed(incident: Incident) -> bytes:
-    moves = [_StoredMove(*_fields(move)) for move in incident.moves]
-    for stored, move in zip(moves, incident.moves, strict=True):
-        if back := move.undone_by:
-            stored.undone = back.start, back.source.read_at
-    return zstandard.compress(
-        msgspec.msgpack.encode(_StoredIncident(incident.status, incident.start, moves)), 1
-    )
+    batches = []
+    for first in range(0, len(incident.moves), _MOVES_A_BATCH):
+        moves = [_stored_move(move) for move in incident.moves[first : first + _MOVES_A_BATCH]]
+        batches.append(zstandard.compress(msgspec.msgpack.encode(moves), 1))
+    return msgspec.msgpack.encode(_StoredIncident(incident.status, incident.start, batches))
+
+
+def _stored_move(move: EventMove) -> _StoredMove:
+    stored = _StoredMove(*_fields(move))
+    if back := move.undone_by:
+        stored.undone = back.start, back.source.read_at
+    return stored
 
 
 def _restored(id: str, parts: Mapping[int, bytes]) -> Incident:
     packed = b"".join(parts[number] for number in range(len(parts)))
-    stored = msgspec.msgpack.decode(zstandard.decompress(packed), type=_StoredIncident)
-    incident = Incident(list(map(_restored_move, stored.moves)))
+    stored = msgspec.msgpack.decode(packed, type=_StoredIncident)
+    batches = (_decode_moves(zstandard.decompress(batch)) for batch in stored.batches)
+    incident = Incident([_restored_move(move) for batch in batches for move in batch])
     incident.id, incident.status, incident.start = id, stored.status, stored.start
     return incident
 
@@ -144,6 +154,8 @@ def _restored_move(stored: _StoredMove) -> EventMove:
     fields = msgspec.structs.asdict(stored)
     undone = fields.pop("undone")
     fields.update(source=Arrival(*stored.source), labels=interned(stored.labels))
+    fields.update({name: sys.intern(fields[name]) for name in ("key", "what", "parameter")})
+    fields.update(series=tuple(map(sys.intern, stored.series)))
     move: EventMove = Move(**fields)
     if undone:  # Nothing else of a return matters any more.
         move.undone_by = replace(move, start=undone[0], source=Arrival(b"", undone[1], undone[0]))
