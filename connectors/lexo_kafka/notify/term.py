@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 # A backlog up to this long is grouped at once, so that the order of its records has no bearing at all.
 MOST_RECORDS_A_ROUND = 150_000
 
-_ROUND_SECONDS = 0.5
+_SECONDS_BETWEEN_ROUNDS = 0.5
 _PERMIT_SECONDS = 5.0  # Less than a group takes to replace a member.
 _SECONDS_AFTER_STOP = 10.0
 _SKIP_WARNING_SECONDS = 60.0
@@ -80,10 +80,9 @@ class Term:
         self._round_at = self._warn_at = 0.0
 
     def turn(self) -> None:
-        if not self.has_read_all and (started := time.monotonic()) >= self._round_at:
+        if not self.has_read_all and time.monotonic() >= self._round_at:
             self._round()
-            # In a storm a round takes seconds, and fewer and larger ones are cheaper.
-            self._round_at = time.monotonic() + max(_ROUND_SECONDS, time.monotonic() - started)
+            self._round_at = time.monotonic() + _SECONDS_BETWEEN_ROUNDS
         elif self._around.outbox.permit_wanted or self._delivered() != self._head.delivered:
             self.commit()
 

@@ -4,6 +4,7 @@ Only the series that changed are known. So `rack=r2` on all of them looks no dif
 two values of one label may be two racks that failed, or the two services of one rack.
 """
 
+import heapq
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -23,7 +24,7 @@ _MOST_LABELS_TRIED = 4
 
 def shared_labels(moves: Sequence[Move[Source]]) -> dict[str, str]:
     """Those that nearly all of the moves have."""
-    return dict(sorted(label for label, count in _counts(moves).items() if count > _NEARLY_ALL * len(moves)))
+    return dict(sorted(_on_nearly_all(_counts(moves), len(moves))))
 
 
 def host_label(moves: Sequence[Move[Source]]) -> str | None:
@@ -90,17 +91,25 @@ def _halves(moves: list[Move[Source]], host: str | None) -> list[list[Move[Sourc
     """Two, if a label marks some of the moves and another label marks the rest."""
     if len(moves) < 2 * _FEWEST_APART:
         return [moves]
-    shared = shared_labels(moves).items()
-    commonest = sorted((-count, label) for label, count in _counts(moves).items() if label not in shared)
-    for _, (name, value) in commonest[:_MOST_LABELS_TRIED]:
-        halves = [[m for m in moves if (m.labels.get(name) == value) == has] for has in (True, False)]
-        if min(len(_values(half, host)) for half in halves) < _FEWEST_APART:
-            continue
-        one, other = (dict(shared_labels(half).items() - shared) for half in halves)
+    counts = _counts(moves)
+    shared = _on_nearly_all(counts, len(moves))
+    unshared = ((-count, label) for label, count in counts.items() if label not in shared)
+    for _, (name, value) in heapq.nsmallest(_MOST_LABELS_TRIED, unshared):
+        marked = [move for move in moves if move.labels.get(name) == value]
+        of_marked, of_rest = _counts(marked), counts.copy()
+        of_rest.subtract(of_marked)
+        one = dict(_on_nearly_all(of_marked, len(marked)) - shared)
+        other = dict(_on_nearly_all(of_rest, len(moves) - len(marked)) - shared)
         # Within something that they all share, two values of one label are likelier its parts.
         if other and not (shared and one.keys() & other.keys()):
-            return halves
+            halves = [marked, [move for move in moves if move.labels.get(name) != value]]
+            if min(len(_values(half, host)) for half in halves) >= _FEWEST_APART:
+                return halves
     return [moves]
+
+
+def _on_nearly_all(counts: Counter[Label], moves: int) -> set[Label]:
+    return {label for label, count in counts.items() if count > _NEARLY_ALL * moves}
 
 
 def _counts(moves: Iterable[Move[Source]]) -> Counter[Label]:
