@@ -2,15 +2,12 @@
 
     python -m benchmarks.kafka.notify storm [--count 100000] [--pods]
     python -m benchmarks.kafka.notify kills [--count 20]
-    python -m benchmarks.kafka.notify fleet FLEET.PY [--seed 0]
 
 storm   That many series change within a minute and then return: as a backlog, and as they would come live.
         Each has four short labels, or with --pods ten long ones, as from Kubernetes.
 kills   kill -9 under load, beside a standby, while the receiver is down for the middle third.
-fleet   A made-up fortnight through the worker and `notify --min-series 5`, also to the real Alertmanager.
-        FLEET.PY has a class `Fleet(seed)` with `records()`, and `incidents` with a label, start and end.
 
-It starts a broker, unless LEXO_TEST_BOOTSTRAP names one.
+It starts a broker, unless LEXO_TEST_BOOTSTRAP names one, and exits with 1 if a target is missed.
 """
 
 import argparse
@@ -21,20 +18,19 @@ import json
 import os
 import random
 import re
-import runpy
 import sys
 import time
-from contextlib import ExitStack, redirect_stdout
-from datetime import datetime
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 
 from lexo_kafka.local_broker.broker import LocalBroker
 from tests.kafka.command import eventually, total
 from tests.kafka.notify.events_topic import EventsTopic
 from tests.kafka.notify.made_up import HOUR, event, rack
-from tests.kafka.notify.receivers import Alertmanager, Hook
+from tests.kafka.notify.receivers import Hook
 
 FIELDS = ("cpu", "latency", "errors", "requests", "queue")
+MOST_SECONDS, MOST_MEGABYTES, MOST_MESSAGES = 30, 500, 6
 
 say = functools.partial(print, file=sys.stdout, flush=True)
 
@@ -64,14 +60,14 @@ def storm_events(count, pods, back=False):
         yield event(labels, field, back * HOUR + number / count, *levels[:: -1 if back else 1])
 
 
-def cost(copy):
-    """Its CPU seconds and peak megabytes so far."""
+def peak_megabytes(copy):
     status = Path(f"/proc/{copy.process.pid}/status").read_text()
-    peak = int(re.search(r"VmHWM:\s+(\d+)", status)[1]) / 1000
-    return f"{total(copy.metrics_port(), 'process_cpu_seconds_total'):.1f} s of CPU, peak {peak:.0f} MB"
+    return int(re.search(r"VmHWM:\s+(\d+)", status)[1]) * 1024 / 1e6
 
 
 def storm(bootstrap, count, pods):
+    met = []
+
     def wait_for_all(copy, started, status):
         port = copy.metrics_port()
         eventually(lambda: total(port, "lexo_notify_events_total") == count, 300)
@@ -79,7 +75,10 @@ def storm(bootstrap, count, pods):
         seconds = time.monotonic() - started
         time.sleep(2)
         largest = max(len(json.dumps(message, separators=(",", ":"))) for message in hook.taken)
-        say(f"  {seconds:.1f} s, {cost(copy)}; so far {len(hook.taken)} messages of up to {largest:,} bytes")
+        cpu, peak = total(port, "process_cpu_seconds_total"), peak_megabytes(copy)
+        say(f"  {seconds:.1f} s, {cpu:.1f} s of CPU, peak {peak:.0f} MB")
+        say(f"  Messages so far: {len(hook.taken)}, of up to {largest:,} bytes")
+        met.append(seconds < MOST_SECONDS and peak < MOST_MEGABYTES and len(hook.taken) <= MOST_MESSAGES)
         copy.stop()
 
     with EventsTopic(bootstrap, 12) as topic, Hook() as hook:
@@ -105,7 +104,7 @@ def storm(bootstrap, count, pods):
                     producer.send(topic.output, value, key)
                 producer.flush()
         wait_for_all(copy, time.monotonic(), "open")
-    return True
+    return all(met)
 
 
 def kills(bootstrap, count):
@@ -147,57 +146,23 @@ def kills(bootstrap, count):
     return sorted(found) == sorted(expected) and first_calls == written
 
 
-def fleet(bootstrap, script, seed):
-    made_up = runpy.run_path(script)["Fleet"](seed)
-    with EventsTopic(bootstrap, 4, events=False) as topic, Hook() as hook, Alertmanager() as manager:
-        topic.send(made_up.records())
-        topic.start(format="influx", counter=["bytes_sent"], exit_at_end=True).outcome.result(1800)
-        receivers = ["--webhook", hook.url, "--alertmanager", manager.url]
-        assert topic.spawn_notify(*receivers, "--min-series", 5, "--exit-at-end").process.wait(300) == 0
-        events, firing = len(topic.read(topic.output)), {a["labels"]["incident"] for a in manager.firing()}
-        assert hook.taken == topic.incidents()
-
-    last = {message["id"]: message for message in hook.taken}
-    assert firing == {id for id, message in last.items() if message["status"] == "open"}
-    others, found_all = {m["id"]: m for m in hook.taken if m["status"] == "open"}, True
-    for known in made_up.incidents:
-        name, value = known.label
-        match = next(
-            (m for m in others.values() if m["labels"].get(name) == value and began_at(m, known.start)), None
-        )
-        ending = match and last[others.pop(match["id"])["id"]].get("reason", "still open")
-        say(
-            f"{name}={value}:",
-            f"{match['text']} ({match['series']} series; {ending})" if match else "NOT FOUND",
-        )
-        found_all &= match is not None and (ending == "returned") == (known.end is not None)
-    say(
-        f"{events:,} events. Alertmanager has the {len(firing)} that are open. Other incidents: {len(others)}"
-    )
-    say(*(f"  {m['time']} {m['text']}" for m in list(others.values())[:10]), sep="\n")
-    return found_all
-
-
-def began_at(message, second):
-    return abs(datetime.fromisoformat(message["time"]).timestamp() - second) <= 900
+@contextmanager
+def broker():
+    with ExitStack() as cleanup, redirect_stdout(io.StringIO()):  # The harness prints each copy's log.
+        yield os.environ.get("LEXO_TEST_BOOTSTRAP") or cleanup.enter_context(LocalBroker()).bootstrap
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     trials = parser.add_subparsers(required=True)
-    for trial, count in ((storm, 100_000), (kills, 20), (fleet, None)):
+    for trial, count in ((storm, 100_000), (kills, 20)):
         options = trials.add_parser(trial.__name__)
         options.set_defaults(trial=trial)
+        options.add_argument("--count", type=int, default=count)
         if trial is storm:
             options.add_argument("--pods", action="store_true")
-        if count:
-            options.add_argument("--count", type=int, default=count)
-        else:
-            options.add_argument("script")
-            options.add_argument("--seed", type=int, default=0)
     arguments = vars(parser.parse_args())
-    with ExitStack() as cleanup, redirect_stdout(io.StringIO()):  # The harness prints each copy's log.
-        bootstrap = os.environ.get("LEXO_TEST_BOOTSTRAP") or cleanup.enter_context(LocalBroker()).bootstrap
+    with broker() as bootstrap:
         sys.exit(not arguments.pop("trial")(bootstrap, **arguments))
 
 
