@@ -1,26 +1,27 @@
-"""`LEXO()` on real series, beside offline methods: `python -m benchmarks.accuracy.real [--plots FOLDER]`.
+"""`LEXO()` on real series that its judge was not fitted on, beside offline methods.
 
-The files of each kind are sorted by name. The first, third and so on helped to choose the default model's
-constants, and the others are held out. PELT needs the `bench` extra; Otava runs if `--otava` names a Python
-that has it, since it pins other versions of numpy.
+    for fold in 0 1 2; do python -m fitting --without-fold $fold --output judges/$fold.json; done
+    python -m benchmarks.accuracy.real --judges judges [--plots FOLDER]
+
+Without `--judges` it scores the shipped judge, which has seen them all. PELT needs the `bench` extra; Otava
+runs if `--otava` names a Python that has it, since it pins other versions of numpy.
 """
 
 import argparse
-import csv
-import gzip
 import json
 import subprocess
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
+from benchmarks.accuracy import production
+from benchmarks.accuracy.real_series import DATA, FOLDS, read_all
 from benchmarks.accuracy.scores import MARGIN, marked_cover, marked_f1, matches
-from lexo_stream import LEXO
+from lexo_stream import LEXO, models
+from lexo_stream.models.auto.network import Fitted
 
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
-HALVES = {"tuned on": slice(0, None, 2), "held out": slice(1, None, 2), "all": slice(None)}
 ADDED_STEPS_A_SERIES = 12
 OTAVA = """
 import json, sys
@@ -31,54 +32,30 @@ print(json.dumps([int(change.index) for change in found["x"]]))
 """
 
 
-class Series(NamedTuple):
-    name: str
-    values: np.ndarray
-    marks: list
-    """Each labeller's changes."""
+def model_of(path):
+    weights = msgspec.json.decode(path.read_bytes(), type=Fitted).weights()
+    return type("HeldOut", (models.Auto,), {"_weights": lambda _: weights})()
 
 
-def read_table(path):
-    with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
-        rows = list(csv.DictReader(file))
-    values = np.array([float(row["value"] or "nan") for row in rows])
-    marks = (
-        [[number for number, row in enumerate(rows) if float(row["change"])]] if "change" in rows[0] else []
-    )
-    return Series(path.name.split(".")[0], values, marks)
+def detecting(fold_models=None, min_score=None):
+    """Gives `changes(series)`. Only production metrics are given their times."""
+
+    def changes(series):
+        detector = LEXO(fold_models and fold_models[series.fold], min_score=min_score)
+        times = None if series.anomalous is None else series.seconds
+        return detector.update_many(series.values, times) + detector.flush()
+
+    return changes
 
 
-def read_json(path):
-    document = json.loads(path.read_text())
-    return Series(path.stem, np.array(document["values"], float), list(document["annotations"].values()))
+def located(changes, series):
+    return [change.index for change in changes(series)]
 
 
-def read_all(data):
-    def by_name(*patterns):
-        return sorted(
-            (path for pattern in patterns for path in data.glob(pattern)), key=lambda path: path.name
-        )
-
-    return {
-        "latency": list(map(read_table, by_name("latency/*.gz"))),
-        "TCPD": [one for one in map(read_json, by_name("tcpd*/*.json")) if one.values.ndim == 1],
-        "metrics": list(map(read_table, by_name("cloudwatch/*.csv", "metrics/*.gz"))),
-    }
-
-
-def changes(values):
-    detector = LEXO()
-    return detector.update_many(values) + detector.flush()
-
-
-def lexo(values):
-    return [change.index for change in changes(values)]
-
-
-def offline(method, values):
+def offline(method, series):
     """These take no missing values."""
-    present = np.flatnonzero(~np.isnan(values))
-    return present[method(values[present])].tolist()
+    present = np.flatnonzero(~np.isnan(series.values))
+    return present[method(series.values[present])].tolist()
 
 
 def pelt(values):
@@ -121,14 +98,14 @@ def metric_scores(series, found):
 SCORES = {"latency": latency_scores, "TCPD": tcpd_scores, "metrics": metric_scores}
 
 
-def added_steps_found(series, multiple, rng):
+def added_steps_found(changes, series, multiple, rng):
     """A lasting step is added, in multiples of the range that holds 90% of the values nearby."""
     found = []
     for one in series * ADDED_STEPS_A_SERIES:
         at = int(rng.integers(500, len(one.values) - 200))
         if step := multiple * np.ptp(np.quantile(one.values[at - 300 : at + 100], [0.05, 0.95])):
             before = one.values[max(at - 3000, 0) : at]
-            events = changes(np.append(before, one.values[at : at + 200] + step))
+            events = changes(one._replace(values=np.append(before, one.values[at : at + 200] + step)))
             near = [
                 (event.parameter, event.direction)
                 for event in events
@@ -152,38 +129,37 @@ def draw(series, found, path):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--judges", type=Path, help="a folder with a judge that was fitted without each fold")
+    parser.add_argument("--min-scores", type=float, nargs="+", default=[0.2, 0.5, 0.9])
     parser.add_argument("--plots", type=Path, help="a folder for pictures: our events below, the marks above")
     parser.add_argument("--otava", metavar="PYTHON")
     parser.add_argument("--no-peers", action="store_true")
     options = parser.parse_args()
-    methods = {"LEXO()": lexo, "nothing": lambda _: []}
+    fold_models = options.judges and [model_of(options.judges / f"{fold}.json") for fold in range(FOLDS)]
+    ours = {f"min_score {score}": detecting(fold_models, score) for score in options.min_scores}
+    methods = {name: partial(located, changes) for name, changes in ours.items()} | {"nothing": lambda _: []}
     if not options.no_peers:
         methods["PELT"] = partial(offline, pelt)
     if options.otava:
         methods["Otava"] = partial(offline, partial(otava, options.otava))
 
     everything = read_all(options.data)
-    for kind, series in everything.items():
+    for kind, score in SCORES.items():
         for method, detect in methods.items():
-            found = [detect(one.values) for one in series]
-            scores = {half: SCORES[kind](series[part], found[part]) for half, part in HALVES.items()}
-            for measure in scores["all"]:
-                figures = ", ".join(f"{half} {score[measure]:.3f}" for half, score in scores.items())
-                print(f"{kind}, {measure}, {method}: {figures}", flush=True)
-            if options.plots and detect is lexo:
-                draw(series, found, options.plots / f"{kind}.png")
-    for multiple in (1, 2):
-        rng = np.random.default_rng(0)
-        shares = {
-            half: added_steps_found(everything["metrics"][part], multiple, rng)
-            for half, part in HALVES.items()
-        }
-        print(
-            f"metrics, added step of {multiple} found, LEXO():",
-            ", ".join(f"{h} {s:.3f}" for h, s in shares.items()),
-        )
+            for measure, figure in score(everything[kind], list(map(detect, everything[kind]))).items():
+                print(f"{kind}, {measure}, {method}: {figure:.3f}", flush=True)
+    for method, changes in ours.items():
+        for multiple in (1, 2):
+            share = added_steps_found(changes, everything["metrics"], multiple, np.random.default_rng(0))
+            print(f"metrics, added step of {multiple} found, {method}: {share:.3f}")
+        for measure, figure in production.scores(changes, everything["production"], np.random.default_rng(0)):
+            print(f"production, {measure}, {method}: {figure:.3f}", flush=True)
+    for kind, series in everything.items() if options.plots else ():
+        draw(series, [located(detecting(fold_models), one) for one in series], options.plots / f"{kind}.png")
 
 
 if __name__ == "__main__":

@@ -13,9 +13,9 @@ def switching(make, concepts, seed):
     return [row for part in parts for row in part.take(ROWS // len(parts))]
 
 
-def gradual_sine(seed):
-    old, new = synth.Sine(0, seed=100 * seed), synth.Sine(2, seed=100 * seed + 1)
-    return list(synth.ConceptDriftStream(old, new, position=ROWS // 2, width=1000, seed=seed).take(ROWS))
+def gradual_sine(seed, concept=2, width=1000):
+    old, new = synth.Sine(0, seed=100 * seed), synth.Sine(concept, seed=100 * seed + 1)
+    return list(synth.ConceptDriftStream(old, new, position=ROWS // 2, width=width, seed=seed).take(ROWS))
 
 
 def hyperplane(seed):

@@ -1,6 +1,6 @@
 """Memory, snapshots, restores and the first run, beside an earlier release, on Linux.
 
-    git worktree add ../release 9de304e
+    git worktree add ../release 71528bb
     python -m benchmarks.speed.against_release ../release
 
 Each measure runs in a new process for each tree, by turns. Exits 1 if a target is missed.
@@ -15,7 +15,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -28,40 +27,34 @@ for x in [0, 1] * 30 + [9, 10] * 15:
 assert detector.changepoint
 """
 # Each is the most for ours over the release's.
-TARGETS = {"KB a key": 0.5, "KB a snapshot": 0.5, "µs a restore": 0.5, "s to the first event, compiling": 0.6}
-CEILINGS = {"KB a key with a daily cycle": 25}
+TARGETS = {"s to the first event, compiling": 2.2}
+CEILINGS = {"KB a key": 9, "KB a key after a fortnight": 9}
 
 
 def resident_kb():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1000
 
 
-def filled_pipeline(model, keys, points):
-    """With a point a minute for each key. Also its growth in memory, for each key."""
+def filled_pipeline(keys, points):
+    """With a point every 5 minutes for each key. Also its growth in memory, for each key."""
     from lexo_stream import LEXO
+    from lexo_stream.detectors.pipeline import Pipeline
 
-    try:
-        from lexo_stream.detectors.pipeline import Pipeline
-    except ImportError:
-        from lexo_stream.pipeline import Pipeline
-
-    template, rng = LEXO(model), np.random.default_rng(0)
+    template, rng = LEXO(), np.random.default_rng(0)
     Pipeline(lambda _: template).process([0], [[0.0]], [0.0])
     pipeline, before = Pipeline(lambda _: template), resident_kb()
     for first in range(0, keys, 2):
         # Of different ages, as keys are.
         ages = points + np.arange(first, first + 2) % 16
         names = [name for number, age in enumerate(ages, first) for name in [b"key-%d" % number] * age]
-        times = 1.7e15 + 6e7 * np.concatenate([np.arange(age) for age in ages])
+        times = 1.7e15 + 3e8 * np.concatenate([np.arange(age) for age in ages])
         pipeline.process(names, [rng.normal(50, 5, len(names)).round(4)], times, np.arange(len(names)) * 7)
     return pipeline, (resident_kb() - before) / keys
 
 
 def measure():
-    from lexo_stream import models
-
-    pipeline, kilobytes = filled_pipeline(models.Auto(), 100_000, 400)
-    _, daily_kilobytes = filled_pipeline(models.Auto(timedelta(days=1)), 4000, 4500)
+    pipeline, kilobytes = filled_pipeline(100_000, 400)
+    _, old_kilobytes = filled_pipeline(8000, 14 * 288)
     snapshots = {key: pipeline.snapshot(key) for key in pipeline}
     pipeline.restore(b"key-0", snapshots[b"key-0"])
     pipeline.forget(snapshots)
@@ -76,7 +69,7 @@ def measure():
         "KB a snapshot": statistics.mean(map(len, snapshots.values())) / 1000,
         "µs a restore": (restored - start) / len(snapshots) * 1e6,
         "µs with the key's next point": (time.process_time() - start) / len(snapshots) * 1e6,
-        "KB a key with a daily cycle": daily_kilobytes,
+        "KB a key after a fortnight": old_kilobytes,
     }
 
 

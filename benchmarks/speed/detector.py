@@ -30,6 +30,7 @@ POINTS, PEER_POINTS, KEYS = 200_000, 8000, 100_000
 RNG = np.random.default_rng(0)
 HIGH = np.arange(POINTS) // 1000 % 2
 VALUES = RNG.normal(size=POINTS) + 2.0 * HIGH
+SECONDS = 1.7e9 + 60.0 * np.arange(POINTS)
 
 Job = Callable[[], int]
 """Does some work, and says how many points that was."""
@@ -77,6 +78,18 @@ def one_by_one(make: Callable[[], Any], count: int = POINTS, method: str = "upda
     return job
 
 
+def with_times(times: list[Any]) -> Job:
+    values = (VALUES + 5 * np.sin(2 * np.pi * SECONDS / 86400)).tolist()
+
+    def job() -> int:
+        update = LEXO().update
+        for value, moment in zip(values, times, strict=True):
+            update(value, moment)
+        return POINTS
+
+    return job
+
+
 def in_batch(make: Callable[[], Any], values: Any = VALUES, method: str = "update_many") -> Job:
     def job() -> int:
         getattr(make(), method)(values)
@@ -102,6 +115,9 @@ def against_peers(rounds: int) -> Iterator[Result]:
         "Normal, 200 hypotheses": in_batch(lambda: LEXO(normal, max_hypotheses=200)),
         "LEXO(), update": one_by_one(LEXO),
         "LEXO(), update_many": in_batch(LEXO),
+        "LEXO(), update with epoch seconds": with_times(SECONDS.tolist()),
+        "LEXO(), update with datetimes": with_times(SECONDS.astype("datetime64[s]").tolist()),
+        "LEXO(), update_many with times": lambda: (LEXO().update_many(VALUES, SECONDS), POINTS)[1],
         "LEXO(lag=100), update_many": in_batch(lambda: LEXO(lag=100)),
     }
     if importlib.util.find_spec("changepoint"):
@@ -114,7 +130,8 @@ def against_peers(rounds: int) -> Iterator[Result]:
     yield Result("Normal update, times fast-bocpd", single / cost["Normal, update"], 35, True)
     yield Result("Normal update_many, times fast-bocpd", batch / cost["Normal, update_many"], 40, True)
     yield Result("200 hypotheses each, times fast-bocpd", batch / cost["Normal, 200 hypotheses"], 10, True)
-    yield Result("LEXO() update, times fast-bocpd", single / cost["LEXO(), update"], 20, True)
+    for way in ("update", "update with epoch seconds"):
+        yield Result(f"LEXO() {way}, times fast-bocpd", single / cost[f"LEXO(), {way}"], 20, True)
     yield Result(
         "lag 100 over lag 15", cost["LEXO(lag=100), update_many"] / cost["LEXO(), update_many"], 4, False
     )
@@ -279,7 +296,7 @@ def main() -> int:
     print()
     for result in results:
         target = f"{'>=' if result.at_least else '<='} {result.target:g}"
-        print(f"{result.measure:44}{result.figure:8.2f}  {target:8}{'' if result.met else 'MISSED'}")
+        print(f"{result.measure:56}{result.figure:8.2f}  {target:8}{'' if result.met else 'MISSED'}")
     return 0 if all(result.met for result in results) else 1
 
 

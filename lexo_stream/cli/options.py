@@ -18,7 +18,9 @@ _MODELS = (
 _DETECTOR_FLAGS: dict[str, tuple[Any, str, str]] = {
     "model": (str, "NAME", _MODELS),
     "prior": (list[str], "NAME=VALUE", "A prior of the model; repeat for more. The rest are learnt."),
-    "period": (str, "N|DURATION", "The length of a cycle to allow for: points (288) or time (1d)."),
+    "min_score": (float, "P", "The least score to report: lower for more events, higher for fewer."),
+    "rhythm": (bool, "", "Learn the day, week or year from the times."),
+    "period": (str, "N|DURATION", "A cycle that the times do not show: points (288) or time (6h)."),
     "lag": (int, "N", "How many later points refine each decision."),
     "hazard": (
         str,
@@ -38,6 +40,8 @@ _DETECTOR_FLAGS: dict[str, tuple[Any, str, str]] = {
 # Written out, since asking the library would load it. A test holds them to the real ones.
 SHOWN_DEFAULTS = {
     "model": "auto",
+    "min_score": "0.5",
+    "rhythm": "on",
     "lag": "15",
     "hazard": "0.001",
     "threshold": "0.99",
@@ -67,9 +71,10 @@ def with_detector_options(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [parameter for name, parameter in signature.parameters.items() if name != "detector"]
     for name, (kind, metavar, description) in _DETECTOR_FLAGS.items():
         flag = "--" + name.replace("_", "-")
+        flag += f"/--no-{name}" if kind is bool else ""
         default = SHOWN_DEFAULTS.get(name, False)
         option = typer.Option(
-            flag, metavar=metavar, help=description, show_default=default, rich_help_panel="Detector"
+            flag, metavar=metavar or None, help=description, show_default=default, rich_help_panel="Detector"
         )
         annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
         parameters.append(

@@ -42,6 +42,7 @@ class Arguments(NamedTuple):
     max_hypotheses: int | None
     prune: float
     min_change: float = 0.0
+    min_score: float | None = None
 
     def checked(self) -> "Arguments":
         if not isinstance(self.model, Model):
@@ -63,6 +64,8 @@ class Arguments(NamedTuple):
             validation.whole("max_hypotheses", self.max_hypotheses, 2, 10**6)
         validation.real("prune", self.prune, 0, 1, "[)")
         validation.real("min_change", self.min_change, 0, math.inf, "[)")
+        if self.min_score is not None:
+            validation.real("min_score", self.min_score, 0, 1, "()")
         return self
 
     def pack(self) -> dict[str, Any]:

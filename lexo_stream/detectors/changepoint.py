@@ -36,6 +36,8 @@ class Changepoint:
         With several columns, the names of those that changed, the largest change first.
     key, field
         Which series it is in, where there are many. None from a lone detector.
+    score
+        From 0 to 1: how like a change that a person would mark it is. None but under `models.Auto`.
     """
 
     index: int
@@ -52,6 +54,7 @@ class Changepoint:
     moved: tuple[str, ...] = ()
     key: Hashable = None
     field: str | None = None
+    score: float | None = None
 
     @property
     def relative_change(self) -> float | None:

@@ -58,6 +58,7 @@ def changepoint_from(event: Array, series: Series, time_of: Callable[[int, float
         before=estimates(before, named),
         after=estimates(after, named),
         moved=_moved(series, {position: abs(effects[position] / effect) for position in named}),
+        score=None if math.isnan(header["score"]) else header["score"],
     )
 
 

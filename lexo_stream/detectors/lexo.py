@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable
+from datetime import datetime
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from lexo_stream import models, validation
 from lexo_stream.detectors.arguments import DEFAULT, FIXED, Arguments, Setup
 from lexo_stream.detectors.changepoint import Changepoint, Estimate
 from lexo_stream.detectors.from_engine import estimates, parameter_names
-from lexo_stream.detectors.point_times import check_time, pack_time, unpack_time
+from lexo_stream.detectors.point_times import check_time, epoch_number, pack_time, unpack_time
 from lexo_stream.detectors.point_values import number
 from lexo_stream.detectors.single_stream import SingleStream
 from lexo_stream.detectors.storage import (
@@ -33,10 +34,24 @@ from lexo_stream.engine.plan import plan_for
 from lexo_stream.engine.series import Series
 from lexo_stream.engine.stepping import feed_one
 from lexo_stream.errors import CorruptState
+from lexo_stream.readings.timestamps import EPOCH
 
 _WHOLE_TYPES = frozenset({int, bool, np.int64})
 _REAL_TYPES = _WHOLE_TYPES | {float, np.float64}
-_OWN_ATTRIBUTES = {"_stream", "_signal", "_changepoint", "_series", "_plain_types", "_feed_one", "_support"}
+_EPOCH_TYPES = frozenset({int, float, np.int64, np.float64})
+_MOST_TIMES = 1024
+_NAIVE_EPOCH = EPOCH.replace(tzinfo=None)
+_OWN_ATTRIBUTES = {
+    "_stream",
+    "_signal",
+    "_changepoint",
+    "_series",
+    "_plain_types",
+    "_timed_types",
+    "_times",
+    "_feed_one",
+    "_support",
+}
 
 
 class _Argument:
@@ -91,6 +106,8 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         Drop starts below this probability, as the paper does.
     min_change
         Report only moves of at least this share of the old value: 0.05 is 5%.
+    min_score
+        The one knob for more events or fewer: the least `score` that the default model reports. None is 0.5.
 
     Examples
     --------
@@ -109,11 +126,14 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     [^1]: Byrd, Nghiem and Cao. Lagged Exact Bayesian Online Changepoint Detection with Parameter Estimation.
     """
 
-    model, lag, hazard, threshold, warning_threshold = (_Argument() for _ in range(5))
+    model, lag, hazard, threshold, warning_threshold, min_score = (_Argument() for _ in range(6))
     direction, min_size, min_effect, max_hypotheses, prune, min_change = (_Argument() for _ in range(6))
 
     _series: Series | None
     _plain_types: frozenset[type]
+    """Of the values that go straight to compiled code, without a time."""
+    _timed_types: frozenset[type]
+    """The same with one. One of the two is empty."""
 
     def __init__(
         self,
@@ -128,13 +148,19 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         max_hypotheses: int | None = DEFAULT.max_hypotheses,
         prune: float = 0.0,
         min_change: float = 0.0,
+        min_score: float | None = None,
     ) -> None:
         model = models.Auto() if model is None else model
         rule = threshold, warning_threshold, direction, min_size, min_effect
-        self._start(Setup(Arguments(model, lag, hazard, *rule, max_hypotheses, prune, min_change).checked()))
+        self._start(
+            Setup(
+                Arguments(model, lag, hazard, *rule, max_hypotheses, prune, min_change, min_score).checked()
+            )
+        )
 
     def _start(self, setup: Setup) -> None:
         self._stream = SingleStream(setup)
+        self._times = self._stream.latest_times
         self._signal = QUIET
         self._changepoint: Changepoint | None = None
         self._close_shortcut()
@@ -155,30 +181,49 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         return self._changepoint
 
     def update(self, x: Any, time: Any = None) -> None:
-        """Take one value; None and NaN are missing ones. A `time` comes back in the events."""
-        if time is None and type(x) in self._plain_types:
-            try:
+        """Take one value; None and NaN are missing ones. A `time` shows the rhythm, and times events."""
+        try:
+            if time is None and type(x) in self._plain_types:
                 signal = self._feed_one(x)
-            except OverflowError:  # a whole number that no float holds
-                signal = FULL
-            if signal <= WARNING:
-                self._signal = signal
+            elif (kind := type(time)) in _EPOCH_TYPES and type(x) in self._timed_types:
+                signal = self._feed_one(x, time)
+                self._times.append(time)
+            elif kind is datetime and type(x) in self._timed_types:
+                signal = self._feed_one(
+                    x, (time - (_NAIVE_EPOCH if time.tzinfo is None else EPOCH)).total_seconds()
+                )
+                self._times.append(time)
             else:
-                self._conclude(signal, x, None)
-        elif self._series is not None:
-            value = number(x, self._support)
-            check_time(time)
-            self._conclude(self._feed_one(value), value, time)
-        else:
+                signal = self._feed_checked(x, time)
+        except OverflowError:  # a whole number that no float holds
             self._take([x], None if time is None else [time])
+            return
+        if signal <= WARNING and len(self._times) < _MOST_TIMES:
+            self._signal = signal
+        else:
+            self._conclude(signal, x, time)
 
-    def _conclude(self, signal: int, x: float, time: Any) -> None:
+    def _feed_checked(self, x: Any, time: Any) -> int:
+        if self._series is None:
+            return FULL
+        value = number(x, self._support)
+        check_time(time)
+        if time is not None and not self._timed_types:
+            # From here on every point adds to the list of times, so that it needs no indices.
+            self._timed_types, self._plain_types = self._plain_types, frozenset()
+        signal: int = self._feed_one(value) if time is None else self._feed_one(value, epoch_number(time))
+        if self._timed_types:
+            self._times.append(time)
+        return signal
+
+    def _conclude(self, signal: int, x: Any, time: Any) -> None:
         if signal == FULL or self._series is None:
+            if self._timed_types:
+                self._times.pop()
             self._take([x], None if time is None else [time])
             return
         self._signal = signal
-        if time is not None:
-            self._stream.note_time(self._series, time)
+        self._stream.file_times()
         if signal == DRIFT:
             self._changepoint = self._stream.report(self._series, self._series.event)
 
@@ -207,11 +252,13 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
 
     def _close_shortcut(self) -> None:
         self._series = None
-        self._plain_types = frozenset()
+        self._plain_types = self._timed_types = frozenset()
+        self._stream.file_times()
 
     def flush(self) -> list[Changepoint]:
         """At the end of a stream, decide the last `lag` points. Going on afterwards repeats no event."""
         series = self._stream.series
+        self._stream.file_times()
         found = [self._stream.report(series, event) for event in series.flush()] if series else []
         if found:
             self._signal, self._changepoint = DRIFT, found[-1]
@@ -259,6 +306,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     def to_bytes(self) -> bytes:
         """The arguments and the whole state: versioned, checksummed, and with no pickle inside."""
         stream = self._stream
+        stream.file_times()
         return seal(
             StoredDetector(
                 arguments=stream.setup.packed,
@@ -266,6 +314,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
                 waiting=stream.waiting,
                 signal=self._signal,
                 changepoint=pack_changepoint(self._changepoint) if self._changepoint else None,
+                judge=self.model.judge_name,
                 times={index: packed for index, time in stream.live_times() if (packed := pack_time(time))},
             )
         )
@@ -337,9 +386,10 @@ class EXO(LEXO):
         max_hypotheses: int | None = DEFAULT.max_hypotheses,
         prune: float = 0.0,
         min_change: float = 0.0,
+        min_score: float | None = None,
     ) -> None:
         rule = threshold, warning_threshold, direction, min_size, min_effect
-        super().__init__(model, 0, hazard, *rule, max_hypotheses, prune, min_change)
+        super().__init__(model, 0, hazard, *rule, max_hypotheses, prune, min_change, min_score)
 
 
 def setup_of(detector: LEXO) -> Setup:

@@ -50,6 +50,7 @@ class _Kind(NamedTuple):
     plan: Plan
     compact_plan: Plan
     fixed: bytes
+    judge: str | None
 
 
 class Pipeline:
@@ -225,7 +226,7 @@ class Pipeline:
         ]
 
     def close_past(self) -> None:
-        """Report no change that began `lag` or more points ago. For rows that another release judged."""
+        """Report no change that began `lag` or more points ago. For rows that another judge heard."""
         self.finish()
         for slot in self._slots.values():
             for series in self._series_in(slot):
@@ -246,7 +247,8 @@ class Pipeline:
         self.finish()
         slot = self._slots[key]
         saved = [self._series[number].save() for number in self._numbers(slot)]
-        return seal(StoredKey(msgspec.Raw(self._kind_in[slot].fixed), saved))
+        kind = self._kind_in[slot]
+        return seal(StoredKey(msgspec.Raw(kind.fixed), saved, kind.judge))
 
     def restore(self, key: Hashable, data: bytes | memoryview) -> None:
         """Put a snapshot under the key's present settings, in place of any state that it has."""
@@ -278,7 +280,7 @@ class Pipeline:
             }
             columns = len(self._fields) if self._joint else 1
             plans = plan_for(setup, columns), plan_for(setup, columns, compact=True)
-            kind = self._kinds[setup] = _Kind(setup, *plans, msgspec.msgpack.encode(fixed))
+            kind = self._kinds[setup] = _Kind(setup, *plans, msgspec.msgpack.encode(fixed), model.judge_name)
         return kind
 
     def _open(self, key: Hashable, kinds: dict[Hashable, _Kind]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from lexo_stream.detectors.frames import Column, as_series, is_missing, is_pandas, is_text, microseconds_of
 from lexo_stream.engine.native.memory import Array
+from lexo_stream.models.base import Model
 from lexo_stream.readings.timestamps import to_microseconds
 
 # By the name under which it is stored: a kind of time, and how to write and read it. Subclasses come first.
@@ -28,6 +29,7 @@ _KINDS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "float": (numbers.Real, lambda t: repr(float(t)), float),
     "str": (str, str, str),
 }
+_UNITS = np.array([1e6, 1e3, 1.0, 1e-3])
 _ALLOWED = (type(None), *(kind for kind, _, _ in _KINDS.values()))
 
 
@@ -57,6 +59,31 @@ def check_times(times: Iterable[Any] | None, count: int) -> Sequence[Any] | None
     return checked
 
 
+def clock_for(model: Model, times: Sequence[Any] | None, count: int) -> Array | None:
+    """What the model is to know of the times. To a rhythm, one that is no moment is merely missing."""
+    if model.needs_clock:
+        return clock_of(times, count)
+    if times is None or not model.reads_clock:
+        return None
+    try:
+        return np.rint(microseconds_of_times(times, None))
+    except (ValueError, OverflowError):
+        return np.rint([moment_of(time) for time in times])
+
+
+def moment_of(time: Any) -> float:
+    """Microseconds since the epoch, or NaN for a label such as a commit's name."""
+    try:
+        return _microseconds(time, None)
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def epoch_number(time: Any) -> float:
+    """A number as it is, and any other time in seconds."""
+    return float(time) if isinstance(time, numbers.Real) else moment_of(time) / 1e6
+
+
 def clock_of(times: Sequence[Any] | None, count: int) -> Array:
     """Microseconds since the epoch, for a model that follows a cycle. Numbers are epoch seconds."""
     clock = np.full(count, math.nan) if times is None else microseconds_of_times(times)
@@ -67,8 +94,8 @@ def clock_of(times: Sequence[Any] | None, count: int) -> Array:
     return clock
 
 
-def microseconds_of_times(times: Sequence[Any], microseconds_a_unit: float = 1e6) -> Array:
-    """Since the epoch, with NaN for a missing time. The unit is that of times which are plain numbers."""
+def microseconds_of_times(times: Sequence[Any], microseconds_a_unit: float | None = 1e6) -> Array:
+    """Since the epoch, with NaN for a missing time. The unit is that of plain numbers; None goes by size."""
     array: Any = times
     if isinstance(times, Column):
         if (stamps := times.microseconds()) is not None:
@@ -80,12 +107,22 @@ def microseconds_of_times(times: Sequence[Any], microseconds_a_unit: float = 1e6
         array = times.series.to_numpy() if times.series.dtype.is_numeric() else times
     if isinstance(array, np.ndarray) and array.dtype.kind in "Mfiu":
         return (
-            microseconds_of(array) if array.dtype.kind == "M" else array.astype(float) * microseconds_a_unit
+            microseconds_of(array)
+            if array.dtype.kind == "M"
+            else _scaled(array.astype(float), microseconds_a_unit)
         )
     return np.array([_microseconds(time, microseconds_a_unit) for time in times], float)
 
 
-def _microseconds(time: Any, microseconds_a_unit: float) -> float:
+def _scaled(numbers: Any, microseconds_a_unit: float | None) -> Any:
+    """By size, an epoch number is seconds below 1e11, then milliseconds, microseconds and nanoseconds."""
+    if microseconds_a_unit is not None:
+        return numbers * microseconds_a_unit
+    size = abs(numbers)
+    return numbers * _UNITS[1 * (size >= 1e11) + (size >= 1e14) + (size >= 1e17)]
+
+
+def _microseconds(time: Any, microseconds_a_unit: float | None) -> float:
     if is_missing(time):
         return math.nan
     if isinstance(time, str):
@@ -96,9 +133,9 @@ def _microseconds(time: Any, microseconds_a_unit: float) -> float:
         return float(np.array(time, "datetime64[us]").astype(np.int64))
     if isinstance(time, timedelta):
         return time.total_seconds() * 1e6
-    return (
-        to_microseconds(time.start_time) if is_pandas(time, "Period") else float(time) * microseconds_a_unit
-    )
+    if is_pandas(time, "Period"):
+        return to_microseconds(time.start_time)
+    return float(_scaled(float(time), microseconds_a_unit))
 
 
 def pack_time(time: Any) -> tuple[str, str] | None:

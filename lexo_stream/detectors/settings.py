@@ -24,6 +24,8 @@ MODEL_CLASSES = {
     "categorical": "Categorical",
     "multivariate-normal": "MultivariateNormal",
 }
+MODEL_SETTINGS = ("period", "rhythm")
+"""Those that are arguments of the default model."""
 
 
 class DetectorSettings(BaseModel):
@@ -44,12 +46,14 @@ class DetectorSettings(BaseModel):
     max_hypotheses: int | Literal["none"] | None = None
     prune: float | None = None
     min_change: float | None = None
+    min_score: float | None = None
+    rhythm: bool | None = None
 
     def build(self, joint: bool = False) -> "LEXO":
         """Make the detector, over several columns if `joint`. A bad setting is a ValueError that names it."""
         from lexo_stream.detectors.lexo import LEXO
 
-        arguments = self.model_dump(exclude={"model", "prior", "period"}, exclude_none=True)
+        arguments = self.model_dump(exclude={"model", "prior", *MODEL_SETTINGS}, exclude_none=True)
         if self.max_hypotheses == "none":
             arguments["max_hypotheses"] = None
         if isinstance(self.hazard, str):
@@ -62,7 +66,7 @@ class DetectorSettings(BaseModel):
     def _build_model(self, joint: bool) -> Any:
         family = _model_class(self.model)
         accepted = inspect.signature(family).parameters
-        priors = [name for name in accepted if name != "period"]
+        priors = [name for name in accepted if name not in MODEL_SETTINGS]
         for name in self.prior:
             if name not in priors:
                 known = ", ".join(priors) or "none"
@@ -72,10 +76,12 @@ class DetectorSettings(BaseModel):
             name: int(value) if value.is_integer() and abs(value) < 2**53 else value
             for name, value in self.prior.items()
         }
-        if self.period is not None:
-            if "period" not in accepted:
-                raise ValueError(f"period needs the auto model, not {self.model}")
-            arguments["period"] = self.period
+        for name in MODEL_SETTINGS:
+            if (value := getattr(self, name)) is not None:
+                if name in accepted:
+                    arguments[name] = value
+                elif value:  # Another model has no rhythm to turn off.
+                    raise ValueError(f"{name} needs the auto model, not {self.model}")
         model = family(**arguments)
         if self.model == "multivariate-normal":
             if not joint:

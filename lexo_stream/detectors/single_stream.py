@@ -9,7 +9,7 @@ from lexo_stream.detectors.arguments import Setup
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.frames import index_times
 from lexo_stream.detectors.from_engine import changepoint_from
-from lexo_stream.detectors.point_times import check_times, clock_of
+from lexo_stream.detectors.point_times import check_times, clock_for
 from lexo_stream.detectors.point_values import encode
 from lexo_stream.engine.batch import Columns, feed, make_turns
 from lexo_stream.engine.layout import QUIET
@@ -29,6 +29,8 @@ class SingleStream:
         self.waiting = 0
         """Missing points that came before the columns were known."""
         self.times: dict[int, Any] = {}
+        self.latest_times: list[Any] = []
+        """Those of the last points, which were fed to the series directly."""
 
     @property
     def count(self) -> int:
@@ -39,7 +41,7 @@ class SingleStream:
         model, first = self.setup.arguments.model, self.count
         values, names = encode(model, xs, self.series.names if self.series else ())
         given = check_times(index_times(xs) if times is None else times, len(values))
-        clock = clock_of(given, len(values)) if model.needs_clock else None
+        clock = clock_for(model, given, len(values))
         if values.size == 0:
             self.waiting += len(values)
             return [], QUIET
@@ -82,11 +84,10 @@ class SingleStream:
         reportable = self.series.reportable() if self.series and self.times else set()
         return [(index, self.times[index]) for index in sorted(reportable & self.times.keys())]
 
-    def note_time(self, series: Series, time: Any) -> None:
-        """Of the point that the series has just taken."""
-        self.times[self.count - 1] = time
-        if len(self.times) > 2 * (series.plan.capacity + 2 * series.plan.period):
-            self.times = dict(self.live_times())
+    def file_times(self) -> None:
+        if self.series is not None and self.latest_times:
+            self._keep_times(self.series, self.count - len(self.latest_times), self.latest_times)
+            self.latest_times.clear()
 
     def report(self, series: Series, event: Array) -> Changepoint:
         return changepoint_from(event, series, lambda index, _: self.times.get(index))

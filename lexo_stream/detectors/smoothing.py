@@ -1,5 +1,6 @@
 """Every point's lagged posterior at once, for study and plots."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +12,14 @@ from lexo_stream.detectors.changepoint import Estimate
 from lexo_stream.detectors.frames import index_times
 from lexo_stream.detectors.from_engine import estimates, parameter_names
 from lexo_stream.detectors.lexo import LEXO, setup_of
-from lexo_stream.detectors.point_times import check_times, clock_of
+from lexo_stream.detectors.point_times import check_times, clock_for
 from lexo_stream.detectors.point_values import encode
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.engine.plan import plan_for
 from lexo_stream.engine.posteriors import every_point
 from lexo_stream.models import Model
+
+_LONG = 10_000  # points, which take some seconds
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ def smooth(
     prune: float = 0.0,
     times: Iterable[Any] | None = None,
 ) -> Smoothed:
-    """Smooth a whole series. The arguments are `LEXO`'s; only a period that is a duration needs `times`.
+    """Smooth a whole series. The arguments are `LEXO`'s; `times` show the default model a rhythm.
 
     With no cap the result is exact, and its cost grows with the square of the length.
 
@@ -54,9 +57,16 @@ def smooth(
     setup = setup_of(LEXO(model, lag, hazard, max_hypotheses=max_hypotheses, prune=prune))
     values, names = encode(setup.arguments.model, xs, ())
     count, given = len(values), check_times(index_times(xs) if times is None else times, len(values))
-    clock = clock_of(given, count) if setup.arguments.model.needs_clock else np.full(count, np.nan)
+    clock = clock_for(setup.arguments.model, given, count)
+    clock = np.full(count, np.nan) if clock is None else clock
     if values.shape[1] == 0:
         raise ValueError("the series has no value to tell the number of columns")
+    if max_hypotheses is None and not prune and count > _LONG:
+        warnings.warn(
+            f"an exact smooth of {count:,} points will be slow, as its cost grows with the square of their "
+            "number. max_hypotheses=200 bounds it",
+            stacklevel=2,
+        )
     plan = plan_for(setup, values.shape[1], count)
 
     run_lengths, probability = np.zeros(count, np.int64), np.zeros(count)

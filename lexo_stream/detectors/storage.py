@@ -15,7 +15,7 @@ from lexo_stream.engine.plan import Plan, plan_for
 from lexo_stream.engine.series import Saved, Series
 from lexo_stream.errors import CorruptState
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _BYTES = (bytes, bytearray, memoryview)
 _MAGIC = b"LEXO"
@@ -33,6 +33,8 @@ class StoredDetector(msgspec.Struct, tag="detector"):
     signal: int
     changepoint: dict[str, Any] | None
     times: dict[int, tuple[str, str]]
+    judge: str | None = None
+    """The name of the one that made it. State holds no weights, so any other can go on from it."""
 
 
 class StoredKey(msgspec.Struct, tag="key"):
@@ -41,6 +43,7 @@ class StoredKey(msgspec.Struct, tag="key"):
     fixed: msgspec.Raw
     """The settings that cannot change, by name."""
     series: list[Saved]
+    judge: str | None = None
 
 
 def _checksum(packed: bytes | memoryview, version: int) -> int:
@@ -86,14 +89,19 @@ def load_series(plan: Plan, saved: Saved, version: int, vacancies: Vacancies | N
     if plan.setup.arguments.max_hypotheses is None or plan.columns != saved.columns:
         plan = plan_for(plan.setup, saved.columns, saved.hypotheses + saved.recent)
     series = Series(plan, tuple(saved.names), vacancies.take(plan) if vacancies else None)
-    if version == FORMAT_VERSION and vacancies:
-        series.resume_asleep(saved)
-    elif version == FORMAT_VERSION:
-        series.resume(saved)
-    else:
+    if version == 1:
         from lexo_stream.detectors.migrations import version_1
 
         version_1.resume(series, saved)
+        return series
+    if version == 2 and plan.blueprint.judge:
+        from lexo_stream.detectors.migrations import version_2
+
+        saved = version_2.upgraded(plan, saved)
+    if vacancies:
+        series.resume_asleep(saved)
+    else:
+        series.resume(saved)
     return series
 
 

@@ -36,6 +36,20 @@ def compress(address: int, cells: NDArray[np.int64]) -> bytes:
     return _codecs.compress(planes)  # type: ignore[arg-type]
 
 
+def decompressed(data: bytes) -> NDArray[np.float64]:
+    """All the cells, however many they are."""
+    try:
+        floats = np.empty(max(zstandard.frame_content_size(data), 0) // 8)
+    except zstandard.ZstdError:
+        raise CorruptState(UNFIT) from None
+    decompress(data, floats.ctypes.data, np.arange(len(floats)))
+    return floats
+
+
+def compressed(floats: NDArray[np.float64]) -> bytes:
+    return compress(floats.ctypes.data, np.arange(len(floats)))
+
+
 def decompress(data: bytes, address: int, cells: NDArray[np.int64]) -> None:
     try:
         if zstandard.frame_content_size(data) == 8 * len(cells):

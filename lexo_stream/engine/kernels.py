@@ -70,30 +70,25 @@ class Case(NamedTuple):
     end: int
     """Where that regime seems to end, which may be far ahead."""
     min_size: int
-    lag: int
+    time: float
+    """That of the start."""
+    min_change: float
 
 
 class Judge(NamedTuple):
     """Says from the values which confirmed changes matter. It has a *memory* a column, and no replays."""
 
-    take: Callable[[Floats, int, float, float], None]
-    """Note a value that is not missing: (memory, position, value, the adjustment's result or 1)."""
-    weigh: Callable[[Floats, Case, Floats], float]
-    """Score a case, which passes at 1; 0 if it is too early. Write the verdict: each parameter's signed
-    effect, then the moments before, then those after, and the part of the score that is a plain step."""
+    take: Callable[[Floats, Point], None]
+    """Note a value that is not missing. It may rewrite the value, for the filter."""
+    weigh: Callable[[Floats, Floats, Case, Floats], float]
+    """(memory, weights, case, verdict) to the log odds that a case matters, within CERTAIN either way, or
+    TOO_EARLY. The verdict is each parameter's signed effect, then the moments before, then those after. The
+    first parameter is the level, and for the others the judge has applied `min_change`."""
     mark: Callable[[Floats, Case, bool], None]
     """Note that a case was confirmed, or with True that it passed."""
     fresh_memory: Callable[[int], Array]
     """For a lag."""
-
-
-class Adjustment(NamedTuple):
-    """Rewrites each value before the filter and the judge see it. It too has a memory a column."""
-
-    adjust: Callable[[Floats, Point], float]
-    """Change the point's value in place. Return the ratio by which its spread swings anyway, or NaN if it is
-    not fit to be judged."""
-    memory: Array
+    weights: Array
 
 
 class Parameter(NamedTuple):
@@ -116,7 +111,6 @@ class Blueprint(NamedTuple):
     cacheable: bool = True
     """False for code from outside this package, whose edits the disk cache could miss."""
     judge: Judge | None = None
-    adjustment: Adjustment | None = None
     fine_every: int = 0
     """If not 0, only every so many fields of the belief, from the first, need more than six digits."""
 
@@ -129,8 +123,10 @@ class Blueprint(NamedTuple):
 
 
 MAX_WARMUP = 32
-PLAIN_SCORE = 15  # a verdict's last cell, after those of three parameters
-VERDICT_SIZE = PLAIN_SCORE + 1
+VERDICT_SIZE = 15  # for three parameters
+VERDICT_ROOM = VERDICT_SIZE + 128
+"""A judge may work in what is left after its verdict."""
+CERTAIN, TOO_EARLY = 40.0, -1000.0
 
 
 def learn_nothing(frame: Frame, values: Floats, count: int, step: int) -> None:
@@ -149,14 +145,13 @@ SIGNATURES = Kernels(
 )
 call_observe, call_describe, call_compare, call_learn = map(by_address, SIGNATURES)
 
-CASE_TYPE = types.NamedUniTuple(types.int64, 5, Case)
+CASE_TYPE = types.NamedTuple([types.int64] * 4 + [types.float64] * 2, Case)
 JUDGE_SIGNATURES = {
-    "take": types.none(FLOATS, types.int64, types.float64, types.float64),
-    "weigh": types.float64(FLOATS, CASE_TYPE, FLOATS),
+    "take": types.none(FLOATS, POINT_TYPE),
+    "weigh": types.float64(FLOATS, FLOATS, CASE_TYPE, FLOATS),
     "mark": types.none(FLOATS, CASE_TYPE, types.boolean),
 }
-ADJUST = types.float64(FLOATS, POINT_TYPE)
-call_take, call_weigh, call_mark, call_adjust = map(by_address, [*JUDGE_SIGNATURES.values(), ADJUST])
+call_take, call_weigh, call_mark = map(by_address, JUDGE_SIGNATURES.values())
 
 
 @inlined

@@ -4,7 +4,7 @@ A stream's state, in order:
 
     STREAM header
     the rule's memory   which begins with the anchor
-    for each column     the judge's memory and the adjustment's, if the model has them
+    for each column     the judge's memory, if the model has one
     the filters         now, any newer checkpoints, the older checkpoint
     recent points       since the older checkpoint: POINT, then a value a column
     stamps              the time and offset of each start in the older checkpoint
@@ -46,6 +46,7 @@ PLAN = record(
     min_size=int,
     min_effect=float,
     min_change=float,
+    min_log_odds=float,  # of `min_score`
     capacity=int,
     exact=int,
     log_prune=float,
@@ -67,15 +68,14 @@ PLAN = record(
     columns=int,
     low=float,  # of the values that it takes
     high=float,
-    # Addresses of the rule, and of the judge and the adjustment or 0.
+    # Addresses of the rule, and of the judge or 0.
     decide=int,
     take=int,
     weigh=int,
     mark=int,
-    adjust=int,
+    weights=int,
     # The layout.
     columns_at=int,
-    judge_size=int,
     column_size=int,
     lean=int,  # 0, or the blueprint's `fine_every`: see `packing`
     span=int,  # the fewest points since the older checkpoint
@@ -107,6 +107,7 @@ EVENT = record(
     high=int,
     parameter=int,
     probability=float,
+    score=float,  # NaN without a judge
     time=float,
     offset=float,
     detected_time=float,

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from lexo_stream.engine.kernels import ADJUST, JUDGE_SIGNATURES, MAX_WARMUP, Blueprint, Kernels
+from lexo_stream.engine.kernels import JUDGE_SIGNATURES, MAX_WARMUP, Blueprint, Kernels
 from lexo_stream.engine.layout import (
     EVENT_SIZE,
     FILTER_SIZE,
@@ -27,6 +27,7 @@ from lexo_stream.engine.rules.belief_memory import RULE_SIZE
 from lexo_stream.engine.rules.confirming import DECIDE
 
 DIRECTIONS = {"both": 0, "up": 1, "down": -1}
+DEFAULT_SCORE = 0.5
 _FIRST_EXACT_CAPACITY = 64
 _CACHED_CELLS = 1 << 20
 _FIELDS = set(PLAN.names or ())
@@ -65,12 +66,11 @@ class Plan:
         self.span = max(self.lag + 1, MAX_WARMUP // 2)
         self.period = self.span // 2 if self.lean and self.span % 2 == 0 else self.span
         self.point_size = POINT_SIZE + columns
-        judge, adjustment = blueprint.judge, blueprint.adjustment
+        judge = blueprint.judge
         rule_size = by_judge.DOCKET_SIZE + self.parameters if judge else RULE_SIZE + blueprint.belief_size
         self.columns_at = STREAM_SIZE + rule_size
-        judge_memory = judge.fresh_memory(self.lag) if judge else np.zeros(0)
-        self._column_memory = np.append(judge_memory, adjustment.memory if adjustment else [])
-        self.judge_size, self.column_size = len(judge_memory), len(self._column_memory)
+        self._column_memory = judge.fresh_memory(self.lag) if judge else np.zeros(0)
+        self.column_size = len(self._column_memory)
         self.now_at = self.columns_at + columns * self.column_size
         fine = is_fine.py_func  # type: ignore[attr-defined]
         widths = [self.stride // (2 - (not self.lean or fine(row, self.lean))) for row in range(self.rows)]
@@ -103,10 +103,11 @@ class Plan:
             min_size=arguments.min_size,
             min_effect=arguments.min_effect,
             min_change=arguments.min_change,
+            min_log_odds=_log_odds(DEFAULT_SCORE if arguments.min_score is None else arguments.min_score),
             low=arguments.model.support.low,
             high=arguments.model.support.high,
             log_prune=math.log(arguments.prune) if arguments.prune else -math.inf,
-            log_odds=math.log(arguments.hazard) - math.log1p(-arguments.hazard) if constant else math.nan,
+            log_odds=_log_odds(arguments.hazard) if constant else math.nan,
             hazards=address_of(self._hazards),
             hazard_ages=len(self._hazards),
             settings=address_of(blueprint.settings),
@@ -153,18 +154,20 @@ class Plan:
         return state
 
 
+def _log_odds(probability: float) -> float:
+    return math.log(probability) - math.log1p(-probability)
+
+
 def _addresses(blueprint: Blueprint) -> dict[str, int]:
-    """Of the compiled functions that a plan names."""
-    jobs = {
-        name: (getattr(blueprint.judge, name), kind)
-        for name, kind in JUDGE_SIGNATURES.items()
-        if blueprint.judge
-    }
-    if blueprint.adjustment:
-        jobs["adjust"] = blueprint.adjustment.adjust, ADJUST
-    decide = linked_pointer_to(by_judge.decide if blueprint.judge else by_beliefs.decide, DECIDE)
-    addresses = {name: pointer_to(*job).address for name, job in jobs.items()}
-    return addresses | dict(zip(Kernels._fields, blueprint.compile(), strict=True), decide=decide.address)
+    """Of the compiled functions that a plan names, and of the judge's weights."""
+    judge = blueprint.judge
+    decide = linked_pointer_to(by_judge.decide if judge else by_beliefs.decide, DECIDE)
+    addresses = dict(zip(Kernels._fields, blueprint.compile(), strict=True), decide=decide.address)
+    if judge:
+        for name, signature in JUDGE_SIGNATURES.items():
+            addresses[name] = pointer_to(getattr(judge, name), signature, blueprint.cacheable).address
+        addresses["weights"] = address_of(judge.weights)
+    return addresses
 
 
 @functools.lru_cache(maxsize=8)
@@ -183,7 +186,7 @@ def plan_for(setup: Setup, columns: int = 1, hypotheses: int = 0, *, compact: bo
         return _shared_plan(
             setup, columns, max(_FIRST_EXACT_CAPACITY, 1 << (hypotheses - 1).bit_length()), False
         )
-    if setup.arguments.model.has_judge:  # which needs only proposals of the table, and room of its own
+    if setup.arguments.model.judge_name:  # which needs only proposals of the table, and room of its own
         cap -= cap // 5
     # A long lag must not crowd out the old regimes.
     return _shared_plan(setup, columns, max(int(cap), lag + 1 + int(cap) // 2), compact)

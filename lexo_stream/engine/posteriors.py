@@ -8,12 +8,12 @@ import numpy as np
 from lexo_stream.engine.backward import Window, column_of, last_of, row_of, trace, weigh_regimes
 from lexo_stream.engine.checkpoints import rewind
 from lexo_stream.engine.forward import advance_through
-from lexo_stream.engine.kernels import Point, call_adjust
 from lexo_stream.engine.layout import FILTER_SIZE, PLAN, POINT, POINT_SIZE, Stream, read_filter
 from lexo_stream.engine.native.jit import entry_point, inlined
 from lexo_stream.engine.native.lanes import WIDTH, Lanes, load, positions, spread, total, where
 from lexo_stream.engine.native.memory import Array, Floats, Record, copy, floats_at, floats_of, shift, view
 from lexo_stream.engine.plan import Plan
+from lexo_stream.engine.seeding import tell_memory
 from lexo_stream.engine.series import Series
 from lexo_stream.engine.stepping import RELEARN_AT, prime
 
@@ -42,10 +42,9 @@ def every_point(plan: Plan, values: Array, times: Array) -> Iterator[Posteriors]
     points = np.zeros((len(values), plan.point_size))
     points[:, POINT_SIZE:] = values
     points[:, :POINT_SIZE].view(POINT)["time"] = times[:, None]
-    if adjustment := plan.blueprint.adjustment:
-        adjust = entry_point(_adjust, "none(int64, float64[::1], float64[:, ::1], int64)")
+    if judge := plan.blueprint.judge:
         for column in range(plan.columns):
-            adjust(plan.address, adjustment.memory.copy(), points, column)
+            tell_memory(plan, judge.fresh_memory(plan.lag), points, column)
     filter_ = np.zeros(plan.filter_size + plan.stride)
     filter_[FILTER_SIZE : FILTER_SIZE + len(plan.blueprint.context)] = plan.blueprint.context
     learnt_from = max((n for n in RELEARN_AT if n <= min(len(values), plan.blueprint.warmup)), default=0)
@@ -73,14 +72,6 @@ def _survey(plan: Plan, filter_: Array, points: Array, wanted: int, described: b
 
 def _rewind(state: int, scratch: Array, position: int) -> None:
     rewind(Stream(floats_at(state), floats_of(scratch)), position)
-
-
-def _adjust(plan_address: int, memory: Array, points: Array, column: int) -> None:
-    plan = view(PLAN, floats_at(plan_address))
-    for position in range(len(points)):
-        point = shift(floats_of(points), position * plan.point_size)
-        given = Point(shift(point, POINT_SIZE + column), position, view(POINT, point).time)
-        call_adjust(plan.adjust, (floats_of(memory), given))
 
 
 def _skip(plan_address: int, filter_and_room: Array, points: Array, learnt_from: int, count: int) -> None:

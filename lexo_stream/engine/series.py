@@ -140,4 +140,6 @@ class Series:
     def close_past(self) -> None:
         """Report no change that began `lag` or more points ago."""
         if self.plan.blueprint.judge:
-            by_judge.close_past(self.state, self.filtered - 1 - self.plan.lag)
+            entry_point(by_judge.close_past, "none(int64, int64)")(
+                self.address, self.filtered - 1 - self.plan.lag
+            )

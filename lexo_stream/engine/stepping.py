@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from lexo_stream.engine.checkpoints import checkpoint, rebuild, spare_row
 from lexo_stream.engine.forward import advance
-from lexo_stream.engine.kernels import MAX_WARMUP, Point, call_adjust, call_learn, call_take
+from lexo_stream.engine.kernels import MAX_WARMUP, Point, call_learn, call_take
 from lexo_stream.engine.layout import (
     ASLEEP,
     DRIFT,
@@ -33,6 +35,7 @@ from lexo_stream.engine.native.memory import (
     FLOATS,
     Floats,
     Record,
+    bits_of,
     copy,
     floats_at,
     prefetch,
@@ -74,12 +77,11 @@ _MASS_STEPS = 1024
 def tell_judge(stream: Stream, point: Floats, position: int) -> None:
     plan = stream.plan
     for column in range(plan.columns):
-        value, memory, swing = shift(point, POINT_SIZE + column), judge_memory(stream, column), 1.0
-        if plan.adjust:
-            given = Point(value, position, view(POINT, point).time)
-            swing = call_adjust(plan.adjust, (shift(memory, plan.judge_size), given))
-        if not math.isnan(swing + value[0]):
-            call_take(plan.take, (memory, position, value[0], swing))
+        value = shift(point, POINT_SIZE + column)
+        if not math.isnan(value[0]):
+            call_take(
+                plan.take, (judge_memory(stream, column), Point(value, position, view(POINT, point).time))
+            )
 
 
 @separate(types.int64(STREAM_TYPE, FLOATS, types.float64, types.float64))
@@ -135,15 +137,21 @@ def _wake(stream: Stream) -> None:
         rebuild(stream, seen(now(stream)))
 
 
-def feed_one(state_address: int, number: int) -> int:
-    """A `bound_builtin`, which gives the signal. Any event goes after the state, in its `lone_room`."""
-    stream, values = _locked(int_of(state_address)), stack(1)
-    value = values[0] = float_of(number)
-    if value == -1.0 and pending_error():
+def feed_one(state_address: int, arguments: int, count: int) -> int:
+    """A `bound_builtin` of a value and perhaps an epoch number, which gives the signal.
+
+    Any event goes after the state, in its `lone_room`.
+    """
+    stream, values, objects = _locked(int_of(state_address)), stack(1), floats_at(arguments)
+    value = values[0] = float_of(bits_of(objects[0]))
+    time = float_of(bits_of(objects[1])) if count > 1 else math.nan
+    if (value == -1.0 or time == -1.0) and pending_error():
         return 0
     signal: int = FULL
     if not (value < stream.plan.low or value > stream.plan.high):
-        signal = step(stream, values, math.nan, math.nan)
+        size = abs(time)  # which gives its unit, as in `point_times`
+        time *= 1e6 if size < 1e11 else 1e3 if size < 1e14 else 1.0 if size < 1e17 else 1e-3
+        signal = step(stream, values, np.rint(time), math.nan)
     if signal == DRIFT:
         copy(shift(stream.state, stream.plan.state_size), latest_event(stream), stream.plan.event_size)
     return int(new_int(signal))

@@ -3,6 +3,7 @@
 import abc
 import functools
 import inspect
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any, ClassVar, NamedTuple
 
@@ -53,8 +54,14 @@ class Model(base.Base, abc.ABC):
         return False
 
     @property
-    def has_judge(self) -> bool:
+    def reads_clock(self) -> bool:
+        """Whether times can change its results."""
         return False
+
+    @property
+    def judge_name(self) -> str | None:
+        """That of the weights which say what it reports, if it has a judge."""
+        return None
 
     @property
     def least_columns(self) -> int:
@@ -70,7 +77,7 @@ class Model(base.Base, abc.ABC):
         return sum(inner, (type(self),))
 
     def __repr__(self) -> str:
-        given = [f"{name}={value!r}" for name, value in arguments_of(self).items() if value is not None]
+        given = [f"{name}={value!r}" for name, value in _given_arguments(self).items()]
         return f"{type(self).__name__}({', '.join(given)})"
 
     __str__ = __repr__  # River prints a detector's model with str
@@ -95,18 +102,28 @@ def _name_of(kind: type) -> str:
 
 
 @functools.cache
-def _argument_names(kind: Any) -> tuple[str, ...]:
-    return tuple(inspect.signature(kind).parameters)
+def _parameters(kind: Any) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(kind).parameters
 
 
 def arguments_of(model: Model) -> dict[str, Any]:
     kind: Any = type(model)
-    return {name: getattr(model, name) for name in _argument_names(kind)}
+    return {name: getattr(model, name) for name in _parameters(kind)}
+
+
+def _given_arguments(model: Model) -> dict[str, Any]:
+    """Without a switch that is at its default, so that adding one changes no stored form."""
+    kind: Any = type(model)
+    return {
+        name: value
+        for name, value in arguments_of(model).items()
+        if value is not None and not (value is True and _parameters(kind)[name].default is True)
+    }
 
 
 def pack_model(model: Model) -> dict[str, Any]:
     """As plain data. Arguments that were left out stay out."""
-    given = {name: _pack_argument(value) for name, value in arguments_of(model).items() if value is not None}
+    given = {name: _pack_argument(value) for name, value in _given_arguments(model).items()}
     return {_name_of(type(model)): given}
 
 

@@ -54,8 +54,12 @@ class Independent(Model):
         return self.model.needs_clock
 
     @property
-    def has_judge(self) -> bool:
-        return self.model.has_judge
+    def reads_clock(self) -> bool:
+        return self.model.reads_clock
+
+    @property
+    def judge_name(self) -> str | None:
+        return self.model.judge_name
 
     def blueprint(self, columns: int) -> Blueprint:
         validation.whole("the number of columns", columns, 1, MAX_COLUMNS)
@@ -68,7 +72,6 @@ class Independent(Model):
             context=np.tile(inner.context, columns),
             warmup=inner.warmup,
             judge=inner.judge,
-            adjustment=inner.adjustment,
             fine_every=inner.fine_every,
         )
 

@@ -38,6 +38,7 @@ def encode_event(
         "detected_index": int(change.detected_index),
         "detected_time": _time(change.detected_time),
         "probability": min(float(change.probability), 1.0),
+        "score": change.score,
         "interval": [int(end) for end in change.interval],
         "direction": change.direction,
         "parameter": _valid_text(change.parameter),

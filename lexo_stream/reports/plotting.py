@@ -70,7 +70,7 @@ def plot(
         given = times.get(name) if isinstance(times, Mapping) else times
         count = len(next(iter(columns.values())))
         stamps, zone = _times(frames.index_times(values) if given is None else given, count)
-        run = trace(detector, columns, stamps if detector.model.needs_clock else None, posteriors=False)
+        run = trace(detector, columns, stamps if detector.model.reads_clock else None, posteriors=False)
         histories.append(History(None, str(name), columns, stamps, run.changes, zone))
     return _draw(histories, detector, path, title)
 
@@ -119,7 +119,7 @@ def _draw(
 
 
 def _posteriors(history: History, detector: LEXO) -> dict[str, list[Posterior]]:
-    run = trace(detector, history.columns, history.times if detector.model.needs_clock else None)
+    run = trace(detector, history.columns, history.times if detector.model.reads_clock else None)
     return {"forward": run.forward} | ({f"lag {detector.lag}": run.lagged} if detector.lag else {})
 
 

@@ -13,7 +13,7 @@ def test_every_argument_of_the_detector_has_a_setting_and_a_flag():
     assert (
         set(flags)
         == set(DetectorSettings.model_fields)
-        == {*inspect.signature(LEXO).parameters, "prior", "period"}
+        == {*inspect.signature(LEXO).parameters, "prior", "period", "rhythm"}
     )
 
 

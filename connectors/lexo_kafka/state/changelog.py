@@ -56,6 +56,8 @@ class Rules(Struct, tag="rules", frozen=True):
     gauges: tuple[str, ...] = ()
     drop_labels: tuple[str, ...] = ()
     quantiles: tuple[float, ...] = ()
+    judge: str | None = None
+    """The name of the default model's weights, if any key has that model."""
 
     @property
     def key_fields(self) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.state.changelog import VERSION, Rules
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.pipeline import Pipeline
-from lexo_stream.detectors.settings import MODEL_CLASSES, DetectorSettings
+from lexo_stream.detectors.settings import MODEL_CLASSES, MODEL_SETTINGS, DetectorSettings
 from lexo_stream.detectors.shares import usable_cores
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.readings.histograms import quantile_field
@@ -61,6 +61,7 @@ class KeyRules:
             time_field=settings.time_field,
             detectors=tuple(described),
             version=VERSION,
+            judge=next(filter(None, (template.model.judge_name for template in templates)), None),
             more_key_fields=settings.key_field[1:],
             metric_format=settings.format if settings.names_its_series else None,
             include=settings.include,
@@ -157,5 +158,5 @@ def _detectors(rules: Rules) -> list[DetectorSettings]:
 
 def _with_defaults(detector: DetectorSettings, template: LEXO) -> DetectorSettings:
     """Spell out the library's defaults, which the release that replays the journal may have changed."""
-    unset = {name for name, value in detector if value is None} - {"period"}
+    unset = {name for name, value in detector if value is None} - {*MODEL_SETTINGS}
     return detector.model_copy(update={name: getattr(template, name) for name in unset})

@@ -153,8 +153,8 @@ class Partition:
                     raise
             if count % _KEYS_A_TURN == 0:
                 yield
-        if upgrading:
-            # This model has replayed what another one judged, and must not report its old changes again.
+        if self.rules.judge != key_rules.rules.judge:
+            # This judge has replayed what another one heard, and must not report its old changes again.
             new.pipeline.close_past()
         self._states = new
 

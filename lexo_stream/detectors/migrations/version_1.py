@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from lexo_stream.detectors.migrations import judge_memory
 from lexo_stream.detectors.migrations import version_1_auto as auto
-from lexo_stream.engine.compression import UNFIT, compress
+from lexo_stream.engine.compression import UNFIT, compressed
 from lexo_stream.engine.layout import LEADING_ROWS, POINT_SIZE, STREAM_SIZE
-from lexo_stream.engine.native.memory import Array, address_of, cells, fields_of, record
+from lexo_stream.engine.native.memory import Array, cells, fields_of, record
 from lexo_stream.engine.rules.belief_memory import RULE_SIZE
 from lexo_stream.engine.rules.by_judge import DOCKET
 from lexo_stream.engine.seeding import seed
@@ -36,10 +37,10 @@ def resume(series: Series, saved: Saved) -> None:
     """As `Series.resume`."""
     plan, setup, columns = series.plan, series.plan.setup, saved.columns
     floats, model = np.frombuffer(saved.floats, np.float64), setup.arguments.model
-    if not model.has_judge:
+    if not model.judge_name:
         # The fields about the last event are gone, and `after_gap` is new.
         shorter = np.concatenate([floats[: RULE_SIZE - 1], [0.0], floats[cells(_RULE) :]])
-        series.resume(saved._replace(floats=compress(address_of(shorter), np.arange(len(shorter)))))
+        series.resume(saved._replace(floats=compressed(shorter)))
         return
 
     fields = columns * auto.FIELDS + _WORKING_ROWS * model.takes_columns
@@ -55,6 +56,7 @@ def resume(series: Series, saved: Saved) -> None:
         raise CorruptState(UNFIT)
     rule_floats, _, contexts, table, stamps, points = np.split(floats, np.cumsum(sizes[:-1]))
     rule, table = fields_of(rule_floats, _RULE), table.reshape(LEADING_ROWS + fields, saved.hypotheses)
+    points = points.reshape(saved.recent, POINT_SIZE + columns)
 
     # The old model's verdicts stand: its anchor carries over, and nothing is compared across its last event.
     docket = fields_of(series.state[STREAM_SIZE:], DOCKET)
@@ -74,10 +76,12 @@ def resume(series: Series, saved: Saved) -> None:
             new_table[LEADING_ROWS + column * len(rows) :][: len(rows)] = rows
             new_contexts.append(old.new_context())
             memory = series.state[plan.columns_at + column * plan.column_size :][: plan.column_size]
-            if period is None or old.write_cycle(memory[plan.judge_size :]):
-                old.write_history(memory, rule["anchor"], last_event)
+            if period is None:
+                old.write_history(memory, rule["anchor"])
+            else:  # Its beliefs are about values with the cycle taken out, and the judge's history is not.
+                old.write_cycle(plan, memory, period, points[:, 0])
+            judge_memory.write_marks(memory, last_event, last_event)
     context = np.concatenate([np.zeros(0), *new_contexts])
-    points = points.reshape(saved.recent, POINT_SIZE + columns)
     seed(series, saved.origin, saved.checkpointed, context, new_table, stamps.reshape(-1, 2)[kept], points)
 
 

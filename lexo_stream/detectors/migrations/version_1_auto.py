@@ -10,11 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lexo_stream.detectors.migrations import judge_memory
 from lexo_stream.engine.native.memory import Array, cells, fields_of, filled, record
-from lexo_stream.models.auto import cycle, history, proposer, yardstick
-from lexo_stream.models.auto.moves import MOVES, MOVES_SIZE
+from lexo_stream.engine.plan import Plan
+from lexo_stream.models.auto import proposer
+from lexo_stream.models.auto.history import MEMORY
+from lexo_stream.models.auto.moves import MOVES
+from lexo_stream.models.auto.proposer import SLOPE_EVIDENCE
 from lexo_stream.models.auto.stretch import Stretch
-from lexo_stream.models.auto.tuning import MEMORY, SLOPE_EVIDENCE
 
 
 class _Belief(NamedTuple):
@@ -45,7 +48,9 @@ _SEEDED_MOVES = 20.0
 def context_size(period: int | timedelta | None) -> int:
     if period is None:
         return _CYCLE_AT
-    return _BINS_AT + _BIN_SIZE * (_CLOCK_BINS if isinstance(period, timedelta) else cycle.count_bins(period))
+    return _BINS_AT + _BIN_SIZE * (
+        _CLOCK_BINS if isinstance(period, timedelta) else judge_memory.bins_for(period)
+    )
 
 
 class Column:
@@ -79,7 +84,7 @@ class Column:
         typical, recent = math.hypot(old[_MOVE], rise), math.hypot(old[_RECENT_MOVE], rise)
         return filled(MOVES, typical=typical, recent=recent, count=old[_MOVES], last=old[_LAST_VALUE])
 
-    def write_history(self, memory: Array, anchor: int, last_event: int) -> None:
+    def write_history(self, memory: Array, anchor: int) -> None:
         """A block for the likeliest regime, after one for the regime before if that change is undecided."""
         explained = max(int(np.searchsorted(self._starts, anchor, "right")), 1)
         regimes = list(dict.fromkeys([self._log_weights[:explained].argmax(), self._log_weights.argmax()]))
@@ -87,27 +92,16 @@ class Column:
             max(self._starts[regimes[0]], self._starts[regimes[-1]] - MEMORY),
             *self._starts[regimes[1:]],
         ]
-        blocks = memory[history.BLOCKS_AT :]
-        for number, (regime, start, end) in enumerate(
-            zip(regimes, starts, [*starts[1:], self._seen], strict=True)
-        ):
-            blocks[number * history.BLOCK_SIZE :][: history.BLOCK_SIZE] = (
-                start,
-                *self._stretch(int(regime), start, end),
-            )
-        header = fields_of(memory, history.HISTORY)
-        header["blocks"], header["since"], header["mark"] = len(regimes), last_event, last_event
-        header["excused_from"] = header["excused"] = last_event
-        memory[history.YARDSTICK_AT - MOVES_SIZE : history.YARDSTICK_AT] = self._moves()
+        blocks = [
+            (start, *self._stretch(int(regime), start, end))
+            for regime, start, end in zip(regimes, starts, [*starts[1:], self._seen], strict=True)
+        ]
+        judge_memory.write_history(memory, self._moves(), np.array(blocks), np.zeros(0), np.zeros(0))
 
-        variance, phi = self._variances[regimes[-1]], self._phi
-        rungs = memory[history.YARDSTICK_AT + cells(yardstick.YARDSTICK) : history.BLOCKS_AT].view(
-            yardstick.RUNG
-        )
-        lengths = 2.0 ** np.arange(yardstick.RUNGS)
+        variance, phi, lengths = self._variances[regimes[-1]], self._phi, 4.0 ** np.arange(4)
         squares = 2 * variance * np.minimum((1 - phi) * lengths, (1 + phi) / (1 - phi) / lengths).clip(max=1)
-        rungs["moves"] = np.minimum(_SEEDED_MOVES, self._seen / lengths)
-        rungs["levels"], rungs["sizes"] = rungs["moves"] * squares, rungs["moves"] * squares[0] / lengths
+        moves = np.minimum(_SEEDED_MOVES, self._seen / lengths)
+        judge_memory.write_yardstick(memory, moves, squares, squares[0] / lengths)
 
     def _stretch(self, regime: int, start: float, end: float) -> Stretch:
         points, slope, variance = end - start, self._slopes[regime], self._variances[regime]
@@ -121,33 +115,23 @@ class Column:
         )
         return Stretch(points, centre, leverage, mean, slope * leverage, squares, size, size_squares)
 
-    def write_cycle(self, memory: Array) -> bool:
-        """Returns whether the shape was known, so that the beliefs are about values with it taken out."""
-        old, new = fields_of(self._context[_CYCLE_AT:], _CYCLE), fields_of(memory, cycle.CYCLE)
-        if old["bins"] == 0:
-            return False
+    def write_cycle(self, plan: Plan, memory: Array, period: int | timedelta, times: Array) -> None:
+        """`times` are those of the points since the checkpoint."""
+        old = fields_of(self._context[_CYCLE_AT:], _CYCLE)
+        if old["bins"] == 0 or math.isnan(old["visit"]):
+            return
         bins = self._context[_BINS_AT:].reshape(-1, _BIN_SIZE)[: old["bins"]]
-        turns = np.column_stack([bins[:, 0] - old["baseline"], bins[:, 2:]])
-        new_bins = memory[cells(cycle.CYCLE) :].reshape(-1, cycle.TURNS)
-        # Where there is now room for fewer bins, each takes the mean of the two old ones about its middle.
-        joining = math.ceil(len(turns) / len(new_bins))
-        count = math.ceil(len(turns) / joining)
-        middles = np.arange(count) * len(turns) / count + (joining - 1) / 2
-        turns = np.mean(
-            [turns[rounded(middles).astype(int) % len(turns)] for rounded in (np.floor, np.ceil)], axis=0
+        visits = np.column_stack([bins[:, 0], bins[:, 2:] + old["baseline"]])
+        # The latest visit to a bin that this turn has yet to reach was a turn ago.
+        is_ahead = np.arange(len(bins)) > old["visit"] % len(bins)
+        visits[is_ahead] = np.roll(visits[is_ahead], 1, axis=1)
+        length = period / timedelta(microseconds=1) if isinstance(period, timedelta) else period
+        cycle = judge_memory.Cycle(
+            length, old["zero"], old["visit"], judge_memory.in_turns(visits), len(bins)
         )
-        expected = np.ma.median(np.ma.masked_invalid(turns), axis=1).filled(math.nan)
-        new_bins[:count] = np.column_stack([expected, turns[:, :-1]])
-
-        width = new["length"] / old["bins"]
-        new["bins"], new["zero"], new["baseline"] = (
-            count,
-            old["zero"] + (joining - 1) / 2 * width,
-            old["baseline"],
-        )
-        new["spacings"], new["usual_swing"], new["visit"] = old["spacings"], math.inf, math.nan
-        # Before that, the turn under way is filed once more: watching begins up to a turn later.
-        new["turns"] = cycle.TURNS if old["watching"] else 0
-        if old["watching"]:
-            new["shape_mean"], new["centre"] = np.nanmean(expected), old["centre"]
-        return bool(old["watching"])
+        if isinstance(period, timedelta):
+            judge_memory.rehearse(
+                plan, memory, cycle, self._seen, times[0], judge_memory.spacing_of(times, cycle)
+            )
+        else:
+            judge_memory.rehearse(plan, memory, cycle, self._seen, math.nan, 1.0)

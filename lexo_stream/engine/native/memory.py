@@ -101,6 +101,17 @@ def view(_: Any, layout: Any, pointer: Any) -> Any:
 
 
 @intrinsic
+def bits_of(_: Any, number: Any) -> Any:
+    """The bits of a float, as an integer."""
+    return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
+
+
+@intrinsic
+def float_of_bits(_: Any, bits: Any) -> Any:
+    return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
+
+
+@intrinsic
 def copy(_: Any, target: Any, source: Any, count: Any) -> Any:
     """Copy `count` floats; the two ranges may overlap."""
 

@@ -1,4 +1,4 @@
-"""Python's cheapest call into compiled code: a builtin function of one argument, made by the stable C API.
+"""Python's cheapest call into compiled code: a builtin function, made by the stable C API.
 
 Numba's own wrapper packs the arguments in a tuple and converts each twice, which is a tenth of an `update`.
 """
@@ -14,7 +14,7 @@ from lexo_stream.engine.native.calls import by_symbol
 from lexo_stream.engine.native.jit import linked_pointer_to
 
 _OBJECT = types.intp
-_METH_O = 8
+_METH_FASTCALL = 0x80
 
 int_of = by_symbol("PyLong_AsLongLong", types.int64(_OBJECT))
 float_of = by_symbol("PyFloat_AsDouble", types.float64(_OBJECT))
@@ -36,19 +36,19 @@ _new_builtin = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_ob
 )
 
 
-def bound_builtin(function: Callable[[int, int], int], first: object) -> Callable[[Any], Any]:
-    """`function(first, argument)` gets the two objects' addresses, and holds the GIL.
+def bound_builtin(function: Callable[[int, int, int], int], first: object) -> Callable[..., Any]:
+    """`function(first, arguments, count)` gets addresses of objects and of their array, and holds the GIL.
 
     It returns the address of a new object, or 0 to raise the pending error.
     """
-    builtin: Callable[[Any], Any] = _new_builtin(_definition_of(function), first, None)
+    builtin: Callable[..., Any] = _new_builtin(_definition_of(function), first, None)
     return builtin
 
 
 @functools.cache
-def _definition_of(function: Callable[[int, int], int]) -> int:
-    address = linked_pointer_to(function, _OBJECT(_OBJECT, _OBJECT)).address
-    definition = _MethodDefinition(function.__name__.encode(), address, _METH_O)
+def _definition_of(function: Callable[[int, int, int], int]) -> int:
+    address = linked_pointer_to(function, _OBJECT(_OBJECT, _OBJECT, types.intp)).address
+    definition = _MethodDefinition(function.__name__.encode(), address, _METH_FASTCALL)
     # Never freed, since a builtin reads it even as the interpreter shuts down.
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(definition))
     return ctypes.addressof(definition)

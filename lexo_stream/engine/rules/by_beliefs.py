@@ -5,6 +5,8 @@ A confirmed change is reported if what follows lasts `min_size` values and diffe
 A regime that was passed over is reviewed as it grows.
 """
 
+import math
+
 from lexo_stream.engine.backward import Window, column_of, last_of, likeliest_start, row_of
 from lexo_stream.engine.checkpoints import look_back, rewind
 from lexo_stream.engine.kernels import regime_of
@@ -130,7 +132,7 @@ def _examine(stream: Stream, first: int, last: int, warned: bool) -> int:
             return WARNING
         rule.strayed = 0
         if wanted:
-            write_place(stream, locate(stream, window, row, low, mode, high, probability, _TAIL))
+            write_place(stream, locate(stream, window, row, low, mode, high, probability, _TAIL), math.nan)
             return DRIFT
     return QUIET
 

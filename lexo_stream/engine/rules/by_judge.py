@@ -7,8 +7,8 @@ it is reported, grows old, or makes room for a stronger one.
 import math
 
 from lexo_stream.engine.backward import column_of, last_of, likeliest_start, row_of
-from lexo_stream.engine.checkpoints import look_back
-from lexo_stream.engine.kernels import PLAIN_SCORE, VERDICT_SIZE, Case, call_mark, call_weigh
+from lexo_stream.engine.checkpoints import look_back, stamp_of
+from lexo_stream.engine.kernels import CERTAIN, TOO_EARLY, VERDICT_ROOM, Case, call_mark, call_weigh
 from lexo_stream.engine.layout import (
     DRIFT,
     QUIET,
@@ -31,6 +31,7 @@ from lexo_stream.engine.native.memory import (
     cells,
     copy,
     fields_of,
+    floats_at,
     record,
     shift,
     stack,
@@ -61,22 +62,22 @@ DOCKET = record(
     suspected=int,  # the same of the last look
     warned=int,  # whether the last point raised a warning
 )  # then the cases, oldest first, and each parameter's move since the last event that was too small to report
-ENTRY = record(settled=int, end=int, confirmed=int, earlier_anchor=int, score=float)  # then a Place
+ENTRY = record(settled=int, end=int, hearing=int, earlier_anchor=int, log_odds=float)  # then a Place
 _CASES = 3
 _ENTRIES_AT, _PLACE_AT = cells(DOCKET), cells(ENTRY)
 _ENTRY_SIZE = _PLACE_AT + len(Place._fields)
 DOCKET_SIZE = cells(DOCKET) + _CASES * _ENTRY_SIZE
 
 _OPEN = 2**62
-_OLDEST = 400  # values
+_OLDEST = 4000  # points
+_GROWTH = 5  # a case is heard again once it has grown by one part in this many
 _TAIL = 0.025  # for an interval that holds 90% of the time, as the proposing model is too sure of itself
 _LOOK_EVERY = 4
-_WARNING_SCORE = 0.5
-# With several columns, what the strongest needs for each factor of e in their number (less below eight); what
-# their sum needs for each further one; and the most that one adds to that sum.
+_WARNING = 3.0  # how far a warning's log odds may fall short
+# With several columns: the log odds that the strongest loses for each factor of e in their number, and what
+# another may fall short by and still add to it.
 _ONE_OF_MANY = 1.5
-_EACH_OF_MANY = 0.18
-_MOST_OF_ONE = 0.38
+_FAINT = 1.0
 
 
 @inlined
@@ -87,6 +88,11 @@ def docket_of(stream: Stream) -> Record:
 @inlined
 def _entry(stream: Stream, number: int) -> Floats:
     return shift(stream.state, STREAM_SIZE + _ENTRIES_AT + number * _ENTRY_SIZE)
+
+
+@inlined
+def _case_on(stream: Stream, number: int) -> Record:
+    return view(ENTRY, _entry(stream, number))
 
 
 @inlined
@@ -101,10 +107,13 @@ def pending_starts(state: Array) -> list[float]:
     return [Place(*entry[_PLACE_AT:]).start for entry in entries[:cases].tolist()]
 
 
-def close_past(state: Array, position: int) -> None:
-    """Take every start up to this position as explained."""
-    docket = fields_of(state[STREAM_SIZE:], DOCKET)
-    docket["anchor"], docket["cases"], docket["near"] = max(docket["anchor"], position), 0, False
+def close_past(state_address: int, position: int) -> None:
+    """Take every start up to this position as reported, so that nothing is later measured across one."""
+    stream = Stream(floats_at(state_address), floats_at(0))
+    docket = docket_of(stream)
+    if docket.cases > 0:
+        _mark(stream, _case(stream, docket.cases - 1, _OPEN), True)
+    docket.anchor, docket.cases, docket.near = max(docket.anchor, position), 0, False
 
 
 def decide(stream: Stream, new_mass: float, ending: bool) -> int:
@@ -170,16 +179,16 @@ def admit(stream: Stream, place: Place, settled: int, end: int) -> None:
         if docket.cases == _CASES:
             weakest = 0
             for number in range(_CASES):
-                if view(ENTRY, _entry(stream, number)).score < view(ENTRY, _entry(stream, weakest)).score:
+                if _case_on(stream, number).log_odds < _case_on(stream, weakest).log_odds:
                     weakest = number
             _strike(stream, weakest, 1)
         store_fields(shift(_entry(stream, docket.cases), _PLACE_AT), 1, place)
         view(ENTRY, _entry(stream, docket.cases)).earlier_anchor = docket.anchor
         docket.cases += 1
     entry = view(ENTRY, _entry(stream, docket.cases - 1))
-    entry.settled, entry.end, entry.confirmed, entry.score = settled, end, docket.values, 0.0
-    docket.next_hearing = docket.values
-    _mark(stream, Case(int(place.start), settled, end, plan.min_size, plan.lag), False)
+    entry.settled, entry.end, entry.log_odds = settled, end, -CERTAIN
+    entry.hearing = docket.next_hearing = docket.values
+    _mark(stream, Case(int(place.start), settled, end, plan.min_size, place.time, 0.0), False)
 
 
 @inlined
@@ -202,15 +211,17 @@ def deliberate(stream: Stream, newest: int, present: int, new_mass: float, endin
     if not ending and present >= 0:
         _take_back(stream, present)
     if docket.cases > 0 and (ending or docket.values >= docket.next_hearing):
-        signal = _hear(stream, suspect, ending or docket.warned or plan.lag == 0)
+        signal = _hear(stream, newest, suspect, ending)
     if ending:
         return signal
     if new_mass < plan.warning_threshold or signal != QUIET:
         docket.suspected = False
     elif docket.values >= docket.next_look and suspect != _OPEN:
         docket.next_look = docket.values + (1 if newest - suspect < _LOOK_EVERY else _LOOK_EVERY)
-        score = _weigh(stream, Case(suspect, suspect, _OPEN, 1, 0))
-        docket.suspected = score >= _WARNING_SCORE and _is_wanted(stream, _largest_move(stream))
+        case = Case(suspect, suspect, _OPEN, 1, stamp_of(stream, suspect)[0], plan.min_change)
+        docket.suspected = _weigh(stream, case) >= plan.min_log_odds - _WARNING and _is_wanted(
+            stream, _largest_move(stream)
+        )
     if signal == QUIET and (docket.near or docket.suspected):
         signal = WARNING
     docket.warned = signal == WARNING
@@ -233,76 +244,77 @@ def _take_back(stream: Stream, present: int) -> None:
 
 @inlined
 def _case(stream: Stream, number: int, suspect: int) -> Case:
-    entry = view(ENTRY, _entry(stream, number))
+    plan, entry, place = stream.plan, _case_on(stream, number), _place(stream, number)
     end = min(entry.end, suspect) if suspect > entry.settled else entry.end
-    return Case(int(_place(stream, number).start), entry.settled, end, stream.plan.min_size, stream.plan.lag)
+    return Case(int(place.start), entry.settled, end, plan.min_size, place.time, plan.min_change)
 
 
 @inlined
-def _hear(stream: Stream, suspect: int, warned: bool) -> int:
+def _hear(stream: Stream, newest: int, suspect: int, ending: bool) -> int:
     """River's learners count on a warning before a drift, so without one the event is put off by a point."""
-    docket = docket_of(stream)
-    if docket.values - view(ENTRY, _entry(stream, 0)).confirmed > _OLDEST + stream.plan.min_size:
+    plan, docket = stream.plan, docket_of(stream)
+    if newest - _place(stream, 0).start > _OLDEST + plan.min_size + plan.lag:
         _strike(stream, 0, 1)
-    best, highest, score = 0, 0.0, 0.0
+    best, highest, last_heard = 0, -math.inf, 0
+    docket.next_hearing = _OPEN
     for number in range(docket.cases):
-        score = view(ENTRY, _entry(stream, number)).score = _weigh(stream, _case(stream, number, suspect))
-        if score > highest:
-            best, highest = number, score
+        entry = _case_on(stream, number)
+        # One that passes gets no credit for a later one that is clearer still.
+        if ending or docket.values >= entry.hearing or highest >= plan.min_log_odds:
+            log_odds, last_heard = _weigh(stream, _case(stream, number, suspect)), number
+            entry.log_odds, entry.hearing = log_odds, docket.values + 1
+            if log_odds > highest:
+                best, highest = number, log_odds
+            if (
+                TOO_EARLY < log_odds < plan.min_log_odds
+            ):  # Hear it less and less often, and past its first end.
+                entry.hearing, entry.end = entry.hearing + (newest - entry.settled) // _GROWTH, _OPEN
+        docket.next_hearing = min(docket.next_hearing, entry.hearing)
     docket.near = False
-    if highest >= _WARNING_SCORE:
-        case = _case(stream, best, suspect)
-        if best < docket.cases - 1:
-            _weigh(stream, case)
-        move = _largest_move(stream)
-        docket.near = _is_wanted(stream, move)
-        if highest >= 1.0:
-            if docket.near and not warned:
-                docket.next_hearing = docket.values
-                return WARNING
-            reported, docket.near = docket.near, False
-            write_place(stream, _place(stream, best))
-            _carry(stream, move == 0.0)
-            _mark(stream, case, True)
-            _strike(stream, 0, best + 1)
-            return DRIFT if reported else QUIET
-    docket.next_hearing = docket.values + 1
-    if score > 0.0:  # the youngest was old enough: hear it less and less often, and past its first end
-        youngest = view(ENTRY, _entry(stream, docket.cases - 1))
-        docket.next_hearing += 1 + (docket.values - youngest.confirmed) // 4
-        youngest.end = _OPEN
-    return QUIET
+    if highest < plan.min_log_odds - _WARNING:
+        return QUIET
+    case = _case(stream, best, suspect)
+    if best != last_heard:
+        _weigh(stream, case)
+    move = _largest_move(stream)
+    docket.near = _is_wanted(stream, move)
+    if highest < plan.min_log_odds:
+        return QUIET
+    if docket.near and not (ending or docket.warned or plan.lag == 0):
+        return WARNING
+    reported, docket.near = docket.near, False
+    write_place(stream, _place(stream, best), 1.0 / (1.0 + math.exp(-highest)))
+    _carry(stream, move == 0.0)
+    _mark(stream, case, True)
+    _strike(stream, 0, best + 1)
+    return DRIFT if reported else QUIET
 
 
 @compiled
 def _weigh(stream: Stream, case: Case) -> float:
-    """Have each column judged, into the event. At 1 the case passes; 0 is too early to say."""
-    plan, verdict = stream.plan, stack(VERDICT_SIZE)
-    effects, each = effects_of(stream), plan.parameters // plan.columns
-    strongest, together, plainest = 0.0, 0.0, 0.0
+    """Have each column judged, into the event. Returns the log odds that the case matters."""
+    plan, verdict = stream.plan, stack(VERDICT_ROOM)
+    effects, each, weights = effects_of(stream), plan.parameters // plan.columns, floats_at(plan.weights)
+    strongest, together = TOO_EARLY, 0.0
     for column in range(plan.columns):
-        score = call_weigh(plan.weigh, (judge_memory(stream, column), case, verdict))
-        strongest, together = max(strongest, score), together + min(score, _MOST_OF_ONE)
-        plainest = max(plainest, verdict[PLAIN_SCORE])
+        log_odds = call_weigh(plan.weigh, (judge_memory(stream, column), weights, case, verdict))
+        strongest, together = max(strongest, log_odds), together + max(log_odds + _FAINT, 0.0)
         copy(shift(effects, each * column), verdict, each)
         copy(shift(effects, plan.parameters + 2 * each * column), shift(verdict, each), 2 * each)
         copy(shift(effects, 3 * plan.parameters + 2 * each * column), shift(verdict, 3 * each), 2 * each)
-    if plan.columns > 1 and together >= _MOST_OF_ONE:
-        # An effect in a column that has shown far less than the strongest is chance, however large.
-        for column in range(plan.columns):
-            if call_weigh(plan.weigh, (judge_memory(stream, column), case, verdict)) < min(
-                strongest / 3.0, 1.0
-            ):
-                for parameter in range(each * column, each * (column + 1)):
-                    effects[parameter] = 0.0
-    # Among many columns one stands out by chance, though seldom with a plain step. A weak change that they
-    # share adds up.
-    by_chance = 1.0 + _ONE_OF_MANY * math.log(plan.columns) * min(plan.columns / 8, 1.0)
-    return max(
-        strongest / by_chance,
-        plainest / math.sqrt(by_chance),
-        together / (1.0 + _EACH_OF_MANY * (plan.columns - 1)),
-    )
+    if plan.columns == 1 or strongest < plan.min_log_odds - 2.0 * _WARNING:
+        return strongest
+    # An effect in a column that has shown far less than the strongest is chance, however large.
+    for column in range(plan.columns):
+        log_odds = call_weigh(plan.weigh, (judge_memory(stream, column), weights, case, verdict))
+        if log_odds < min(strongest, plan.min_log_odds) - _WARNING:
+            for parameter in range(each * column, each * (column + 1)):
+                effects[parameter] = 0.0
+    # Among many columns one stands out by chance, but a weak change that they share adds up.
+    others = together - max(strongest + _FAINT, 0.0)
+    if strongest == CERTAIN:
+        return strongest
+    return min(strongest + others - _ONE_OF_MANY * math.log(plan.columns), CERTAIN - 1.0)
 
 
 @compiled
@@ -315,9 +327,9 @@ def _largest_move(stream: Stream) -> float:
         if effects[parameter] != 0.0:
             move = new - old + carried[parameter]
             effect = effects[parameter] * move / (new - old)
-            if abs(effect) >= max(plan.min_effect, abs(largest)) and abs(move) >= plan.min_change * abs(
-                new - move
-            ):
+            is_level = parameter % (plan.parameters // plan.columns) == 0
+            least = plan.min_change * abs(new - move) * is_level
+            if abs(effect) >= max(plan.min_effect, abs(largest)) and abs(move) >= least:
                 event_of(stream).parameter, largest = parameter, effect
     return largest
 

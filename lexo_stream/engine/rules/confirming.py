@@ -120,12 +120,12 @@ def locate(
 
 
 @inlined
-def write_place(stream: Stream, place: Place) -> None:
+def write_place(stream: Stream, place: Place, score: float) -> None:
     event, origin, newest = event_of(stream), view(STREAM, stream.state).origin, seen(now(stream)) - 1
     event.index, event.detected_index = origin + int(place.start), origin + newest
     event.low, event.high = origin + int(place.low), origin + int(place.high)
     event.probability, event.time, event.offset = place.probability, place.time, place.offset
-    event.detected_time = view(POINT, point_at(stream, newest)).time
+    event.score, event.detected_time = score, view(POINT, point_at(stream, newest)).time
 
 
 @compiled

@@ -5,7 +5,6 @@ It is the default model's unit. Differences barely feel a change of level, so no
 
 from lexo_stream.engine.native.jit import compiled
 from lexo_stream.engine.native.memory import Record, cells, record
-from lexo_stream.models.auto.tuning import OUTLIER_MOVES
 
 MOVES = record(
     typical=float,
@@ -15,6 +14,8 @@ MOVES = record(
 )
 MOVES_SIZE = cells(MOVES)
 
+OUTLIER_MOVES = 3.0
+"""An outlier lies more than this many typical moves away."""
 SMALLEST_MOVE = 1e-50
 ROUNDING = 1e-14
 """A difference below this share of the value is none."""

@@ -34,17 +34,7 @@ from lexo_stream.engine.native.lanes import (
 )
 from lexo_stream.engine.native.memory import Floats, Record, cells, filled, record, shift, stack, view
 from lexo_stream.engine.native.vectormath import log
-from lexo_stream.models.auto.moves import FIRST_MOVES, MOVES, SMALLEST_MOVE, track_move
-from lexo_stream.models.auto.tuning import (
-    LATELY,
-    LEAST_NOISE,
-    OUTLIER_MOVES,
-    OUTLIERS,
-    PRIOR_POINTS,
-    SHIFT_VARIANCE,
-    SLOPE_EVIDENCE,
-    TIES_NOISE,
-)
+from lexo_stream.models.auto.moves import FIRST_MOVES, MOVES, OUTLIER_MOVES, SMALLEST_MOVE, track_move
 from lexo_stream.models.learning import insert_in_order
 
 NOISE = record(
@@ -54,6 +44,13 @@ NOISE = record(
 )  # then MOVES
 _NOISE_SIZE = cells(NOISE)
 
+OUTLIERS = 0.02  # the share of values that are taken to be outliers
+PRIOR_POINTS = 3.0  # the values that the stream's habits are worth to a new regime
+SHIFT_VARIANCE = 2.0  # of a new level that is near the old one, in variances of the noise
+SLOPE_EVIDENCE = 20.0  # the squared standard errors at which a regime's slope counts by half
+LEAST_NOISE = 0.2  # no regime's spread counts as less than this share of the typical move
+TIES_NOISE = 0.5  # nor its variance as less than this share of what repeated values make
+LATELY = 200.0  # the values that show how often they repeat
 _DEGREES = 7  # of Student's t
 _YOUNG = 2  # points
 _VARIANCE_OF_MOVE = math.pi / 4  # of normal noise, over its mean move squared

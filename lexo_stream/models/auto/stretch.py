@@ -1,11 +1,11 @@
 """A summary of consecutive values, which can be joined to another."""
 
+import math
 from typing import NamedTuple
 
 from lexo_stream.engine.native.jit import compiled, inlined
 
-EXACT = 1e-12
-"""What a line leaves of a sum of squares is rounding, below this share of it."""
+_EXACT = 1e-12  # what a line leaves of a sum of squares is rounding, below this share of it
 
 
 class Stretch(NamedTuple):
@@ -26,8 +26,8 @@ class Stretch(NamedTuple):
 
 
 @inlined
-def single(position: float, value: float, size: float) -> Stretch:
-    return Stretch(1.0, position, 0.0, value, 0.0, 0.0, size, 0.0)
+def nothing() -> Stretch:
+    return Stretch(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @compiled
@@ -50,10 +50,11 @@ def joined(a: Stretch, b: Stretch) -> Stretch:
 
 
 @inlined
-def part_of(whole: Stretch, share: float, later: float) -> Stretch:
-    """A share of it whose centre is `later`, as if the values lay evenly about their line."""
-    slope, cube = slope_of(whole), share * share * share
-    along = slope * whole.product
+def part_of(whole: Stretch, first: float, last: float) -> Stretch:
+    """The values between two shares of the way through it, as if they lay evenly about its line."""
+    share, slope = last - first, slope_of(whole)
+    later = 0.5 * (first + last - 1.0) * math.sqrt(12.0 * whole.leverage / whole.points + 1.0)
+    along, cube = slope * whole.product, share * share * share
     return Stretch(
         share * whole.points,
         whole.centre + later,
@@ -68,22 +69,28 @@ def part_of(whole: Stretch, share: float, later: float) -> Stretch:
 
 @inlined
 def slope_of(stretch: Stretch) -> float:
-    return stretch.product / stretch.leverage if stretch.leverage > 0.0 else 0.0
+    return stretch.product / (stretch.leverage + 1e-12)
 
 
 @inlined
-def variance_of(stretch: Stretch) -> float:
-    """About the stretch's line."""
+def line_at(stretch: Stretch, position: float) -> float:
+    return stretch.mean + slope_of(stretch) * (position - stretch.centre)
+
+
+@inlined
+def std_of(stretch: Stretch) -> float:
+    """About the mean."""
+    return math.sqrt(abs(stretch.squares) / max(stretch.points - 1.0, 1.0))
+
+
+@inlined
+def residual_of(stretch: Stretch) -> float:
+    """The standard deviation about the stretch's line."""
     left = stretch.squares - slope_of(stretch) * stretch.product
-    return max(left, EXACT * stretch.squares) / max(stretch.points - 2.0, 1.0)
+    return math.sqrt(left / max(stretch.points - 2.0, 1.0)) if left > _EXACT * stretch.squares else 0.0
 
 
 @inlined
-def white_variance(stretch: Stretch) -> float:
-    """That of noise with no memory which would differ as much from one value to the next."""
-    slope, square = slope_of(stretch), stretch.size * stretch.size
-    # Where a steep trend makes nearly all of the size, the difference of the two is only their error.
-    beyond_trend = square - slope * slope if 0.9 * square > slope * slope else 0.0
-    return max(
-        0.5 * (beyond_trend + stretch.size_squares / stretch.points), EXACT * stretch.squares / stretch.points
-    )
+def white_of(stretch: Stretch) -> float:
+    """The standard deviation of independent noise whose successive values would differ as much."""
+    return math.sqrt(0.5 * (stretch.size * stretch.size + stretch.size_squares / max(stretch.points, 1.0)))

@@ -3,49 +3,131 @@
 import math
 
 from lexo_stream.engine.kernels import write_all
-from lexo_stream.engine.native.jit import inlined
+from lexo_stream.engine.native.jit import compiled, inlined
 from lexo_stream.engine.native.memory import Floats, shift
-from lexo_stream.models.auto.sides import Sides
-from lexo_stream.models.auto.stretch import EXACT, Stretch, variance_of
-from lexo_stream.models.auto.tuning import NAMED, STUCK
+from lexo_stream.models.auto.evidence.row import Hearing
+from lexo_stream.models.auto.evidence.sides import Sides, size_z
+from lexo_stream.models.auto.history import NEAR, header_of
+from lexo_stream.models.auto.stretch import Stretch, line_at, residual_of, slope_of, std_of, white_of
 
 MEAN, STD, SLOPE = range(3)
-_NOISELESS_EFFECT = 1000
+NOTHING = -1
+
+REAL = 2.0
+"""The standard errors that a difference must exceed."""
+HELD = 1 / 3
+"""The share of it that must be left in the regime's last part."""
+_ARITHMETIC = 1e-10
+"""A move below this share of the level may come of rounding alone, as in the rate of a long sum."""
+_SURE = 6.0  # standard errors
+_CLEAR = 3.0  # standard deviations
+_STUCK = 0.15  # a spread that falls to this share of itself is a stuck sensor
 
 
 @inlined
-def parameter_of(sides: Sides, level: float, spread: float, bend: float) -> int:
-    """What a person would name, given each kind of change's strength. The level comes first."""
-    before, after, found = sides
-    old_variance, step = variance_of(before), found.step * found.step
+def _lasting(move: float, late_move: float, error: float) -> float:
+    """A move in standard errors, or 0 unless it lasts."""
+    return abs(move) / error if late_move / move > HELD else 0.0
+
+
+@inlined
+def _levels(sides: Sides, hearing: Hearing, doubt: float) -> tuple[float, float, float, float]:
+    """The level before and after, any sure slope that they share, and how sure their difference is."""
+    before, near, soon, after, late, start, least = sides
+    wide, close, opening, expected, _, _ = hearing
+    is_clear = abs(close.step) > _CLEAR * (max(std_of(near), std_of(soon)) + least)
+    if hearing.is_rhythmic:
+        # A gradual move had begun before the start, so more of the past shows what is usual.
+        is_gradual = not is_clear and (expected.came - expected.far) / (expected.came - expected.near) > 0.5
+        usual = expected.far if is_gradual else expected.near
+        sure = _lasting(expected.came - expected.near, expected.late, 0.25 * expected.misfit)
+        return usual, expected.came, 0.0, sure
+
+    old_slope, new_slope = slope_of(before), slope_of(after)
+    is_shared = abs(wide.kink) < max(_CLEAR * doubt * wide.kink_error, 0.5 * abs(wide.slope))
+    if is_shared and abs(wide.slope) > _SURE * doubt * wide.slope_error and old_slope * new_slope >= 0.0:
+        old, late_move = before.mean + wide.slope * (start - before.centre), late.mean - before.mean
+        sure = _lasting(
+            wide.sloped_step, late_move - wide.slope * (late.centre - before.centre), wide.sloped_error
+        )
+        if sure > _CLEAR * doubt:
+            return old, old + wide.sloped_step, wide.slope, sure
+    if is_clear and abs(close.step - wide.step) > max(0.1 * abs(close.step), _CLEAR * close.step_error):
+        # The level wanders, so a clear step is between the values next to it.
+        return near.mean, soon.mean, 0.0, _lasting(close.step, late.mean - near.mean, close.step_error)
+    drift = after.mean - opening.mean
+    if not is_clear and drift / wide.step > 1.5:
+        error = wide.noise * math.sqrt(1.0 / opening.points + 1.0 / after.points)
+        return opening.mean, after.mean, 0.0, _lasting(drift, late.mean - opening.mean, error)
+    return before.mean, after.mean, 0.0, _lasting(wide.step, late.mean - before.mean, wide.step_error)
+
+
+@inlined
+def write_verdict(verdict: Floats, history: Floats, sides: Sides, hearing: Hearing, is_plain: bool) -> int:
+    """Say which parameter a person would name, of those with a real difference that lasts; or NOTHING."""
+    before, near, soon, after, late, start, least = sides
+    wide, close, header = hearing.wide, hearing.close, header_of(history)
+    # Smooth noise makes every estimate more doubtful than its standard error says.
+    doubt = max(2.0 * wide.noise / (white_of(before) + white_of(after) + least), 1.0) ** 2
+    old, new, old_slope, level = _levels(sides, hearing, doubt)
+    new_slope, old_std, new_std = old_slope, residual_of(before), residual_of(after)
+    if is_plain and not (level > REAL and 0.5 < (new - old) / close.gap < 2.0):
+        old, new, level = line_at(near, start - 0.5), line_at(soon, start - 0.5), math.inf
+
+    spread = bend = 0.0
+    if (after.size - before.size) * (new_std - old_std) > 0.0 and abs(new_std - old_std) > least:
+        spread = _lasting(after.size - before.size, late.size - before.size, 1.0) > 0.0
+        spread *= abs(size_z(before, after, least))
+    if not hearing.is_rhythmic:
+        bend = _lasting(
+            wide.kink, (late.mean - line_at(before, late.centre)) / (late.centre - start), wide.kink_error
+        )
+
     # Values that stop at 0 or 1 are a rate that has fallen, and no stuck sensor.
-    stuck = variance_of(after) < STUCK * STUCK * old_variance and after.mean != 0.0 and after.mean != 1.0
-    if stuck and step < 2.0 * NAMED * NAMED * old_variance:
-        return STD
-    if spread > max(level, bend) and step < NAMED * NAMED * found.step_doubt:
-        return STD
-    bent = found.kink_score > found.gap_score and found.old_slope != found.new_slope
-    return SLOPE if bent and (2.0 * bend > level or found.gap / found.step < 0.5) else MEAN
+    is_stuck = new_std < _STUCK * old_std and abs(new - old) < _CLEAR * old_std and new != 0.0 and new != 1.0
+    parameter = MEAN
+    if is_plain:
+        parameter = MEAN
+    elif spread > REAL and (is_stuck or (spread > max(level, bend / doubt) and level < _CLEAR)):
+        parameter = STD
+    elif bend > REAL and (
+        level <= REAL
+        or (bend > _CLEAR * doubt and wide.gap / (new - old) < 0.3 and bend > abs(wide.gap) / wide.gap_error)
+    ):
+        parameter, old_slope, new_slope = SLOPE, slope_of(before), slope_of(after)
+        old, new = line_at(before, start), line_at(after, start)
+    elif level <= REAL:
+        parameter = STD if spread > REAL else NOTHING
+
+    old, new = min(max(old, header.low), header.high), min(max(new, header.low), header.high)
+    moves = new - old, new_std - old_std, (new_slope - old_slope) * after.points
+    if parameter == NOTHING or abs(moves[parameter]) <= max(least, _ARITHMETIC * abs(old)):
+        return NOTHING
+    _write_moments(shift(verdict, 3), before, old, old_std, old_slope)
+    _write_moments(shift(verdict, 9), after, new, new_std, new_slope)
+    noise = close.noise if is_plain and after.points > 2 * NEAR else wide.noise
+    if hearing.is_rhythmic:
+        noise = min(noise, hearing.expected.noise)
+    # Values that are rounded to a grid have at least the noise of that rounding.
+    grid = min(header.finest, _decimal_grid(old, new)) if noise <= 2.0 * least else header.finest
+    verdict[parameter] = moves[parameter] / max(noise, min(grid, abs(moves[parameter])) / math.sqrt(12.0))
+    return parameter
 
 
-@inlined
-def write_verdict(verdict: Floats, sides: Sides, start: float, parameter: int, least: float) -> None:
-    """Levels are those at the start, so that a steady trend is no part of a step. `least` is a variance."""
-    before, after, found = sides
-    old, new = shift(verdict, 3), shift(verdict, 9)
-    _write_moments(old, before, found.old_slope, start)
-    _write_moments(new, after, found.new_slope, start)
-    move = (new[2 * parameter] - old[2 * parameter]) * (after.points if parameter == SLOPE else 1.0)
-    variance = 0.5 * (variance_of(before) + variance_of(after))
-    if variance > 10.0 * EXACT * (before.squares + after.squares) + least:
-        verdict[parameter] = move / math.sqrt(variance)
-    elif move != 0.0:
-        verdict[parameter] = move + math.copysign(_NOISELESS_EFFECT, move)
+@compiled
+def _decimal_grid(old: float, new: float) -> float:
+    """The coarsest of 1, 0.1, 0.01... that two flat levels lie on, or infinity if they have many digits."""
+    grid = 1.0
+    while grid > 1e-3 * min(abs(new - old), 1.0) and grid > 1e-12:
+        if abs(old / grid - round(old / grid, 0)) + abs(new / grid - round(new / grid, 0)) < 1e-6:
+            return grid
+        grid *= 0.1
+    return math.inf
 
 
-@inlined
-def _write_moments(moments: Floats, side: Stretch, slope: float, start: float) -> None:
-    variance, lever = variance_of(side), start - side.centre
-    doubt, slope_doubt = variance / side.points, variance / side.leverage if slope != 0.0 else 0.0
-    level, level_doubt = side.mean + slope * lever, doubt + slope_doubt * lever * lever
-    write_all(moments, (level, level_doubt, math.sqrt(variance), 0.5 * doubt, slope, slope_doubt))
+@compiled
+def _write_moments(moments: Floats, side: Stretch, level: float, std: float, slope: float) -> None:
+    variance = std * std
+    slope_variance = variance / side.leverage if slope != 0.0 else 0.0
+    level_variance = variance / side.points * (4.0 if slope != 0.0 else 1.0)
+    write_all(moments, (level, level_variance, std, 0.5 * variance / side.points, slope, slope_variance))

@@ -1,8 +1,7 @@
-"""How far successive averages usually move on this stream, at lengths 1, 2, 4 ... 64.
+"""How far successive averages of 1, 4, 16, 64 and 256 values usually move in a series.
 
-It is the Allan variance of clock makers, which assumes nothing about the noise. It is kept for the values,
-and for the sizes of their differences. Moves since the last confirmed start are *on trial*: they do not count
-yet, so that a change is never held against itself.
+It assumes nothing about the noise, so it covers autocorrelation, bursts and wander alike. A move counts for
+no more than a few usual ones, so that a change is hardly held against itself.
 """
 
 import math
@@ -11,41 +10,37 @@ import numpy as np
 
 from lexo_stream.engine.native.jit import compiled, inlined
 from lexo_stream.engine.native.memory import Array, Floats, Record, cells, filled, record, shift, view
-from lexo_stream.engine.packing import round_cell
-from lexo_stream.models.auto.tuning import FEW, MEMORY
 
-YARDSTICK = record(measured=int)  # values since the last change; then the rungs
+YARDSTICK = record(measured=int)  # values since the last reported change; then the rungs
 RUNG = record(
-    # The last averages of this length.
+    # The sums for the next average: of the values, and of their distances from their neighbours.
+    level_sum=float,
+    size_sum=float,
+    # The last averages, and the last move.
     level=float,
     size=float,
-    drift=float,  # their usual move
-    # The number of moves, and their sums of squares.
+    move=float,
+    # The number of moves; the usual one, its usual difference from the one before, and that of the sizes.
     moves=float,
-    levels=float,
-    sizes=float,
-    trial_moves=float,
-    trial_levels=float,
-    trial_sizes=float,
+    usual=float,
+    usual_turn=float,
+    usual_size=float,
 )
-RUNGS = 7
-_RUNG_SIZE, _RUNGS_AT = cells(RUNG), cells(YARDSTICK)
-_SUMS = tuple(map((RUNG.names or ()).index, ("moves", "levels", "sizes")))
-YARDSTICK_SIZE = _RUNGS_AT + RUNGS * _RUNG_SIZE
+RUNGS = 5
+RUNGS_AT, _RUNG_SIZE = cells(YARDSTICK), cells(RUNG)
+YARDSTICK_SIZE = RUNGS_AT + RUNGS * _RUNG_SIZE
+
+_MOST = 4.0  # usual moves
+_VALUES_KEPT, _MOVES_KEPT = 1024.0, 24.0  # a rung remembers whichever goes further back
 
 
 def fresh_yardstick() -> Array:
-    return np.append(filled(YARDSTICK), np.tile(filled(RUNG, drift=math.nan), RUNGS))
+    return np.append(filled(YARDSTICK), np.tile(filled(RUNG), RUNGS))
 
 
 @inlined
-def _rung(yardstick: Floats, number: int) -> Record:
-    return view(RUNG, shift(yardstick, _RUNGS_AT + number * _RUNG_SIZE))
-
-
-@inlined
-def moves_measured(yardstick: Floats) -> float:
-    return float(_rung(yardstick, 0).moves)
+def rung_of(yardstick: Floats, number: int) -> Record:
+    return view(RUNG, shift(yardstick, RUNGS_AT + number * _RUNG_SIZE))
 
 
 @inlined
@@ -55,70 +50,43 @@ def restart(yardstick: Floats) -> None:
 
 
 @inlined
-def measure(yardstick: Floats, level: float, size: float) -> None:
-    header = view(YARDSTICK, yardstick)
+def measure(yardstick: Floats, level: float, size: float, typical_move: float) -> None:
+    header, shorter = view(YARDSTICK, yardstick), typical_move
     header.measured += 1
     for number in range(RUNGS):
-        rung, averages = _rung(yardstick, number), header.measured >> number
-        move, size_move = level - rung.level, size - rung.size
+        rung, averages = rung_of(yardstick, number), header.measured >> 2 * number
         if averages > 1:
-            # A steady drift is no part of a move, though taking out its estimate adds to the variance.
-            earlier = min(rung.moves + rung.trial_moves + 1.0, FEW)
-            if math.isnan(rung.drift):
-                rung.drift = move
-            else:
-                surprise = move - rung.drift
-                rung.drift += surprise / (earlier + 1.0)
-                rung.trial_moves += 1.0
-                rung.trial_levels += surprise * surprise / (1.0 + 1.0 / earlier)
-                rung.trial_sizes += size_move * size_move
-        rung.level, rung.size = level, size
-        if averages % 2 == 1:
+            move, most = level - rung.level, _MOST * max(shorter, rung.usual)
+            turn = move - rung.move if averages > 2 else 1.5 * move
+            rung.moves = min(rung.moves + 1.0, max(_VALUES_KEPT / (1 << 2 * number), _MOVES_KEPT))
+            weight = 1.0 / rung.moves
+            rung.usual += weight * (min(abs(move), most) - rung.usual)
+            rung.usual_turn += weight * (min(abs(turn), most) - rung.usual_turn)
+            rung.usual_size += weight * (min(abs(size - rung.size), most) - rung.usual_size)
+            rung.move = move
+        rung.level, rung.size, shorter = level, size, max(rung.usual, 0.5 * shorter)
+        if averages & 3 == 1:
+            rung.level_sum = rung.size_sum = 0.0
+        rung.level_sum += level
+        rung.size_sum += size
+        if averages & 3:
             break
-        level, size = level - 0.5 * move, size - 0.5 * size_move
-    if _rung(yardstick, 0).trial_moves >= MEMORY:
-        close_trial(yardstick, 0.0, 0.0)
+        level, size = 0.25 * rung.level_sum, 0.25 * rung.size_sum
 
 
 @compiled
-def close_trial(yardstick: Floats, step: float, size_step: float) -> None:
-    """Let the moves on trial count, less what a step of the level and of the sizes added to them."""
-    first = _rung(yardstick, 0)
-    if first.trial_moves == 0.0:
-        return
-    kept = 1.0 - min(0.5 * first.trial_moves / MEMORY, 0.5)
-    if first.trial_moves > 0.5 * MEMORY:  # so that even a huge upset is forgotten in the end
-        kept *= min(FEW * first.trial_levels / first.levels, 1.0) if first.levels > 0.0 else 1.0
-    white, white_sizes = first.trial_levels / first.trial_moves, first.trial_sizes / first.trial_moves
-    for number in range(RUNGS):
-        rung = _rung(yardstick, number)
-        floor = rung.trial_moves / (1 << number)  # what white noise makes
-        rung.trial_levels = max(rung.trial_levels - step * step, min(rung.trial_levels, white * floor))
-        rung.trial_sizes = max(
-            rung.trial_sizes - size_step * size_step, min(rung.trial_sizes, white_sizes * floor)
-        )
-        rung.moves = kept * rung.moves + rung.trial_moves
-        rung.levels = kept * rung.levels + rung.trial_levels
-        rung.sizes = kept * rung.sizes + rung.trial_sizes
-        rung.trial_moves = rung.trial_levels = rung.trial_sizes = 0.0
-        for cell in _SUMS:  # six digits do, and take less room in a snapshot
-            round_cell(yardstick, _RUNGS_AT + number * _RUNG_SIZE + cell)
-
-
-@compiled
-def doubt(yardstick: Floats, length: float, of_sizes: bool) -> float:
-    """The variance of an average of this many values, as far as a comparison with its neighbour goes.
+def usual_moves(yardstick: Floats, length: float) -> tuple[float, float, float]:
+    """The three usual moves of a rung, at any length.
 
     A length with few moves so far leans on the next shorter one, as if the noise between them were white.
     """
-    square, shorter, moves, number = 0.0, 0.0, 0.0, 0
-    while number == 0 or (1 << number) < 2.0 * length:
-        shorter, square = square, 0.5 * square
-        if number < RUNGS:
-            rung, prior = _rung(yardstick, number), FEW if number > 0 else 1e-9
-            moves = rung.moves
-            square = ((rung.sizes if of_sizes else rung.levels) + prior * square) / (moves + prior)
-        number += 1
-    if shorter > 0.0:
-        square *= (shorter / square) ** (number - 1 - math.log2(length))
-    return 0.5 * square * (1.0 + 0.5 * FEW / (moves + FEW))
+    place = 0.5 * math.log2(max(length, 1.0))
+    first = rung_of(yardstick, 0)
+    usual, turn, size = first.usual, first.usual_turn, first.usual_size
+    for number in range(1, RUNGS):
+        rung, share = rung_of(yardstick, number), min(max(place - number + 1.0, 0.0), 1.0)
+        own = rung.moves / (rung.moves + 2.0)
+        usual += share * (own * rung.usual + (1.0 - own) * 0.5 * usual - usual)
+        turn += share * (own * rung.usual_turn + (1.0 - own) * 0.5 * turn - turn)
+        size += share * (own * rung.usual_size + (1.0 - own) * 0.5 * size - size)
+    return usual, turn, size

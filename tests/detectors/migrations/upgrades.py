@@ -1,6 +1,6 @@
-"""Streams that the first release stored at awkward moments, with the events that it had published.
+"""Streams that each release stored at awkward moments, with the events that it had published.
 
-The fixture was written by running this file with that release installed, and is never remade.
+A version's fixture is written by running this file with that release installed, and is never remade.
 """
 
 import gzip
@@ -11,11 +11,15 @@ import msgspec
 import numpy as np
 
 from lexo_stream import LEXO, models
+from lexo_stream.detectors.storage import FORMAT_VERSION
 
-FIXTURE = Path(__file__).parents[1] / "stored" / "v1" / "upgrades.msgpack.gz"
 CHANGES, LENGTH = [200, 350, 500], 700
 # Before any checkpoint, in the warm-up, with a step undecided, at its event, and just after.
 CUTS = [0, 3, 28, 60, 203, 214, 216, 219, 240]
+
+
+def fixture_of(version):
+    return Path(__file__).parents[1] / "stored" / f"v{version}" / "upgrades.msgpack.gz"
 
 
 def streams():
@@ -47,5 +51,5 @@ if __name__ == "__main__":
             detector = LEXO(**arguments)
             found = detector.update_many(values[:cut], 60.0 * np.arange(cut))
             states[f"{name} {cut}"] = detector.to_bytes(), [change.index for change in found]
-    with FIXTURE.open("xb") as file:
+    with fixture_of(FORMAT_VERSION).open("xb") as file:
         file.write(gzip.compress(msgspec.msgpack.encode(states)))

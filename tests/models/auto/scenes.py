@@ -4,6 +4,8 @@ import numpy as np
 
 from lexo_stream import LEXO
 
+MONDAY = 1_767_571_200  # in epoch seconds
+
 
 def noise(length, seed=0):
     return np.random.default_rng(seed).normal(size=length)
@@ -19,9 +21,9 @@ def noisy(*pieces, seed=0):
     return values + noise(len(values), seed)
 
 
-def changes(values, model=None, **arguments):
+def changes(values, model=None, times=None, **arguments):
     detector = LEXO(model, **arguments)
-    return detector.update_many(np.asarray(values, float)) + detector.flush()
+    return detector.update_many(np.asarray(values, float), times) + detector.flush()
 
 
 def events(values, model=None, **arguments):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from river.drift import datasets
 
-from benchmarks.accuracy import real, scores
+from benchmarks.accuracy import production, real, scores
 from benchmarks.accuracy.streams import Changing, changing_streams, quiet_streams
 from tests.models.auto.scenes import changes, levels
 from tests.shared_data import data_path
@@ -47,18 +47,23 @@ def test_sharp_on_changes(name):
     assert gappy.error <= 1.5 * score.error + 1
 
 
-def test_real_series_score_as_published():
-    series = real.read_all(data_path("tcpd").parent)
+def test_the_shipped_judge_knows_the_real_series_that_it_was_fitted_on():
+    series, detect = real.read_all(data_path("tcpd").parent), real.detecting()
     found = {
-        kind: real.SCORES[kind](some, [located(one.values) for one in some]) for kind, some in series.items()
+        kind: score(series[kind], [located(one.values) for one in series[kind]])
+        for kind, score in real.SCORES.items()
     }
-    assert found["latency"]["F1"] >= 0.62
+    assert found["latency"]["F1"] >= 0.65
     assert found["latency"]["events that are marked"] >= 0.62
-    assert found["TCPD"]["F1"] >= 0.69
+    assert found["TCPD"]["F1"] >= 0.72
     assert found["TCPD"]["cover"] >= 0.66
     assert found["metrics"]["events per 1,000 points"] <= 2.5
-    assert real.added_steps_found(series["metrics"], 2, np.random.default_rng(1)) >= 0.95
+    assert real.added_steps_found(detect, series["metrics"], 2, np.random.default_rng(1)) >= 0.95
     assert [located(one.values) for one in series["TCPD"] if one.name == "nile"] == [[28]]
+    assert production.episodes_found(detect, series["production"]) >= 0.75
+    assert (
+        production.unmarked_a_day(detect, [one for one in series["production"] if one.spacing == 60]) <= 0.5
+    )
 
 
 def test_cloudwatch_metrics():

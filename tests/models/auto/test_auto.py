@@ -133,9 +133,9 @@ def test_estimates_are_those_of_the_regimes():
     rng = np.random.default_rng(0)
     detector = LEXO()
     (change,) = detector.update_many(np.r_[10 + 2 * noise(3000), rng.normal(50 + 0.1 * np.arange(3000), 3)])
-    # The old regime is summed up over its last hundred or two values.
+    # The old regime is summed up over its last 64 values or more.
     level, doubt = change.before["mean"]
-    assert 4 / 300 < doubt < 4 / 100
+    assert 4 / 300 < doubt < 4 / 40
     assert level == pytest.approx(10, abs=3 * math.sqrt(doubt))
     assert change.before["std"].mean == pytest.approx(2, rel=0.15)
     assert change.before["slope"].mean == 0

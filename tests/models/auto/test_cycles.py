@@ -24,7 +24,10 @@ def sine(period, cycles, seed=0):
 
 
 def found(period, xs, times=None):
-    return [(change.index, change.direction) for change in events(LEXO(models.Auto(period)), xs, times)]
+    """After the first turn, in which nobody can know that a sharp edge will come again."""
+    turn = period if isinstance(period, int) else 288
+    changes = events(LEXO(models.Auto(period)), xs, times)
+    return [(change.index, change.direction) for change in changes if change.index >= turn]
 
 
 @pytest.mark.parametrize("period", [288, DAY])
@@ -109,6 +112,16 @@ def test_gaps_and_jitter_in_the_times_keep_the_phase():
     seconds = 1.7e9 + 900 * np.arange(len(xs)) + np.random.default_rng(1).uniform(-5, 5, len(xs))
     kept = np.delete(np.arange(len(xs)), np.r_[400:437, 600:750])
     assert [(kept[index], way) for index, way in found(DAY, xs[kept], seconds[kept])] == [(900, "up")]
+
+
+def test_plain_steps_on_a_short_cycle_have_no_echo():
+    exact = 0
+    for seed in range(40):
+        xs, starts = sine(24, 40, seed), [200 + seed, 450, 700 - seed]
+        for start, step in zip(starts, (12, -20, 15), strict=True):
+            xs[start:] += step
+        exact += [index for index, _ in found(24, xs)] == pytest.approx(starts, abs=2)
+    assert exact >= 39
 
 
 def test_a_duration_needs_times():

@@ -1,0 +1,228 @@
+"""The move beside what the same hours did in earlier turns of the rhythm: on earlier days, say."""
+
+import math
+from typing import NamedTuple
+
+from lexo_stream.engine.native.jit import compiled, inlined
+from lexo_stream.engine.native.memory import Floats, record, shift, stack, view
+from lexo_stream.models.auto.clock import DAY
+from lexo_stream.models.auto.evidence.scales import versus
+from lexo_stream.models.auto.evidence.sides import Sides
+from lexo_stream.models.auto.evidence.turns import USUAL, Turns, foretold, levels_in, paired, swings_in
+from lexo_stream.models.auto.order import median_and_deviation, median_of, middle_of, sort_known
+from lexo_stream.models.auto.rhythm import MOST_BINS, ROWS, TURNS, clock_of, state_of
+from lexo_stream.models.auto.stretch import std_of
+
+_SATURDAY = 2.0  # days after the epoch
+_DEVIATIONS_A_STD = 1.4826
+
+
+WHEN_EVIDENCE = record(
+    has_clock=float,  # 2 for a day, -2 for another cycle
+    turn_length=float,  # points in a turn
+    after_turns=float,  # the new regime's length, in 24ths of a turn
+    regime_turns=float,  # the same from the last reported change to the start
+    age=float,  # turns since the first
+    weekend=float,  # how near the new regime's middle lies to that of a weekend, within two days
+    monday=float,  # and to that of a Monday, within a day
+    relative=float,  # the level after against before, if both are positive
+    close_relative=float,  # the same for the values next to the start
+    relative_spread=float,  # the old regime's standard deviation, as a share of its level
+    skill=float,  # how well the earlier turns have lately foretold the moves
+)
+
+
+# A *surprise* is what came less what an earlier turn foretold, in typical misfits of the usual turn.
+# It is foretold as it was (`level`), or from the last few bins (`near`), or from the last regime (`far`).
+HOUR_EVIDENCE = record(
+    known=float,  # earlier turns that have these hours
+    amplitude=float,  # the usual turn's range, in typical misfits
+    noise=float,  # the typical misfit against the standard deviation just after the start
+    usual_level=float,  # surprises against the median of the earlier turns
+    usual_near=float,
+    usual_far=float,
+    usual_misfit=float,  # its mean misfit in the last regime
+    last_level=float,  # the same against the last turn
+    last_near=float,
+    last_far=float,
+    last_misfit=float,
+    week_level=float,  # and against the seventh turn back
+    week_near=float,
+    week_far=float,
+    week_misfit=float,
+    has_week=float,
+    first_bins=float,  # the near surprise of the first two bins, from the last two before
+    late_bins=float,  # that of the last third
+    steadiness=float,  # the median of the bins' surprises, in their median deviations
+    near_ratio=float,  # what came against what the usual turn foretold from near, if both are positive
+    far_ratio=float,  # the same from far
+    misfit_share=float,  # the typical misfit, as a share of the usual level
+    agreement=float,  # the median of the turns' near surprises, in their median deviations
+    move_most=float,  # the near surprise if things may be early or late: in the median turn
+    move_any=float,  # in the closest
+    move_last=float,  # in the last
+    move_week=float,  # and in the seventh back
+    reach_most=float,  # the same four for the level surprise
+    reach_any=float,
+    reach_last=float,
+    reach_week=float,
+    edge_most=float,  # the step next to the start against the largest swing about then, in the same four
+    edge_any=float,
+    edge_last=float,
+    edge_week=float,
+    swing=float,  # the new regime's swings against those of the median turn
+    swing_change=float,  # their ratio to those before, against that of the median turn
+)
+
+
+class Expected(NamedTuple):
+    """What the usual turn says of the new regime, in the series' units. All is NaN if it says nothing."""
+
+    came: float
+    near: float
+    far: float
+    late: float
+    """The near surprise of the last third."""
+    misfit: float
+    noise: float
+    """The standard deviation of independent values whose bins would have that misfit."""
+    largest_swing: float
+    """About the hour of the start, in any earlier turn."""
+
+
+@inlined
+def _ratio(a: float, b: float) -> float:
+    return 4.0 * versus(a, b) if a > 0.0 and b > 0.0 else math.nan
+
+
+@inlined
+def when_evidence(rhythm: Floats, sides: Sides, start: float, end: float, way: float, row: Floats) -> None:
+    clock, state, before = clock_of(rhythm), state_of(rhythm), sides.before
+    is_day = clock.turn == DAY and not clock.by_position
+    weekday = (0.5 * (start + end) / DAY - _SATURDAY + 1.0) % 7.0 - 1.0 if is_day else math.nan
+    e = view(WHEN_EVIDENCE, row)
+    e.has_clock = 2.0 if is_day else -2.0
+    e.turn_length = min(clock.turn / clock.spacing, 2000.0)
+    e.after_turns = 24.0 * (end - start) / clock.turn
+    e.regime_turns = 24.0 * min((start - state.since) / clock.turn, ROWS)
+    e.age = 2.0 * min(abs(clock.time - clock.zero) / clock.turn, ROWS)
+    e.weekend = 2.0 * max(2.0 - abs(weekday - 1.0), 0.0) if is_day else math.nan
+    e.monday = 4.0 * max(1.0 - abs(weekday - 2.5), 0.0) if is_day else math.nan
+    e.relative = way * _ratio(sides.after.mean, before.mean)
+    e.close_relative = way * _ratio(sides.soon.mean, sides.near.mean)
+    e.relative_spread = 20.0 * std_of(before) / before.mean if before.mean > 0.0 else math.nan
+    e.skill = 10.0 * state.skill
+
+
+@compiled
+def _largest_swing(turns: Turns, row: int) -> float:
+    largest, swings = math.nan, swings_in(turns, row)
+    for column in range(
+        turns.before_end - turns.slack, min(turns.before_end + 1, turns.after_end) + turns.slack
+    ):
+        if swings[column] > largest or math.isnan(largest):
+            largest = swings[column]
+    return largest
+
+
+@inlined
+def expectation(turns: Turns, points_a_bin: float, least: float) -> Expected:
+    now, usual, misfits = levels_in(turns, 0), levels_in(turns, USUAL), stack(MOST_BINS)
+    came, near = foretold(now, usual, turns.near, turns.before_end, turns.after, turns.after_end)
+    _, far = foretold(now, usual, turns.regime, turns.before_end, turns.after, turns.after_end)
+    late_start = turns.after_end - (turns.after_end - turns.after + 2) // 3
+    late, late_foretold = foretold(now, usual, turns.near, turns.before_end, late_start, turns.after_end)
+    count = turns.before_end - turns.far
+    stride, largest = (count + 23) // 24, 0.0
+    for number in range(count // stride):
+        column = turns.before_end - 1 - number * stride
+        misfits[number] = now[column] - usual[column]
+    _, misfit = median_and_deviation(misfits, count // stride)
+    for row in range(1, USUAL):
+        swing = _largest_swing(turns, row)
+        largest = swing if swing > largest else largest
+    noise = _DEVIATIONS_A_STD * misfit * math.sqrt(points_a_bin) + least
+    misfit = misfit + least + 0.01 * (abs(came - near) + abs(near - far)) if misfit < math.inf else math.nan
+    return Expected(came, near, far, late - late_foretold, misfit, noise, largest)
+
+
+@compiled
+def _against(turns: Turns, row: int, unit: float) -> tuple[float, float, float, float]:
+    """The level, near and far surprises against a row, and its misfit; all times `unit`."""
+    now, then = levels_in(turns, 0), levels_in(turns, row)
+    came, level = paired(now, then, turns.after, turns.after_end)
+    _, near = foretold(now, then, turns.near, turns.before_end, turns.after, turns.after_end)
+    _, far = foretold(now, then, turns.regime, turns.before_end, turns.after, turns.after_end)
+    own, other = paired(now, then, turns.regime, turns.before_end)
+    misfit = count = 0.0
+    for column in range(turns.regime, turns.before_end):
+        apart = abs(now[column] - own - then[column] + other)
+        if not math.isnan(apart):
+            misfit, count = misfit + apart, count + 1.0
+    return unit * (came - level), unit * (came - near), unit * (came - far), abs(unit) * misfit / count
+
+
+@compiled
+def _four(by_turn: Floats) -> tuple[float, float, float, float]:
+    """The median turn's, the least, the last turn's and the seventh's."""
+    last, week = by_turn[0], by_turn[TURNS - 1]
+    known = sort_known(by_turn, TURNS)
+    return middle_of(by_turn, known), by_turn[0], last, week
+
+
+@inlined
+def hour_evidence(turns: Turns, expected: Expected, sides: Sides, way: float, row: Floats) -> None:
+    now, usual, unit = levels_in(turns, 0), levels_in(turns, USUAL), way / expected.misfit
+    first, end, after, after_end = turns.near, turns.before_end, turns.after, turns.after_end
+    nears, moves, reaches, edges = stack(TURNS), stack(TURNS), stack(TURNS), stack(TURNS)
+    swings, swing_changes, known = stack(TURNS), stack(TURNS), 0.0
+    step, floor = abs(sides.soon.mean - sides.near.mean) + sides.least, 0.1 * expected.misfit
+    for turn in range(TURNS):
+        nears[turn] = moves[turn] = reaches[turn] = math.nan
+        for late in range(-turns.slack, turns.slack + 1):
+            then = shift(levels_in(turns, turn + 1), late)
+            came, near = foretold(now, then, first, end, after, after_end)
+            move, reach = unit * (came - near), unit * (came - paired(now, then, after, after_end)[1])
+            nears[turn] = move if late == 0 else nears[turn]
+            moves[turn] = move if move < moves[turn] or math.isnan(moves[turn]) else moves[turn]
+            reaches[turn] = reach if reach < reaches[turn] or math.isnan(reaches[turn]) else reaches[turn]
+        known += not math.isnan(nears[turn])
+        edges[turn] = versus(step, _largest_swing(turns, turn + 1) + 0.01 * step)
+        own, other = paired(swings_in(turns, 0), swings_in(turns, turn + 1), after, after_end)
+        own_before, other_before = paired(swings_in(turns, 0), swings_in(turns, turn + 1), first, end)
+        swings[turn] = (own + floor) / (other + floor)
+        swing_changes[turn] = swings[turn] * (other_before + floor) / (own_before + floor)
+
+    low, high, surprises = math.inf, -math.inf, stack(24)
+    for column in range(turns.far, end):
+        low, high = (
+            usual[column] if usual[column] < low else low,
+            usual[column] if usual[column] > high else high,
+        )
+    count, (own, other) = min(after_end - after, 24), paired(now, usual, first, end)
+    for number in range(count):
+        surprises[number] = unit * (now[after + number] - own - usual[after + number] + other)
+    surprise, scatter = median_and_deviation(surprises, count)
+    opened, opened_foretold = foretold(now, usual, max(end - 2, first), end, after, min(after + 2, after_end))
+    has_week = 0.0 if math.isnan(nears[TURNS - 1]) else 2.0
+    agreed, disagreement = median_and_deviation(nears, TURNS)
+    e = view(HOUR_EVIDENCE, row)
+    e.known = known
+    e.amplitude = (high - low) / expected.misfit
+    e.noise = versus(expected.misfit, std_of(sides.soon) + 0.01 * expected.misfit)
+    e.usual_level, e.usual_near, e.usual_far, e.usual_misfit = _against(turns, USUAL, unit)
+    e.last_level, e.last_near, e.last_far, e.last_misfit = _against(turns, 1, unit)
+    e.week_level, e.week_near, e.week_far, e.week_misfit = _against(turns, TURNS, unit)
+    e.has_week = has_week
+    e.first_bins = unit * (opened - opened_foretold)
+    e.late_bins = unit * expected.late
+    e.steadiness = surprise / (scatter + 0.3)
+    e.near_ratio = way * _ratio(expected.came, expected.near)
+    e.far_ratio = way * _ratio(expected.came, expected.far)
+    e.misfit_share = 40.0 * expected.misfit / expected.far if expected.far > 0.0 else math.nan
+    e.agreement = agreed / (disagreement + 0.3)
+    e.move_most, e.move_any, e.move_last, e.move_week = _four(moves)
+    e.reach_most, e.reach_any, e.reach_last, e.reach_week = _four(reaches)
+    e.edge_most, e.edge_any, e.edge_last, e.edge_week = _four(edges)
+    e.swing = versus(median_of(swings, TURNS), 1.0)
+    e.swing_change = versus(median_of(swing_changes, TURNS), 1.0)

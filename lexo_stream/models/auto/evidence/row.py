@@ -1,0 +1,76 @@
+"""One hearing: the stretches that a case is about, and the row of evidence that they give."""
+
+import math
+from itertools import accumulate
+from typing import NamedTuple
+
+from lexo_stream.engine.kernels import VERDICT_ROOM, VERDICT_SIZE, Case
+from lexo_stream.engine.native.jit import inlined
+from lexo_stream.engine.native.lanes import WIDTH
+from lexo_stream.engine.native.memory import Floats, cells, record, shift, stack
+from lexo_stream.models.auto.evidence.hours import (
+    HOUR_EVIDENCE,
+    WHEN_EVIDENCE,
+    Expected,
+    expectation,
+    hour_evidence,
+    when_evidence,
+)
+from lexo_stream.models.auto.evidence.past import PAST_EVIDENCE, opening_of, past_evidence
+from lexo_stream.models.auto.evidence.sides import SIDE_EVIDENCE, Contrast, Sides, contrast, side_evidence
+from lexo_stream.models.auto.evidence.turns import TABLE_SIZE, lay_beside
+from lexo_stream.models.auto.history import gather, header_of, positions_of
+from lexo_stream.models.auto.memory import has_rhythm, history_of, leading_rhythm, time_of
+from lexo_stream.models.auto.rhythm import clock_of, state_of, trust_in
+from lexo_stream.models.auto.stretch import Stretch
+
+NAMING_EVIDENCE = record(
+    names_std=float,  # 2 if the event would be one of spread
+    names_slope=float,  # or of slope
+    names_against=float,  # or if it would go against the way of the level
+)
+_PARTS = (NAMING_EVIDENCE, SIDE_EVIDENCE, PAST_EVIDENCE, WHEN_EVIDENCE, HOUR_EVIDENCE)
+NAMES = tuple(name for part in _PARTS for name in part.names or ())
+ROW_SIZE = -(-len(NAMES) // WIDTH) * WIDTH
+assert VERDICT_SIZE + ROW_SIZE <= VERDICT_ROOM
+_SIDES_AT, _PAST_AT, _WHEN_AT, _HOURS_AT, _ = accumulate(map(cells, _PARTS))
+
+
+class Hearing(NamedTuple):
+    wide: Contrast
+    close: Contrast
+    opening: Stretch
+    expected: Expected
+    way: float
+    """1 if the level went up, or -1."""
+    is_rhythmic: bool
+    """Whether the move is measured from what the rhythm foretold, and not from the level before."""
+
+
+@inlined
+def hear(memory: Floats, case: Case, sides: Sides, row: Floats) -> Hearing:
+    history = history_of(memory)
+    wide = contrast(sides.before, sides.after, sides.start - 0.5, sides.least)
+    close = contrast(sides.near, sides.soon, sides.start - 0.5, sides.least)
+    regime = gather(history, header_of(history).since, sides.start, math.inf)
+    opening = opening_of(history, regime, sides.start)
+    way, is_rhythmic = math.copysign(1.0, wide.step), False
+    expected = Expected(math.nan, math.nan, math.nan, math.nan, math.nan, math.nan, 0.0)
+    for cell in range(_WHEN_AT, ROW_SIZE):
+        row[cell] = math.nan
+    if has_rhythm(memory):
+        rhythm = leading_rhythm(memory)
+        clock, after_newest = clock_of(rhythm), positions_of(history)[header_of(history).recent - 1] + 1.0
+        start, now = time_of(rhythm, history, case), clock.time + clock.spacing
+        end = start + (now - start) * min((case.end - sides.start) / (after_newest - sides.start), 1.0)
+        if state_of(rhythm).bin >= clock.bins or state_of(rhythm).scored > 0.0:
+            turns = lay_beside(rhythm, start, end, sides.after.mean, stack(TABLE_SIZE))
+            expected = expectation(turns, clock.turn / (clock.bins * clock.spacing), sides.least)
+            is_rhythmic = trust_in(rhythm) >= 0.5 and not turns.is_brief and not math.isnan(expected.misfit)
+            if is_rhythmic:
+                way = math.copysign(1.0, expected.came - expected.near)
+            hour_evidence(turns, expected, sides, way, shift(row, _HOURS_AT))
+        when_evidence(rhythm, sides, start, end, way, shift(row, _WHEN_AT))
+    side_evidence(history, case, sides, wide, close, way, shift(row, _SIDES_AT))
+    past_evidence(memory, sides, regime, opening, wide, way, shift(row, _PAST_AT))
+    return Hearing(wide, close, opening, expected, way, is_rhythmic)

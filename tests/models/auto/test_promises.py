@@ -1,0 +1,78 @@
+"""What holds whatever the network's weights are."""
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy.streams import autocorrelated, spiky
+from lexo_stream import models
+from lexo_stream.models.auto.network import WEIGHTS_SIZE
+from tests.models.auto.scenes import MONDAY, changes, events, levels, noise
+
+SEEDS = range(30)
+_WEIGHTS = {odds: np.append(np.zeros(WEIGHTS_SIZE - 1), odds) for odds in (-1e3, 1e3)}
+
+
+class Eager(models.Auto):
+    def _weights(self):
+        return _WEIGHTS[1e3]
+
+
+class Deaf(models.Auto):
+    def _weights(self):
+        return _WEIGHTS[-1e3]
+
+
+def test_the_two_networks_differ_from_the_fitted_one():
+    faint, wander = (
+        levels((500, 0), (500, 2)) + noise(1000),
+        autocorrelated(np.random.default_rng(0), 5000, 0.9),
+    )
+    assert (len(events(faint)), len(events(faint, Deaf()))) == (1, 0)
+    assert len(events(wander, Eager())) > len(events(wander)) + 5
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_event_on_a_flat_line_with_blips(seed):
+    rng = np.random.default_rng(seed)
+    values = np.full(2000, rng.choice([0, 0.1, -7, 1e9]))
+    for first in range(50, 1950, 150):
+        values[first : first + rng.integers(1, 6)] += rng.choice([-1, 1]) * 10 ** rng.uniform(0, 9)
+    assert events(values, Eager()) == []
+
+
+@pytest.mark.parametrize("step", [0.1, 1 / 3, 1234.567, 1e-7])
+def test_no_event_from_rounding_alone(step):
+    assert events(np.diff(np.cumsum(np.full(20_000, step))), Eager()) == []
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_event_has_a_difference_that_is_there_and_lasts(seed):
+    rng = np.random.default_rng(seed)
+    values = np.repeat(rng.normal(0, 2, 12), 150) + spiky(rng, 1800, 0.005).clip(-4, 4)
+    of_level = [change for change in changes(values, Eager()) if change.parameter == "mean"]
+    assert len(of_level) >= 4
+    for change in of_level:
+        before, way = change.before["mean"].mean, 1 if change.direction == "up" else -1
+        after = values[change.index : change.detected_index + 1]
+        assert len(after) >= 6
+        assert max(way * (after[:n].mean() - before) * np.sqrt(n) for n in range(6, len(after) + 1)) > 1.5
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_plain_step_is_reported(seed):
+    rng = np.random.default_rng(seed)
+    starts = np.cumsum(rng.integers(20, 400, 9))
+    steps = rng.choice([-1, 1], 8) * 10 ** rng.uniform(1.4, 4, 8)
+    values = np.repeat(np.append(0, steps.cumsum()), np.diff(starts, prepend=0)) + noise(starts[-1], seed)
+    wanted = [(start, "up" if step > 0 else "down") for start, step in zip(starts, steps, strict=False)]
+    assert events(values, Deaf()) == wanted
+    assert events(values, Deaf(), times=MONDAY + np.arange(len(values))) == wanted
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_plain_step_is_reported_unless_the_same_hours_have_had_one(seed):
+    hours = np.arange(10 * 288) / 12
+    nightly, once = (hours % 24 >= 3) & (hours % 24 < 5), (hours >= 8 * 24 + 14) & (hours < 8 * 24 + 16)
+    values = 50.0 * (nightly | once) + noise(len(hours), seed)
+    found = [index / 12 for index, _ in events(values, Deaf(), times=MONDAY + 3600 * hours)]
+    assert found == [3, 5, 8 * 24 + 14, 8 * 24 + 16]
