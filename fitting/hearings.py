@@ -1,0 +1,108 @@
+"""Runs the detector itself over a stream, notes what its network was asked, and labels that."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from lexo_stream import LEXO, models
+from lexo_stream.engine.kernels import CERTAIN, JUDGE_SIGNATURES, VERDICT_SIZE, call_weigh
+from lexo_stream.engine.native.jit import pointer_to
+from lexo_stream.engine.native.memory import cells, copy, record, shift, view
+from lexo_stream.models.auto.evidence.row import NAMES, ROW_SIZE
+from lexo_stream.models.auto.history import header_of
+from lexo_stream.models.auto.memory import history_of
+from lexo_stream.models.auto.network import WEIGHTS_SIZE
+
+NOTE = record(start=float, since=float, way=float, log_odds=float, is_look=float)  # then the row
+_NOTE_SIZE = cells(NOTE)
+_ENTRY_SIZE, _MOST_NOTES = _NOTE_SIZE + ROW_SIZE, 50_000
+_WEIGH_AT, _COUNT_AT, _LOG_AT = range(WEIGHTS_SIZE, WEIGHTS_SIZE + 3)
+
+_shared = np.zeros(_LOG_AT + _MOST_NOTES * _ENTRY_SIZE)
+"""The weights in use, the address of the judge's own `weigh`, the number of notes, and the notes."""
+
+# What it is worth to pass a hearing at a change, beside 1 for failing one elsewhere. Each of the two is for
+# all of the change's hearings together.
+_MISSED, _EARLIER = 6.0, 1.2
+_NEAR_MISS = 0.4  # the weight of an event that has found a change, but puts it in the wrong place
+
+
+def _weigh_and_note(memory, weights, case, verdict):
+    log_odds = call_weigh(int(weights[_WEIGH_AT]), (memory, weights, case, verdict))
+    if abs(log_odds) < CERTAIN and weights[_COUNT_AT] < _MOST_NOTES:
+        entry = shift(weights, _LOG_AT + int(weights[_COUNT_AT]) * _ENTRY_SIZE)
+        copy(shift(entry, _NOTE_SIZE), shift(verdict, VERDICT_SIZE), ROW_SIZE)
+        note = view(NOTE, entry)
+        note.start, note.since = case.start, header_of(history_of(memory)).since
+        note.way, note.log_odds, note.is_look = verdict[0] + verdict[2], log_odds, case.min_size == 1
+        weights[_COUNT_AT] += 1.0
+    return log_odds
+
+
+class Noting(models.Auto):
+    """The default model, with the weights that `use` was last given."""
+
+    def _weights(self):
+        return _shared
+
+    def blueprint(self, columns):
+        blueprint = super().blueprint(columns)
+        _shared[_WEIGH_AT] = pointer_to(blueprint.judge.weigh, JUDGE_SIGNATURES["weigh"]).address
+        return blueprint._replace(judge=blueprint.judge._replace(weigh=_weigh_and_note), cacheable=False)
+
+    @staticmethod
+    def use(weights):
+        _shared[:WEIGHTS_SIZE] = weights
+
+
+class Hearings(NamedTuple):
+    rows: np.ndarray
+    labels: np.ndarray
+    weights: np.ndarray
+    log_odds: np.ndarray
+
+
+def hearings_of(stream, lag, ends=()):
+    """A file may end anywhere, so the detector is flushed at each of `ends` too."""
+    _shared[_COUNT_AT] = 0
+    detector = LEXO(Noting(stream.period), lag)
+    for first, end in pairwise([0, *ends, len(stream.values)]):
+        detector.update_many(
+            stream.values[first:end], None if stream.seconds is None else stream.seconds[first:end]
+        )
+        detector.flush()
+    entries = _shared[_LOG_AT:][: int(_shared[_COUNT_AT]) * _ENTRY_SIZE].reshape(-1, _ENTRY_SIZE)
+    notes = dict(zip(NOTE.names, entries.T, strict=False))
+    origin = np.isnan(stream.values).cumprod().sum()
+    labels, weights = _labelled(notes["start"] + origin, notes["since"] + origin, notes, stream.changes)
+    # A look at a change that is only suspected leads to no event, just to a warning.
+    weights *= np.where(notes["is_look"], 0.1, 1)
+    return Hearings(entries[:, _NOTE_SIZE:][:, : len(NAMES)], labels, weights, notes["log_odds"])
+
+
+def _labelled(starts, since, notes, changes):
+    """A hearing is right to pass if it is at a change that has had no event yet."""
+    labels, weights, wanted = np.zeros(len(starts), bool), np.ones(len(starts)), np.zeros(len(starts))
+    for change in changes:
+        first, last = change.first - change.margin, change.last + change.margin
+        inside = (first <= starts) & (starts <= last)
+        if not change.is_sure:
+            weights[inside] = 0
+            continue
+        is_open = since < first if change.last > change.first + 4 else since < change.first - 2
+        right = inside & is_open & (notes["way"] * change.way > 0 if change.way else True)
+        labels |= right
+        wanted[right] = _worth(notes["log_odds"][right], notes["is_look"][right] > 0)
+        near = is_open & (first - 3 * change.margin <= starts) & (starts <= last + 10 * change.margin)
+        weights[near] = np.minimum(weights[near], _NEAR_MISS)
+    return labels, np.where(labels, wanted, weights)
+
+
+def _worth(log_odds, is_look):
+    """Little is lost by waiting if a later hearing passed. If none did, the nearest count most."""
+    passed = (log_odds >= 0) & ~is_look
+    if passed.any():
+        return np.where(passed, 1.5 / passed.sum(), _EARLIER / max(np.sum(~is_look), 2))
+    nearness = np.exp(log_odds / 2)
+    return np.minimum(_MISSED * nearness / (nearness[~is_look].sum() + 1e-9), _MISSED / 2)

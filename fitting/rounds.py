@@ -1,0 +1,110 @@
+"""Fits the network in rounds. A judge's own events decide what it is asked next, so each round runs the last
+round's judge over new streams."""
+
+import hashlib
+import multiprocessing
+import time
+import warnings
+from itertools import chain
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPClassifier
+from threadpoolctl import threadpool_limits
+
+from fitting.hearings import Noting, hearings_of
+from fitting.mix import KINDS
+from fitting.streams.stream import Stream, chance, with_holes
+from lexo_stream.models.auto.evidence.row import NAMES
+from lexo_stream.models.auto.network import FIRST, SECOND, Fitted
+
+# For each round: its share of the mix's streams, and the learning rate for each pass over the hearings.
+ROUNDS = [
+    (0.25, [3e-3] * 4),
+    (0.5, [3e-3, 2e-3, 1e-3]),
+    (1.0, [2e-3, 2e-3, 1e-3, 1e-3]),
+    (1.0, [2e-3, 1e-3, 1e-3, 5e-4]),
+    (1.0, [1e-3, 1e-3, 5e-4, 3e-4, 1e-4, 5e-5]),
+]
+_ROUNDS_KEPT = 3
+_LAGS, _LAG_SHARES = [15, 0, 5, 30], [0.88, 0.05, 0.04, 0.03]
+_STREAMS_A_TASK = 50
+_EASY = -4.0  # Below these log odds, only some of the hearings that rightly fail are kept.
+_FEWEST_KEPT = 0.06
+
+_real = {}
+
+
+def _heard(task):
+    seed, number, count, weights = task
+    rng, kind, parts = np.random.default_rng(seed), KINDS[number], []
+    Noting.use(weights)
+    for _ in range(count):
+        source = _real.get(kind.source)
+        stream = kind.draw(rng, source[rng.integers(len(source))]) if kind.source else kind.draw(rng)
+        stream = with_holes(rng, stream)
+        ends = np.flatnonzero(rng.random(len(stream.values)) < chance(rng, 0.25) / 150)
+        rows, labels, worth, log_odds = hearings_of(stream, int(rng.choice(_LAGS, p=_LAG_SHARES)), ends)
+        share = np.where(
+            labels,
+            np.minimum(2 * worth, 1),
+            np.exp(np.minimum(log_odds - _EASY, 0)).clip(_FEWEST_KEPT) * np.minimum(3 * worth, 1),
+        )
+        kept = rng.random(len(rows)) < share
+        cost = np.where(labels, kind.miss, kind.false_event)[kept] * worth[kept] / share[kept]
+        parts.append((rows[kept].astype(np.float32), labels[kept], cost.astype(np.float32)))
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+def _fitted(layers):
+    rounded = [
+        [[float(f"{weight:.4g}") if abs(weight) > 1e-6 else 0.0 for weight in row] for row in layer]
+        for layer in layers
+    ]
+    return Fitted(hashlib.sha256(repr(rounded).encode()).hexdigest()[:12], list(NAMES), rounded)
+
+
+def fit(real, seed, scale=1.0, processes=2):
+    """`real` has each set's series. `scale` multiplies the number of streams."""
+    _real.update(real)
+    # The first judge is never sure, so that only plain steps pass.
+    layers = [np.zeros(shape) for shape in ((len(NAMES) + 1, FIRST), (FIRST + 1, SECOND), (SECOND + 1, 1))]
+    layers[-1][-1] = _EASY - 2
+    fitted, heard, began = _fitted(layers), [], time.monotonic()
+    network = MLPClassifier(
+        (FIRST, SECOND),
+        alpha=0.02,
+        batch_size=512,
+        max_iter=1,
+        warm_start=True,
+        random_state=np.random.RandomState(seed),
+    )
+    hearings_of(Stream(np.arange(99.0)), _LAGS[0])  # Compiled once, for all the processes.
+    for number, (share, rates) in enumerate(ROUNDS):
+        tasks = [
+            ((seed, number, which, first), which, min(count - first, _STREAMS_A_TASK), fitted.weights())
+            for which, count in enumerate(round(kind.streams * share * scale) for kind in KINDS)
+            for first in range(0, count, _STREAMS_A_TASK)
+        ]
+        with multiprocessing.get_context("fork").Pool(processes) as pool:
+            heard = [*heard[number == 1 :], pool.map(_heard, tasks, chunksize=1)][-_ROUNDS_KEPT:]
+        rows, labels, costs = (np.concatenate(column) for column in zip(*chain(*heard), strict=True))
+        if number == 0:
+            centres, spreads = rows.mean(axis=0), rows.std(axis=0).clip(0.5)
+        rows -= centres
+        rows /= spreads
+        with warnings.catch_warnings(), threadpool_limits(1):
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            for rate in rates:
+                network.set_params(learning_rate_init=rate).fit(
+                    rows, labels, sample_weight=costs / costs.mean()
+                )
+        layers = [
+            np.vstack(pair).astype(float) for pair in zip(network.coefs_, network.intercepts_, strict=True)
+        ]
+        layers[0][:-1] /= spreads[:, None]
+        layers[0][-1] -= centres @ layers[0][:-1]
+        fitted = _fitted(layers)
+        counts = f"{len(rows):,} hearings, {labels.sum():,} at changes"
+        print(f"{time.monotonic() - began:.0f} s: {counts}, loss {network.loss_:.4f}", flush=True)
+    return fitted

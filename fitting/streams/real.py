@@ -1,0 +1,118 @@
+"""Real series, with their labellers' marks, and with made-up changes that give true labels on real noise.
+
+They are the public sets that docs/accuracy.md credits. Each draw is another view: a part, another spacing, or
+the series backwards.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter, percentile_filter
+
+from benchmarks.accuracy.real_series import averaged, lasting_episodes, marked_spans
+from fitting.streams.stream import (
+    DAY,
+    HOUR,
+    MINUTE,
+    Change,
+    Stream,
+    any_times,
+    between,
+    chance,
+    doubtful,
+    either_way,
+)
+from fitting.streams.upsets import upset
+
+
+def _view(rng, values, marks, shortest):
+    """A part of it, perhaps backwards or upside down, and where each mark then lies."""
+    if chance(rng, 0.35):
+        values, marks = values[::-1], len(values) - marks
+    first = int(rng.uniform(0, max(len(values) - shortest, 0))) * chance(rng, 0.6)
+    last = len(values) if chance(rng, 0.5) else first + int(between(rng, shortest, 4 * shortest))
+    return values[first:last] * (1 if chance(rng, 0.85) else -1), marks - first
+
+
+def latency(rng, series):
+    values, marks = _view(rng, series.values, np.array(series.marks[0], int), 2000)
+    return Stream(
+        values,
+        [Change(mark, mark) for mark in marks],
+        any_times(rng, len(values), [MINUTE, 4 * MINUTE, 5 * MINUTE]),
+    )
+
+
+def annotated(rng, series):
+    """One labeller's marks. Those of the others are doubtful, unless most of them saw nothing there."""
+    chosen = rng.integers(len(series.marks))
+    everyone = np.array([mark for marks in series.marks for mark in marks], int)
+    owners = np.array([number for number, marks in enumerate(series.marks) for _ in marks], int)
+    values, marks = _view(rng, series.values, everyone, int(0.8 * len(series.values)))
+    shared = [np.sum(np.abs(marks - mark) <= 5) > 1 for mark in marks]
+    changes = [
+        Change(mark, mark, is_sure=owner == chosen or is_shared)
+        for mark, owner, is_shared in zip(marks, owners, shared, strict=True)
+    ]
+    return Stream(
+        values
+        + between(rng, 0.01, 0.5) * np.nanmedian(np.abs(np.diff(values))) * rng.normal(size=len(values)),
+        changes,
+    )
+
+
+def _unmarked_steps(values, reach):
+    """Nobody marked every change. Where the level moves far and stays, it is left open what to say."""
+    filled = np.nan_to_num(values, nan=np.nanmedian(values))
+    middle = median_filter(filled, reach)
+    width = percentile_filter(filled, 80, reach) - percentile_filter(filled, 20, reach)
+    half = reach // 2 + 1
+    moves = np.abs(middle[2 * half :] - middle[: -2 * half])
+    far = moves > 2 * np.maximum(width[2 * half :], width[: -2 * half]) + 0.5 * np.std(middle)
+    return [doubtful(first + half, last + half) for first, last in marked_spans(far)]
+
+
+def unlabelled(rng, series):
+    """Steps are added, in multiples of the range that most of the values nearby lie in."""
+    first = int(rng.uniform(0, max(len(series.values) - 3000, 0)))
+    rows = slice(first, first + int(between(rng, 1500, 5000)))
+    real = series.values[rows]
+    values, changes, at = real.copy(), _unmarked_steps(real, 61), int(between(rng, 300, 2500))
+    while at < len(values) - 30:
+        way = 1 if chance(rng, 0.7) else -1
+        if height := np.ptp(np.nanquantile(real[at - 250 : at + 150], [0.05, 0.95])) * between(rng, 0.8, 3):
+            values[at:] += way * height
+            changes.append(Change(at, at, way))
+        at += int(between(rng, 500, 3000))
+    return Stream(values, changes, series.seconds[rows] if chance(rng, 0.3) else None)
+
+
+def by_minutes(rng, series):
+    return _production(rng, averaged(series, MINUTE * rng.choice([1, 1, 1, 2, 3, 5, 5, 5, 5, 10, 15, 30])))
+
+
+def by_hours(rng, series):
+    return _production(rng, averaged(series, HOUR))
+
+
+def _production(rng, series):
+    """Episodes that last must be found. The labellers' other marks are mostly spikes."""
+    points_a_day = DAY / series.spacing
+    changes = _unmarked_steps(series.values, int(max(points_a_day, 24)) | 1)
+    for first, last in lasting_episodes(series):
+        changes.append(Change(first - 3, min(first + 8, (first + last) // 2), margin=5))
+    changes += [doubtful(first, last) for first, last in marked_spans(series.anomalous) if last - first > 3]
+
+    first = int(rng.uniform(0, max(len(series.values) - 8 * points_a_day, 0))) * chance(rng, 0.5)
+    rows = slice(first, first + int(45 * points_a_day))
+    values = np.abs(series.values[rows]) ** between(rng, 0.75, 1.3)
+    values = values * rng.lognormal(0, between(rng, 0.005, 0.06) * chance(rng, 0.3), len(values))
+    changes = [change._replace(first=change.first - first, last=change.last - first) for change in changes]
+    day = int(points_a_day)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        unrest = np.nanmedian(np.abs(np.log(values[day:] / values[:-day])))
+    if unrest < 0.5 and np.nanmedian(values) > 0 and chance(rng, 0.8):
+        values, added = upset(
+            rng, values, points_a_day, points_a_day * between(rng, 2, 9), max(0.4, 1.5 * unrest)
+        )
+        changes += added
+    zone = HOUR * rng.uniform(0, 6) * either_way(rng)
+    return Stream(values, changes, series.seconds[rows] + zone if chance(rng, 0.97) else None)

@@ -1,0 +1,205 @@
+"""Series with a rhythm: metrics by the day and week, daily rows by the week, monthly ones by the year."""
+
+from datetime import timedelta
+
+import numpy as np
+
+from fitting.streams.noise import draw_noise, independent, remembering, spikes
+from fitting.streams.stream import (
+    DAY,
+    MINUTE,
+    MONTH,
+    Change,
+    Stream,
+    between,
+    chance,
+    doubtful,
+    either_way,
+)
+from fitting.streams.upsets import upset
+
+_A_MONDAY = 1_704_067_200
+_SPACINGS = {1: 0.08, 2: 0.04, 5: 0.33, 10: 0.08, 15: 0.1, 30: 0.07, 60: 0.27, 120: 0.03}  # minutes
+
+
+def _shape(rng, turns, quiet_at):
+    """From 0 to 1, and whether it has sharp edges. `quiet_at` is the phase of its low."""
+    phase, kind = turns - quiet_at, rng.random()
+    wave = -np.cos(2 * np.pi * phase)
+    if kind < 0.45:
+        rough = between(rng, 0.03, 0.8)
+        for harmonic in range(2, rng.integers(3, 9)):
+            wave = wave + rough * rng.normal() / harmonic**1.2 * np.sin(
+                2 * np.pi * (harmonic * phase + rng.random())
+            )
+    elif kind < 0.62:
+        wave = np.maximum(wave, rng.uniform(-0.7, 0.4)) + 1
+        wave = wave ** rng.uniform(1, 2)
+    elif kind < 0.72:
+        wave = sum(
+            rng.uniform(0.3, 1)
+            * np.exp(between(rng, 2, 25) * (np.cos(2 * np.pi * (phase - rng.uniform(0.25, 0.8))) - 1))
+            for _ in range(rng.integers(1, 4))
+        )
+    elif kind < 0.83:
+        steepness = between(rng, 1.5, 200)
+        return (1 + np.tanh(steepness * (wave - rng.uniform(-0.3, 0.5)))) / 2, steepness > 5
+    elif kind < 0.9:
+        return either_way(rng) * (phase * rng.choice([1, 1, 1, 2, 4]) % 1 - 0.5) + 0.5, True
+    else:
+        return np.zeros(len(turns)), False
+    return (wave - wave.min()) / (np.ptp(wave) + 1e-12), False
+
+
+def _jobs(rng, turns, has_weeks):
+    """Loads that run at set times, and some of them late."""
+    loads, weekly = np.zeros(len(turns)), np.zeros(len(turns), bool)
+    for _ in range(rng.integers(1, 4)):
+        times = rng.choice([1, 1, 1, 1, 2, 4, 24, 1 / 7 if has_weeks else 1])
+        runs = (turns + rng.random() / times) * times
+        number = (runs - runs.min() // 1).astype(int)
+        late = rng.uniform(0, between(rng, 0.001, 0.03), number.max() + 1)[number] * min(times, 3)
+        lasts = (
+            between(rng, 0.006, 0.2)
+            * min(times, 2.5)
+            * rng.lognormal(0, between(rng, 0.005, 0.15), number.max() + 1)[number]
+        )
+        running = (runs % 1 > late) & (runs % 1 < late + lasts)
+        loads += (
+            running
+            * between(rng, 0.15, 4)
+            * rng.lognormal(0, between(rng, 0.005, 0.15), number.max() + 1)[number]
+        )
+        weekly |= running & (times < 1)
+    return loads, weekly
+
+
+def _noisy(rng, usual, points_a_turn):
+    """The values, and the least change of their logarithm that stands out."""
+    length, slow = len(usual), between(rng, 0.003, 0.13) * chance(rng, 0.75)
+    wobble = np.exp(slow * remembering(rng, length, points_a_turn * between(rng, 0.02, 0.8)))
+    noise, share = draw_noise(rng, length, wanders=0.25), between(rng, 0.003, 0.2)
+    scale = usual ** rng.choice([0, 0.5, 1, 1]) * share
+    values = usual * wobble + scale * (noise.sample[:length] + spikes(rng, length, 0.3))
+    if chance(rng, 0.08):
+        values = rng.poisson(usual * wobble / share**2) * share**2
+    if chance(rng, 0.15):
+        values = values * np.exp(np.linspace(0, rng.normal(0, 0.015) * length / points_a_turn, length))
+    seen = share * max(7 * noise.error(max(min(points_a_turn / 4, 60), 12)), 3 * noise.wander)
+    return np.abs(values), max(seen, 3.5 * slow, 0.04)
+
+
+def _cyclic(rng, turns, points_a_turn, weekday=None):
+    number = (turns - turns[0] // 1).astype(int)
+    by_turn = number.max() + 2
+    local = turns + between(rng, 0.0005, 0.015) * np.interp(
+        turns - turns[0] // 1, np.arange(by_turn), rng.normal(size=by_turn)
+    )
+    if weekday is not None and chance(rng, 0.45):  # The clocks change, far more often than they really do.
+        local = local + either_way(rng) / 24 * (
+            (number + rng.integers(every := rng.integers(4, 12))) // every % 2
+        )
+    quiet_at = rng.uniform(-0.05, 0.25) if weekday is not None and chance(rng, 0.7) else rng.random()
+    shape, is_sharp = _shape(rng, local, quiet_at)
+    own_turn = (local - quiet_at - turns[0] // 1 + 1).astype(int).clip(0, by_turn - 1)
+    heights, unsure = rng.lognormal(0, between(rng, 0.003, 0.12), by_turn), []
+    if weekday is not None and chance(rng, 0.6):
+        days = (np.arange(by_turn) - 1 + weekday + (quiet_at > 0.5)) % 7
+        week = np.where(np.arange(7) >= 5, rng.uniform(0.1, 0.9), 1) * rng.lognormal(
+            0, between(rng, 0.005, 0.1), 7
+        )
+        heights = heights * week[days]
+        if is_sharp:
+            unsure += [
+                doubtful(*np.searchsorted(own_turn, [day, day + 1])) for day in np.flatnonzero(days[:9] >= 5)
+            ]
+    usual = 1 + between(rng, 0.1, 12) * shape * heights[own_turn]
+    if not shape.any() or chance(rng, 0.25):
+        loads, weekly = _jobs(rng, local, weekday is not None)
+        usual, is_sharp = usual + loads * np.median(usual), True
+        unsure += [doubtful(at, at + 1) for at in np.flatnonzero(np.diff(weekly[: int(7.2 * points_a_turn)]))]
+    if is_sharp:  # Nobody can know the first time that it will come again.
+        edges = np.flatnonzero(
+            np.abs(np.diff(usual[: int(1.05 * points_a_turn) + 3])) > 3 * np.ptp(usual) / points_a_turn * 4
+        )
+        unsure += [doubtful(at, at + 1) for at in edges]
+    values, least = _noisy(rng, usual, points_a_turn)
+    if chance(rng, 0.25):
+        return values, unsure
+    first = points_a_turn * (between(rng, 1.2, 9) if chance(rng, 0.9) else rng.uniform(0.2, 1.2)) + 15
+    # A move must also stand out from the rhythm, as far as that is not exactly the same each time.
+    values, changes = upset(
+        rng, values, points_a_turn, first, least + 0.05 * np.log(usual.max() / usual.min())
+    )
+    early = 1.5 * points_a_turn
+    return values, unsure + [
+        c._replace(is_sure=c.is_sure and (c.first > early or c.last - c.first < 4)) for c in changes
+    ]
+
+
+def metric(rng, days=None):
+    spacing = MINUTE * rng.choice(list(_SPACINGS), p=list(_SPACINGS.values()))
+    days = days or min(between(rng, 9, 45), max(6000 * spacing / DAY, rng.uniform(5, 12)))
+    first = rng.uniform(0, 7)
+    turns = first + np.arange(int(days * DAY / spacing)) * spacing / DAY
+    is_added = chance(rng, 0.1)
+    values, changes = (
+        _added(rng, turns, DAY / spacing) if is_added else _cyclic(rng, turns, DAY / spacing, int(first))
+    )
+    jitter = spacing * rng.uniform(-0.3, 0.3, len(turns)) * chance(rng, 0.15)
+    return Stream(values, changes, _A_MONDAY + DAY * turns + jitter)
+
+
+def new_metric(rng):
+    """Most series of a fleet are young, as each deploy renames them."""
+    return metric(rng, days=rng.uniform(1.5, 4))
+
+
+def declared(rng):
+    period = int(between(rng, 6, 600) if chance(rng, 0.95) else between(rng, 600, 5000))
+    turns = rng.random() + np.arange(int(min(period * between(rng, 8, 40), max(6000, 4 * period)))) / period
+    values, changes = _cyclic(rng, turns, period) if chance(rng, 0.35) else _added(rng, turns, period)
+    if chance(rng, 0.75):
+        return Stream(values, changes, period=period)
+    return Stream(values, changes, 1.7e9 + 37.0 * np.arange(len(values)), timedelta(seconds=37 * period))
+
+
+def _added(rng, turns, period, shape=None):
+    """A level that steps under a cycle which stays as it is."""
+    length, changes = len(turns), []
+    if shape is None:
+        shape, is_sharp = _shape(rng, turns, rng.random())
+        changes += [doubtful(0, 1.05 * period)] * is_sharp
+    quiet = 1.0 if chance(rng, 0.85) else between(rng, 1e-4, 0.3)
+    values = between(rng, 2, 60) * shape + quiet * (independent(rng, length) + spikes(rng, length, 0.2))
+    values += between(rng, 0.001, 0.1) * rng.choice([0, 0, 1]) * np.arange(length)
+    at = int(max(period, 12) * between(rng, 1.5, 8))
+    while at < length - 12:
+        way = either_way(rng)
+        values[at:] += way * max(1.5, 10 / np.sqrt(max(period, 24))) * between(rng, max(quiet, 0.3), 5)
+        changes.append(Change(at, at, way))
+        at += int(max(period, 12) * between(rng, 1.5, 12))
+    return values + rng.choice([0, 100, 1000]), changes
+
+
+def calendar(rng):
+    """Daily rows with a week, and monthly ones with a year."""
+    period, spacing = (7, DAY) if chance(rng, 0.65) else (12, MONTH)
+    length = int(between(rng, 50, 500))
+    rows = rng.integers(period) + np.arange(length)
+    logs = between(rng, 0.02, 0.2) * rng.normal(size=period)
+    if period == 7:
+        logs[5:] += rng.choice([-1, -1, -1, 0.5, 0]) * between(rng, 0.1, 1.5)
+    else:
+        logs += between(rng, 0.02, 0.4) * np.sin(2 * np.pi * (np.arange(12) / 12 + rng.random()))
+    if chance(rng, 0.3):
+        values, changes = _added(rng, rows / period, period, (logs / np.ptp(logs))[rows % period])
+    else:
+        values, least = _noisy(rng, np.exp(logs[rows % period] - logs.min()), 3 * period)
+        values, changes = upset(rng, values, 2 * period, between(rng, 25, 300), least)
+    kept = rows % 7 < (5 if period == 7 and chance(rng, 0.12) else 7)
+    places = np.cumsum(np.append(0, kept))
+    changes = [
+        c._replace(first=places[min(c.first, length)], last=places[min(c.last, length)]) for c in changes
+    ]
+    return Stream(values[kept], changes, (_A_MONDAY + spacing * rows)[kept].astype(float))
