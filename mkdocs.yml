@@ -4,6 +4,7 @@ site_dir: build/site
 use_directory_urls: false
 strict: true
 exclude_docs: "*.py"
+extra_css: [site.css]
 hooks: [docs/root_pages.py]
 watch: [README.md, CONTRIBUTING.md, lexo_stream]
 
@@ -37,6 +38,7 @@ plugins:
             docstring_style: numpy
             docstring_options: { warn_missing_types: false }
             docstring_section_style: table
+            extensions: [docs/real_defaults.py]
             filters: ["!^_"]
             heading_level: 3
             members_order: source

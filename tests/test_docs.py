@@ -56,11 +56,8 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_the_reference_gives_the_real_defaults():
-    stated = dict(
-        re.findall(r"^\| `(\w+)` \| ([\d.e-]+) \|", (ROOT / "docs/reference.md").read_text(), re.MULTILINE)
-    )
-    assert len(stated) == 9
-    assert {name: float(text) for name, text in stated.items()} == {
-        n: getattr(lexo_stream.LEXO(), n) for n in stated
-    }
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: (.*)", (ROOT / "docs/reference.md").read_text(), re.MULTILINE)
+    homes = lexo_stream, lexo_stream.models
+    public = [f"{home.__name__}.{name}" for home in homes for name in home.__all__]
+    assert sorted([*listed, "lexo_stream.models"]) == sorted(public)

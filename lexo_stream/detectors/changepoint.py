@@ -15,7 +15,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Changepoint:
-    """A confirmed change of regime.
+    """A confirmed change of regime. It is frozen.
 
     Attributes
     ----------
@@ -29,15 +29,29 @@ class Changepoint:
         A 90% credible interval for `index`, both ends included.
     direction, parameter, effect
         Which way the parameter that moved most went, its name, and how far in standard deviations or the
-        like. `effect` is never negative.
+        like. `effect` is never negative; the notes give its formulas.
     before, after
-        Each parameter's estimate in the last reported regime and in the new one.
+        Each parameter's estimate in the last reported regime and in the new one. Under a conjugate model, if
+        a change is older than the last `lag + 1` points, `before` may include some points of the new regime.
     moved
-        With several columns, the names of those that changed, the largest change first.
+        With several columns or labels, the names of those that changed, the largest change first.
     key, field
         Which series it is in, where there are many. None from a lone detector.
     score
         From 0 to 1: how like a change that a person would mark it is. None but under `models.Auto`.
+
+    Notes
+    -----
+    `effect` is about the number of standard deviations by which a mean would have to move to be as plain.
+    The default model's page has its own formulas, and these are the other models':
+
+    | Parameter | Effect |
+    |---|---|
+    | `mean` | The shift over the pooled standard deviation |
+    | `precision`, `variance` | √2 times the standard deviation's change, over the pooled one; at most 2 |
+    | `rate` | `Poisson`: twice the change in its root. `Exponential`: the change in its logarithm. |
+    | `p` | Cohen's h |
+    | `correlation` | The change in Fisher's z, less 1.5 standard errors; at most 2 |
     """
 
     index: int

@@ -80,32 +80,37 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     from what to what. `warning_detected` is true while a change is suspected, and `drift_detected` on the one
     step that confirms it; `changepoint` then has the details.
 
+    A bad argument is refused at once, by name. All but `model`, `lag` and `max_hypotheses` can be changed on
+    a running detector, by assignment or by `mutate`.
+
     Parameters
     ----------
     model
         How values are distributed within a regime. None is `models.Auto()`, which needs no tuning.
     lag
-        How many later points have their say before a change is confirmed.
+        How many later points have their say before a change is confirmed; at most 10,000.
     hazard
         The prior probability of a change at each step, or a frozen discrete scipy distribution of regime
         lengths.
     threshold
         The lagged probability of a change that confirms it.
     warning_threshold
-        The probability, without waiting, that raises a warning.
+        The probability, without waiting, that raises a warning. It counts as `threshold` if it is above that.
     direction
         Report only changes that go "up" or "down", or "both".
     min_size
-        An excursion of fewer points is no change.
+        An excursion of fewer points is no change. An event waits for this many, also under `EXO`.
     min_effect
-        Nor is a smaller one, in standard deviations or the like.
+        Nor is a smaller one, in standard deviations or the like: see `Changepoint`'s `effect`.
     max_hypotheses
         How many possible starts of the present regime to keep, which bounds time and memory. It is raised to
-        `lag + 1 + max_hypotheses // 2` if that is more. None keeps all: exact, and slower with every point.
+        `lag + 1 + max_hypotheses // 2` if that is more, and `Auto` uses four fifths of it. None keeps all:
+        exact, and slower with every point.
     prune
-        Drop starts below this probability, as the paper does.
+        Drop starts below this probability, as the paper does, but never the youngest `lag + 1`.
     min_change
-        Report only moves of at least this share of the old value: 0.05 is 5%.
+        Report only moves of at least this share of the old value: 0.05 is 5%. Smaller moves that add up to
+        it are reported then.
     min_score
         The one knob for more events or fewer: the least `score` that the default model reports. None is 0.5.
 
@@ -123,7 +128,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
 
     References
     ----------
-    [^1]: Byrd, Nghiem and Cao. Lagged Exact Bayesian Online Changepoint Detection with Parameter Estimation.
+    Byrd, Nghiem and Cao. Lagged Exact Bayesian Online Changepoint Detection with Parameter Estimation.
     """
 
     model, lag, hazard, threshold, warning_threshold, min_score = (_Argument() for _ in range(6))
@@ -177,11 +182,27 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
 
     @property
     def changepoint(self) -> Changepoint | None:
-        """The latest change."""
+        """The latest change, or None."""
         return self._changepoint
 
     def update(self, x: Any, time: Any = None) -> None:
-        """Take one value; None and NaN are missing ones. A `time` shows the rhythm, and times events."""
+        """Take one value. `None`, NaN and `pd.NA` are missing ones: time passes and the index advances.
+
+        Parameters
+        ----------
+        x
+            A Python or numpy number or bool; for a model of labels or of several columns, what that takes.
+        time
+            A datetime, date, timedelta, `numpy.datetime64`, number or string. It comes back in events as it
+            was given, and the default model learns the day and the week from it.
+
+        Raises
+        ------
+        ValueError
+            For infinity, or a value that the model rules out. The state stays as it was.
+        TypeError
+            For what is no number. The state stays as it was.
+        """
         try:
             if time is None and type(x) in self._plain_types:
                 signal = self._feed_one(x)
@@ -228,7 +249,10 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
             self._changepoint = self._stream.report(self._series, self._series.event)
 
     def update_many(self, xs: Iterable[Any], times: Iterable[Any] | None = None) -> list[Changepoint]:
-        """The same as a loop over `update`, only faster. If any value is refused, none is taken."""
+        """The same as a loop over `update`, only faster. If any value is refused, none is taken.
+
+        It takes a Series or a data frame too, and uses a pandas index of times if it is given no `times`.
+        """
         return self._take(xs, times)
 
     def _take(self, xs: Iterable[Any], times: Iterable[Any] | None) -> list[Changepoint]:
@@ -269,7 +293,9 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     def run_length_posterior(self, lag: int | None = None) -> tuple[NDArray[np.int64], Array]:
         """Run lengths, ascending, and their probabilities for the point `lag` steps back.
 
-        Without `lag` it is the detector's, or as far back as the stream goes.
+        `lag` may be anything up to the detector's. Left out, it is that, or as far back as the stream goes. A
+        point before the first value raises a `ValueError`. Under `max_hypotheses`, a run length stands for
+        its merged neighbours too.
         """
         _, result = self._look_back(lag, described=False)
         run_lengths, probabilities = (result.first - result.starts[::-1]), result.probabilities[0, ::-1]
@@ -278,7 +304,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         return run_lengths[kept].astype(np.int64), probabilities[kept]
 
     def parameters(self, lag: int | None = None) -> dict[str, Estimate]:
-        """Each parameter's posterior mean and variance at the point `lag` steps back."""
+        """Each parameter's posterior mean and variance `lag` steps back, as for `run_length_posterior`."""
         series, result = self._look_back(lag, described=True)
         return estimates(
             result.moments[0].tolist(), parameter_names(series.plan.blueprint.parameters, series.names)
@@ -372,7 +398,10 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
 
 
 class EXO(LEXO):
-    """`LEXO` with no lag: Adams and MacKay's forward pass alone. It is quicker to speak, and less sure."""
+    """`LEXO` with no lag: Adams and MacKay's forward pass alone. It is quicker to speak, and less sure.
+
+    It takes the same arguments, but for `lag`.
+    """
 
     def __init__(
         self,

@@ -31,7 +31,7 @@ class Smoothed:
     change_probability: Array
     """That a regime starts at this point; the first point starts one."""
     parameters: dict[str, Estimate]
-    """Each with an array for its mean and one for its variance."""
+    """Each with an array for its mean and one for its variance; NaN before a learnt prior's first value."""
 
 
 def smooth(
@@ -45,7 +45,8 @@ def smooth(
 ) -> Smoothed:
     """Smooth a whole series. The arguments are `LEXO`'s; `times` show the default model a rhythm.
 
-    With no cap the result is exact, and its cost grows with the square of the length.
+    With no cap the result is exact, and its cost grows with the square of the length. Beyond some thousands
+    of points, give `max_hypotheses`.
 
     Examples
     --------
