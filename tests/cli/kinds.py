@@ -192,6 +192,15 @@ ACROSS = {
         "value",
         "2020-01",
     ),
+    "a row for each year, with months by number": Kind(
+        table(
+            f"Year,{','.join(map(str, range(1, 13)))}",
+            lambda y: f"{2015 + y},{','.join(str(rise(12 * y + m)) for m in range(12))}",
+            range(10),
+        ),
+        "value",
+        "2020-01",
+    ),
     "a row for each month": Kind(
         table(
             f"Month,{','.join(map(str, range(2015, 2025)))}",

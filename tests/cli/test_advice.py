@@ -1,13 +1,17 @@
 """Every flag that a message suggests is run, and must find the change."""
 
+import io
 import json
 import re
 import shlex
 
+import pandas as pd
+import polars as pl
 import pytest
 
+import lexo_stream
 from tests.cli.inputs import as_csv, events, minutes, step
-from tests.cli.kinds import day, flat, hour, rise, table
+from tests.cli.kinds import MONTHS, day, flat, hour, rise, table
 
 _WORD = r"(?:'[^']*'|[\w.=/%-]*\w)"
 _SUGGESTION = re.compile(rf"(?:--skip-bad-rows|--[a-z-]+[ =]{_WORD} ?)+")
@@ -111,3 +115,31 @@ def test_what_a_note_advises_finds_the_change(detect, words):
 @pytest.mark.parametrize("case", ["a second table", "a second, wider table"])
 def test_skipping_is_not_advised_for_a_header(detect, case):
     assert "--skip-bad-rows" not in detect(STOPPED[case][0]).stderr
+
+
+def test_a_column_whose_numbers_begin_late_is_advised_as_a_value(detect):
+    content = table("time,a,b", lambda n: f"{hour(n)},5,{'off' if n < 2100 else rise(n - 2100)}", range(2220))
+    (advice,) = suggestions(detect(content).stderr)
+    assert [event["index"] for event in events(detect(content, *advice))] == [2160]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        lambda n: f"{MONTHS[n % 12]}-{15 + n // 12}",
+        lambda n: f"{2020 + n // 52}-W{n % 52 + 1:02}",
+        lambda n: f"#{n}",
+        lambda n: 1900 + n,
+        lambda n: f"{10 + n // 60}:{n % 60:02}:00",
+    ],
+)
+def test_rows_that_may_run_newest_first_are_pointed_out(detect, name):
+    forwards, backwards = (
+        table("Zeit,x", lambda n: f"{name(n)},{rise(n)}", rows) for rows in (range(120), range(119, -1, -1))
+    )
+    assert "runs down" not in detect(forwards).stderr
+    (advice,) = suggestions(detect(backwards).stderr)
+    assert [e["direction"] for e in events(detect(backwards, *advice)) if e["field"] == "x"] == ["up"]
+    for frame in pd.read_csv(io.StringIO(backwards)), pl.read_csv(backwards.encode(), try_parse_dates=True):
+        assert any(note.endswith("frame[::-1]") for note in lexo_stream.detect(frame).notes)
+        assert [c.direction for c in lexo_stream.detect(frame[::-1]) if c.field == "x"] == ["up"]

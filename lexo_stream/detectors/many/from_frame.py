@@ -99,8 +99,11 @@ class _FrameReader:
         elif index is not None and time is None:
             asked = asked._replace(times=[self._add(index.name or "the index", frames.as_series(index))])
         columns = choose_columns(self._candidates, asked, sample_is_whole=True)
-        if asked.times is None and not columns.times and columns.steps and called_time(columns.steps[0]):
-            columns = columns._replace(times=columns.steps[:1], steps=[])
+        counts_time = [step for step in columns.steps if step.kind == "number" and called_time(step)]
+        if asked.times is None and not columns.times and counts_time:
+            columns = columns._replace(times=counts_time, steps=[])
+        if counter := columns.counting_down:
+            self._notes.append(f"{counter.title} runs down. If the newest row comes first, pass frame[::-1]")
         rows = len(self._given[0])
         stamps = read_times(columns.times, self._notes) if columns.times else None
         if stamps is not None and (turned or len(columns.times) > 1):

@@ -54,6 +54,8 @@ def make_plan(table: Table, options: ReadOptions, report: Report, more_keys: Seq
     label = _label(columns, options) if asked.label is None else [candidates[asked.label]]
     if not (options.times or columns.times):
         _point_out_unread_times(columns, report)
+    if options.order == "auto" and (counter := columns.counting_down):
+        report.tell(f"{counter.title} runs down. If the newest row comes first: --order reverse")
 
     def name(column: Candidate) -> str:
         return table.names[column.column] or str(column.column + 1)

@@ -51,6 +51,8 @@ def both(bootstrap, path, settings):
         ("ping.influx", {"format": "influx", "counter": RECIPE}, "packets_received", 5, 0),
         ("ping.influx", {"format": "influx", "counter": ["*"], "gauge": ["ping"]}, "packets_received", 5, 0),
         ("otlp_slow_tail.jsonl", {"format": "otlp", "quantile": [0.99]}, "p99", 205, 665),
+        ("connect_decimal.jsonl", {"value_fields": ["payload.after.price"]}, "payload.after.price", 20, 30),
+        ("collectd.jsonl", {"value_fields": ["values.0"]}, "values.0", 20, 30),
     ],
 )
 def test_a_change_at_60(bootstrap, caplog, name, settings, field, before, after):

@@ -1,5 +1,6 @@
 """What a column holds and what its name suggests."""
 
+import random
 import re
 import unicodedata
 from collections import Counter
@@ -60,7 +61,12 @@ def column_kind(cells: Sequence[Any] | np.ndarray) -> Kind:
             if cells.dtype.kind == "M"
             else "number"
         )
-    filled = [cell for cell in cells[:: len(cells) // _CELLS_SEARCHED + 1] if not is_missing(cell)]
+    filled = [cell for cell in _some(cells, _CELLS_SEARCHED) if not is_missing(cell)]
     filled = filled or [cell for cell in cells if not is_missing(cell)]
-    kinds = Counter(map(cell_kind, filled[:: len(filled) // _CELLS_JUDGED + 1]))
+    kinds = Counter(map(cell_kind, _some(filled, _CELLS_JUDGED)))
     return max(kinds, key=lambda kind: (kinds[kind], kind != "text"), default="empty")
+
+
+def _some(cells: Sequence[Any], count: int) -> Sequence[Any]:
+    """Not evenly spaced, since rows often take turns."""
+    return cells if len(cells) <= count else random.Random(0).sample(cells, count)

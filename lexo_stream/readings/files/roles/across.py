@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lexo_stream.readings.files.cells.dates import is_clock, is_date, is_month, month_number
+from lexo_stream.readings.files.cells.dates import MONTHS, is_clock, is_date, is_month
 from lexo_stream.readings.files.cells.raw import Cells, Table, read_names
 from lexo_stream.readings.files.cells.times import TimeColumn
-from lexo_stream.readings.files.roles.candidates import Candidate, count_distinct
+from lexo_stream.readings.files.roles.candidates import Candidate, count_distinct, runs_down
 from lexo_stream.readings.files.roles.choosing import Asked
 from lexo_stream.readings.files.roles.time_columns import find_time
 from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
@@ -37,7 +37,7 @@ class Across(NamedTuple):
 def find_across(columns: Sequence[Candidate], headings: Sequence[str]) -> Across | None:
     """Of the ways to read the headings as times, the first that makes sense of the other columns too."""
     timely = {c.column: text for c in columns if (text := _time_in(headings[c.column].strip()))}
-    timely = max(timely, _numbered_run(columns, headings), key=len)
+    timely = max(timely, _numbered_run(columns, headings), _numbered_months(columns), key=len)
     numeric = (
         [column for column in columns if column.kind == "number"] if len(timely) >= _FEWEST_TIMES else []
     )
@@ -47,7 +47,7 @@ def find_across(columns: Sequence[Candidate], headings: Sequence[str]) -> Across
     first, last = next(iter(timely.values())), next(reversed(timely.values()))
     part = next((column for column in others if _completes(column, first, last)), None)
     dated = part is not None or all(is_date(_joined(heading, None)) for heading in (first, last))
-    if not dated and _runs_backwards(list(timely.values())):
+    if not dated and runs_down(list(timely.values())):
         timely = dict(reversed(timely.items()))
     if part is None:
         names_rows = any(column.kind == "text" or column.called_key for column in others)
@@ -91,13 +91,12 @@ def _rows_are_series(columns: Sequence[Candidate]) -> bool:
     )
 
 
-def _runs_backwards(headings: Sequence[str]) -> bool:
-    places = [[month_number(part) or int(part) for part in _parts(heading)] for heading in headings]
-    return 2 * sum(later < earlier for earlier, later in itertools.pairwise(places)) > len(places)
-
-
-def _parts(heading: str) -> list[str]:
-    return [part for part in re.findall(r"\d{1,20}|[a-zA-Z]+", heading) if part.isdecimal() or is_month(part)]
+def _numbered_months(columns: Sequence[Candidate]) -> dict[int, str]:
+    """1 to 12, beside a column of years."""
+    numbered = {column.column: int(column.name) for column in columns if re.fullmatch(r"\d\d?", column.name)}
+    if list(numbered.values()) != list(range(1, 13)) or not any(column.name == "year" for column in columns):
+        return {}
+    return {column: MONTHS[number - 1] for column, number in numbered.items()}
 
 
 def _completes(column: Candidate, *headings: str) -> bool:
@@ -152,9 +151,8 @@ class TurnedTable:
         self.sample = self._turned(first).columns
         self.sample_is_whole = table.sample_is_whole and rows == len(table.sample[0])
         first_heading, *_, last_heading = (table.headings[column] for column in across.headings)
-        self.note = (
-            f"the times run across the top, from {first_heading} to {last_heading}, so rows are series"
-        )
+        rest = "so rows are series" if across.part is None else "and down the side"
+        self.note = f"the times run across the top, from {first_heading} to {last_heading}, {rest}"
 
     def completed(self, asked: Asked) -> Asked:
         """Nothing about the added columns needs to be inferred."""

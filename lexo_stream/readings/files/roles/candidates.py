@@ -1,13 +1,15 @@
 """A column as inference sees it: what its name suggests, and what its cells show."""
 
-from collections.abc import Hashable
+import itertools
+import re
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lexo_stream.readings.files.cells.dates import as_number
+from lexo_stream.readings.files.cells.dates import as_number, month_number
 from lexo_stream.readings.files.cells.kinds import (
     KEY_NAME,
     REMARK_NAME,
@@ -23,6 +25,7 @@ Codes = NDArray[np.int64]
 
 _STEPS_AGAINST = 0.1
 _FEW_NAMES = 5
+_NAMES_ORDERED = 200
 
 
 class Candidate:
@@ -93,6 +96,14 @@ class Candidate:
     def counts_rows(self) -> bool:
         return len(self.numbers) > 1 and bool((np.diff(self.numbers) == 1).all())
 
+    @property
+    def counts_down(self) -> bool:
+        """As build numbers and the names of weeks do, where the newest row comes first."""
+        if self.kind == "number":
+            steps = np.diff(self.numbers)
+            return self.direction == -1 and len(steps) >= _FEW_NAMES and np.median(steps[steps != 0]) == -1
+        return runs_down(list(dict.fromkeys(map(str, self.cells[:_NAMES_ORDERED]))))
+
     @cached_property
     def places(self) -> dict[Hashable, int]:
         """The code of each distinct cell of a list."""
@@ -121,6 +132,14 @@ def direction_of(numbers: NDArray[np.float64]) -> int | None:
     steps = np.diff(numbers)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     return None if min(rises, falls) > _STEPS_AGAINST * (rises + falls) else int(np.sign(rises - falls))
+
+
+def runs_down(texts: Sequence[str]) -> bool:
+    """Whether the numbers and months in them nearly always fall from one to the next."""
+    words = (re.findall(r"\d{1,20}|[a-zA-Z]+", text) for text in texts)
+    places = [[month_number(w) or int(w) for w in own if w.isdecimal() or month_number(w)] for own in words]
+    falls = sum(later < earlier for earlier, later in itertools.pairwise(places))
+    return len(places) > _FEW_NAMES and falls >= 0.8 * (len(places) - 1)
 
 
 def _are_readings(numbers: NDArray[np.float64]) -> bool:

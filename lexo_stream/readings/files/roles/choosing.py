@@ -65,6 +65,13 @@ class Columns(NamedTuple):
     def run_backwards(self) -> bool:
         return not self.times and any(step.direction == -1 for step in self.steps)
 
+    @property
+    def counting_down(self) -> Candidate | None:
+        """A column that hints that the newest row comes first, where no time or step says so."""
+        if self.times or any(step.direction for step in self.steps):
+            return None
+        return next((c for c in (*self.steps, *self.unused, *self.values) if c.counts_down), None)
+
     def shares_unit(self, value: Candidate) -> bool:
         return list(self.units.values()).count(self.units[value]) > 1
 

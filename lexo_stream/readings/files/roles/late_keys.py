@@ -1,11 +1,14 @@
 """A column that was steady in the first lines, and further down turns out to tell series apart."""
 
 import math
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 from lexo_stream.readings.files.batch import Batch
+from lexo_stream.readings.files.cells.numbers import is_number
+from lexo_stream.readings.files.cells.raw import is_missing
 from lexo_stream.readings.files.problems import InputError, Report, quoted
 from lexo_stream.readings.files.roles.candidates import Candidate
 
@@ -51,16 +54,20 @@ class SteadyColumn:
         for row in rows:
             self._take(keys[row], cells[row], times[row], batch.lines[row])
 
+    def _advice(self, earlier: str | None, cell: str | None) -> str:
+        if is_number(cell) and not (is_number(earlier) or (self._called_key and str(cell).isdecimal())):
+            missing = "" if is_missing(earlier) else f" --missing={shlex.quote(str(earlier))}"
+            return f"and is not watched. To watch it: --value {shlex.quote(self._name)}{missing}"
+        return f"and is not part of the key. If it names another series: {self._remedy}"
+
     def _take(self, key: Any, cell: Any, time: float, line: int) -> None:
         spans = self._spans[key]
         if spans and (latest := next(reversed(spans))) != cell:
             self._turns[key] += cell in spans
             if not self._told:
                 self._told = True
-                self._report.tell(
-                    f"{self._name} changes from {quoted(latest)} to {quoted(cell)} on line {line}, and is "
-                    f"not part of the key. If it names another series: {self._remedy}"
-                )
+                change = f"{self._name} changes from {quoted(latest)} to {quoted(cell)} on line {line}"
+                self._report.tell(f"{change}, {self._advice(latest, cell)}")
         earliest, newest = spans.pop(cell, (math.inf, -math.inf))
         other = next(reversed(spans), None)
         if len(spans) > 1:
