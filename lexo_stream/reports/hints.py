@@ -31,7 +31,8 @@ _FEWEST_CYCLE_POINTS = 36
 # Values a period apart must differ this much less, in mean square, than those out of phase.
 _CLEAR_DIP = 0.35
 _ROUND_PERIODS = {"1h": timedelta(hours=1), "1d": timedelta(days=1), "1w": timedelta(weeks=1)}
-_YEAR = timedelta(days=365.25)
+_LEARNT = {timedelta(1): (4, math.inf), timedelta(7): (5, math.inf), timedelta(365.25): (2, 243)}
+"""The rhythms that Auto learns from the times, each if it takes from so many points to so many."""
 _JOBS_RUN_LATE = np.timedelta64(1, "h")
 
 
@@ -127,14 +128,16 @@ def _cycle_notes(histories: Sequence[History], detector: LEXO, as_flags: bool) -
     model = getattr(detector.model, "model", detector.model)
     if not isinstance(model, models.Auto) or model.period is not None:
         return []
-    learns = getattr(model, "rhythm", True)
     by_period: dict[int | str, list[History]] = {}
     for history in sorted(histories, key=lambda one: -len(one.changes))[:_MOST_SERIES_SEARCHED]:
         (values,) = history.columns.values()
         if points := cycle_length(values[-CYCLE_POINTS:]):
             name = next((n for n, period in _ROUND_PERIODS.items() if _lasts(points, period, history)), None)
-            if not (learns and (name or _lasts(points, _YEAR, history))):
-                by_period.setdefault(name or points, []).append(history)
+            learnt = [rhythm for rhythm, (fewest, most) in _LEARNT.items() if fewest <= points <= most]
+            if not (model.rhythm and any(_lasts(points, rhythm, history) for rhythm in learnt)):
+                # A period that is a duration needs a time for every point.
+                is_timed = history.times is not None and not np.isnan(history.times).any()
+                by_period.setdefault(name if name and is_timed else points, []).append(history)
     notes = []
     for period, (first, *others) in sorted(by_period.items(), key=lambda pair: -len(pair[1]))[:2]:
         who = f"{first.name} and {len(others):,} more seem" if others else f"{first.name} seems"
@@ -146,19 +149,19 @@ def _cycle_notes(histories: Sequence[History], detector: LEXO, as_flags: bool) -
             inner = f"models.Auto(period={argument})"
             remedy = f"LEXO({inner if model is detector.model else f'models.Independent({inner})'})"
         note = f"{who} to repeat every {length}, which can pass for changes or hide them."
-        if learns and first.times is None:
+        if model.rhythm and first.times is None:
             note += " If that is a day, a week or a year, a time for each row would do."
         notes.append(f"{note} Try {remedy}")
     return notes
 
 
 def _lasts(points: int, period: timedelta, history: History) -> bool:
-    """Whether so many points take about that long, and every point has a time."""
-    if history.times is None or history.times.dtype.kind != "M" or np.isnat(history.times).any():
+    """Whether so many points take about that long. Times that are numbers count seconds."""
+    if history.times is None:
         return False
     times = history.times[-CYCLE_POINTS:]
-    length = np.median((times[points:] - times[:-points]) / np.timedelta64(1, "s"))
-    return bool(abs(length / period.total_seconds() - 1) < 0.03)
+    lengths = (times[points:] - times[:-points]) / (np.timedelta64(1, "s") if times.dtype.kind == "M" else 1)
+    return bool((np.abs(lengths / period.total_seconds() - 1) < 0.03).mean() >= 0.5)
 
 
 def cycle_length(values: Floats) -> int | None:

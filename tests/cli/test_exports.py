@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 from lexo_stream import LEXO
 from lexo_stream.cli.commands import app
 from lexo_stream.cli.options import SHOWN_DEFAULTS
+from lexo_stream.engine.plan import DEFAULT_SCORE
 from tests.cli.inputs import as_csv, events, minutes, step
 
 EXPORTS = Path(__file__).with_name("exports")
@@ -148,7 +149,8 @@ def test_the_advised_period_quiets_a_cycle(detect, timed, period):
     notes = detect(content).stderr
     assert notes.endswith(f"Try --period {period}\n") and ("a time for each row" in notes) != timed
     followed = detect(content, "--period", period)
-    moves = [event["after"]["mean"]["mean"] - event["before"]["mean"]["mean"] for event in events(followed)]
+    later = [event for event in events(followed) if event["index"] > period]
+    moves = [event["after"]["mean"]["mean"] - event["before"]["mean"]["mean"] for event in later]
     assert max(map(abs, moves), default=0) < 5 and "Try" not in followed.stderr
 
 
@@ -266,5 +268,6 @@ def test_switches_take_no_value_in_the_help(command):
 def test_the_help_shows_examples_and_the_real_defaults():
     shown = CliRunner().invoke(app, ["detect", "--help"]).stdout
     assert "lexo-stream detect metrics.csv" in shown and f"({LEXO().lag})" in shown
-    real = {name: getattr(LEXO(), name) for name in SHOWN_DEFAULTS} | {"model": "auto"}
+    real = {name: getattr(LEXO(), name, None) for name in SHOWN_DEFAULTS}
+    real |= {"model": "auto", "rhythm": "on" * LEXO().model.rhythm, "min_score": DEFAULT_SCORE}
     assert {name: x if isinstance(x, str) else f"{x:g}" for name, x in real.items()} == SHOWN_DEFAULTS

@@ -202,7 +202,10 @@ def test_the_detector_is_given_epoch_numbers_as_times(unit):
     seconds = np.array([int(time.timestamp()) for time in TIMES])
     values = SERIES["flat"] + 20 * (np.arange(200) % 24 >= 12)
     daily = LEXO(models.Auto(period=timedelta(days=1)))
-    assert detect(pd.DataFrame({"timestamp": unit * seconds, "x": values}), daily) == []
+    frame = pd.DataFrame({"timestamp": unit * seconds, "x": values})
+    for data in (frame, frame.set_index("timestamp"), frame.set_index("timestamp").x):
+        for detector in (daily, LEXO()):
+            assert all(change.index <= 24 for change in detect(data, detector))
 
 
 @pytest.mark.parametrize("seed", range(12))

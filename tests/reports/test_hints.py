@@ -58,13 +58,26 @@ def test_a_cycle_is_found_through_gaps_a_trend_a_step_and_a_spike(period, wave):
     assert cycle_length(values) == pytest.approx(period, rel=0.003)
 
 
-@pytest.mark.parametrize(("minutes", "points"), [(5, 12), (60, 24), (1440, 7), (30.44 * 1440, 12)])
-def test_a_cycle_that_the_model_learns_from_the_times_gets_no_note(minutes, points):
+@pytest.mark.parametrize(
+    ("minutes", "points", "advice"),
+    [
+        (60, 24, None),
+        (60, 168, None),
+        (1440, 7, None),
+        (30.44 * 1440, 12, None),
+        (5, 12, "1h"),
+        (1440, 365, "365"),
+    ],
+)
+def test_a_cycle_that_the_model_learns_from_the_times_gets_no_note(minutes, points, advice):
     index = np.arange(20 * points)
     values = 5 * np.sin(2 * np.pi * index / points) + np.random.default_rng(0).normal(size=len(index))
     times = np.datetime64("2001-01-01", "us") + (index * minutes).astype("timedelta64[m]")
     timed, untimed = (hints([History(None, "x", {"x": values}, t, [])], LEXO(), True) for t in (times, None))
-    assert timed == [] and untimed[0].endswith(f"--period {points}")
+    assert [note.rpartition("--period ")[2] for note in timed] == [advice] * bool(advice)
+    assert untimed[0].endswith(f"--period {points}")
+    times[30] = "NaT"
+    assert len(hints([History(None, "x", {"x": values}, times, [])], LEXO(), True)) == len(timed)
 
 
 @pytest.mark.parametrize(("hours_before", "noted"), [(24, False), (23.5, False), (7 * 24, False), (15, True)])

@@ -58,6 +58,7 @@ def test_version_1_stays_as_it_is():
         "before": {"rate": {"mean": 3.0, "variance": 0.25}},
         "after": {"rate": {"mean": 1.0, "variance": None}},
         "moved": [],
+        "score": None,
         "source": {"topic": "metrics", "partition": 3, "offset": 700},
     }
 

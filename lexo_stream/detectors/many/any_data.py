@@ -14,6 +14,8 @@ from lexo_stream.detectors.point_times import check_times
 from lexo_stream.detectors.point_values import encode, listed
 from lexo_stream.models import Model
 from lexo_stream.readings.files.cells.units import Units
+from lexo_stream.readings.files.roles.time_columns import called_time, number_format
+from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
 
 
 def long_form(data: Any, model: Model, value: Any, key: Any, time: Any) -> LongForm:
@@ -48,10 +50,12 @@ def long_form(data: Any, model: Model, value: Any, key: Any, time: Any) -> LongF
 
 
 def _times_of(data: Any) -> Any:
-    is_text = frames.is_pandas(data, "Series") and data.index.inferred_type == "string"
-    return (
-        data.index if is_text and candidate_of(0, "", data.index).kind == "date" else frames.index_times(data)
-    )
+    """A pandas index of times, which may be dates as text, or epoch numbers under a name that says so."""
+    times = frames.index_times(data)
+    if times is not None or not frames.is_pandas(data, "Series"):
+        return times
+    first = candidate_of(0, data.index.name or "", data.index[:SAMPLE_LINES])
+    return data.index if first.kind == "date" or (called_time(first) and number_format(first)) else None
 
 
 def _fields_of(data: Any, name: str, model: Model) -> dict[str, NDArray[Any]]:
