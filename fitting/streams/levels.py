@@ -1,6 +1,7 @@
 """Continuous series with no rhythm: quiet, or with steps, episodes, ramps and changes of spread."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from fitting.streams.noise import draw_noise, remembering, spikes
 from fitting.streams.stream import (
@@ -40,9 +41,12 @@ def _inserted(values, changes, at, more):
     ]
 
 
-def _finished(rng, values, changes, unit=1.0):
+def _finished(rng, values, changes):
     length = len(values)
-    values = values + unit * spikes(rng, length)
+    if chance(rng, 0.15):  # a gauge that follows its load with a lag
+        keep = np.exp(-1 / between(rng, 0.5, 3))
+        values = lfilter([1 - keep], [1, -keep], values, zi=[keep * values[0]])[0]
+    values = values + spikes(rng, length)
     if chance(rng, 0.1):
         values = values + either_way(rng) * between(rng, 0.002, 1) * np.arange(length)
     elif chance(rng, 0.08):  # The sender was away for a while, and may have come back changed.

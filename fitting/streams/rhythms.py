@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from fitting.streams.noise import draw_noise, independent, remembering, spikes
+from fitting.streams.noise import draw_noise, remembering, spikes
 from fitting.streams.stream import (
     DAY,
     MINUTE,
@@ -26,7 +26,7 @@ def _shape(rng, turns, quiet_at):
     """From 0 to 1, and whether it has sharp edges. `quiet_at` is the phase of its low."""
     phase, kind = turns - quiet_at, rng.random()
     wave = -np.cos(2 * np.pi * phase)
-    if kind < 0.45:
+    if kind < 0.38:
         rough = between(rng, 0.03, 0.8)
         for harmonic in range(2, rng.integers(3, 9)):
             wave = wave + rough * rng.normal() / harmonic**1.2 * np.sin(
@@ -86,7 +86,7 @@ def _noisy(rng, usual, points_a_turn):
     if chance(rng, 0.15):
         values = values * np.exp(np.linspace(0, rng.normal(0, 0.015) * length / points_a_turn, length))
     seen = share * max(7 * noise.error(max(min(points_a_turn / 4, 60), 12)), 3 * noise.wander)
-    return np.abs(values), max(seen, 3.5 * slow, 0.04)
+    return np.abs(values), max(seen, 4.5 * slow, 0.06)
 
 
 def _cyclic(rng, turns, points_a_turn, weekday=None):
@@ -95,9 +95,9 @@ def _cyclic(rng, turns, points_a_turn, weekday=None):
     local = turns + between(rng, 0.0005, 0.015) * np.interp(
         turns - turns[0] // 1, np.arange(by_turn), rng.normal(size=by_turn)
     )
-    if weekday is not None and chance(rng, 0.45):  # The clocks change, far more often than they really do.
+    if weekday is not None and chance(rng, 0.6):  # The clocks change, far more often than they really do.
         local = local + either_way(rng) / 24 * (
-            (number + rng.integers(every := rng.integers(4, 12))) // every % 2
+            (number + rng.integers(every := rng.integers(5, 14))) // every % 2
         )
     quiet_at = rng.uniform(-0.05, 0.25) if weekday is not None and chance(rng, 0.7) else rng.random()
     shape, is_sharp = _shape(rng, local, quiet_at)
@@ -142,7 +142,7 @@ def metric(rng, days=None):
     days = days or min(between(rng, 9, 45), max(6000 * spacing / DAY, rng.uniform(5, 12)))
     first = rng.uniform(0, 7)
     turns = first + np.arange(int(days * DAY / spacing)) * spacing / DAY
-    is_added = chance(rng, 0.1)
+    is_added = chance(rng, 0.15) and spacing >= 15 * MINUTE
     values, changes = (
         _added(rng, turns, DAY / spacing) if is_added else _cyclic(rng, turns, DAY / spacing, int(first))
     )
@@ -170,15 +170,25 @@ def _added(rng, turns, period, shape=None):
     if shape is None:
         shape, is_sharp = _shape(rng, turns, rng.random())
         changes += [doubtful(0, 1.05 * period)] * is_sharp
-    quiet = 1.0 if chance(rng, 0.85) else between(rng, 1e-4, 0.3)
-    values = between(rng, 2, 60) * shape + quiet * (independent(rng, length) + spikes(rng, length, 0.2))
+    noise, quiet = draw_noise(rng, length, wanders=0.3), 1.0 if chance(rng, 0.85) else between(rng, 1e-4, 0.3)
+    values = between(rng, 2, 60) * shape + quiet * (noise.sample[:length] + spikes(rng, length, 0.2))
     values += between(rng, 0.001, 0.1) * rng.choice([0, 0, 1]) * np.arange(length)
-    at = int(max(period, 12) * between(rng, 1.5, 8))
+    if chance(rng, 0.08):
+        values[rng.integers(0, length, 4) // rng.choice([1, 8], 4)] = between(rng, 1e3, 1e15)
+    at, turn = int(max(period, 12) * between(rng, 0.1, 8)), max(period, 12)
     while at < length - 12:
-        way = either_way(rng)
-        values[at:] += way * max(1.5, 10 / np.sqrt(max(period, 24))) * between(rng, max(quiet, 0.3), 5)
-        changes.append(Change(at, at, way))
-        at += int(max(period, 12) * between(rng, 1.5, 12))
+        way, width = (
+            either_way(rng),
+            int(between(rng, 8, turn)) * chance(rng, 0.35 if at > 1.5 * turn else 0.8),
+        )
+        least = max(1.5, 10 / np.sqrt(max(period, 24)), 4 * noise.wander) * max(quiet, 0.3)
+        height = least * between(rng, 1, 5) if at > 1.5 * turn and not width else between(rng, 10, 100)
+        values[at : at + width if width else length] += way * height
+        is_sure = at > 1.5 * turn or height > 0.5 * np.ptp(np.quantile(values[: at + 9], [0.1, 0.9]))
+        changes += [Change(edge, edge, w, is_sure=is_sure) for edge, w in ((at, way), (at + width, -way))][
+            : 1 + (width > 0)
+        ]
+        at += width + int(turn * between(rng, 1.5, 12))
     return values + rng.choice([0, 100, 1000]), changes
 
 

@@ -11,14 +11,15 @@ import math
 from lexo_stream.engine.kernels import CERTAIN, TOO_EARLY, VERDICT_SIZE, Case
 from lexo_stream.engine.native.jit import inlined
 from lexo_stream.engine.native.memory import Floats, shift, view
-from lexo_stream.models.auto.evidence.row import NAMING_EVIDENCE, Hearing, hear
-from lexo_stream.models.auto.evidence.sides import FEWEST, Sides, jump_over, sides_of
+from lexo_stream.models.auto.evidence.row import NAMING_EVIDENCE, hear
+from lexo_stream.models.auto.evidence.sides import FEWEST, Sides, contrast, jump_over, sides_of
+from lexo_stream.models.auto.history import NEAR, gather, header_of
 from lexo_stream.models.auto.memory import history_of
 from lexo_stream.models.auto.network import log_odds
 from lexo_stream.models.auto.stretch import line_at, residual_of, slope_of
-from lexo_stream.models.auto.verdict import MEAN, NOTHING, SLOPE, STD, write_verdict
+from lexo_stream.models.auto.verdict import AFTER_AT, BEFORE_AT, MEAN, NOTHING, SLOPE, STD, write_verdict
 
-PLAIN = 10.0
+PLAIN = 6.0
 """Standard deviations of the noisier side. A side of few values needs more: twice as many for five."""
 
 
@@ -35,15 +36,15 @@ def weigh(memory: Floats, weights: Floats, case: Case, verdict: Floats) -> float
         return TOO_EARLY
 
     hearing = hear(memory, case, sides, row)
-    is_plain = _is_plain(history, case, sides, hearing)
+    is_plain = _is_plain(history, case, sides)
     parameter = write_verdict(verdict, history, sides, hearing, is_plain)
     if parameter == NOTHING:
         return -CERTAIN
     # A change of spread or slope that is too small for now stays open, as it may yet add up.
-    moved = abs(verdict[9 + 2 * parameter] - verdict[3 + 2 * parameter])
-    if parameter != MEAN and moved * (
-        sides.after.points if parameter == SLOPE else 1.0
-    ) < case.min_change * abs(verdict[3]):
+    before, after = shift(verdict, BEFORE_AT), shift(verdict, AFTER_AT)
+    moved = abs(after[2 * parameter] - before[2 * parameter])
+    moved *= sides.after.points if parameter == SLOPE else 1.0
+    if parameter != MEAN and moved < case.min_change * abs(before[2 * MEAN]):
         return -CERTAIN
     if is_plain and hearing.expected.largest_swing < 0.5 * abs(hearing.close.gap):
         return CERTAIN
@@ -54,15 +55,18 @@ def weigh(memory: Floats, weights: Floats, case: Case, verdict: Floats) -> float
 
 
 @inlined
-def _is_plain(history: Floats, case: Case, sides: Sides, hearing: Hearing) -> bool:
+def _is_plain(history: Floats, case: Case, sides: Sides) -> bool:
     """The lines on the two sides of the start lie far apart, and it went from one to the other at once."""
-    near, soon, late, close = sides.near, sides.soon, sides.late, hearing.close
+    # The start may have been put a value late.
+    near = gather(history, header_of(history).since, sides.start - 1.0, float(NEAR))
+    soon, late = sides.soon, sides.late
+    close = contrast(near, soon, sides.start - 0.5, sides.least)
     noise = max(residual_of(near), residual_of(soon)) + sides.least
     # Across missing points the lines are carried far, and are the less sure.
     least = PLAIN * (1.0 + 5.0 / min(near.points, soon.points)) * max(noise, close.gap_error)
-    jump = jump_over(history, case, 1) - slope_of(near) * (1 + case.settled - case.start)
+    jump = jump_over(history, case, 2) - slope_of(near) * (2 + case.settled - case.start)
     left = late.mean - near.mean, late.mean - line_at(near, late.centre)
     lasts = left[0] / close.gap > 0.5 or (
         left[1] / close.gap > 0.5 and abs(slope_of(near)) * near.points > 4.0 * noise
     )
-    return bool(abs(close.gap) > least and lasts and (math.isnan(jump) or jump / close.gap > 0.5))
+    return bool(abs(close.gap) > least and lasts and (math.isnan(jump) or jump / close.gap > 0.45))

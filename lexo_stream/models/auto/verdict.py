@@ -12,6 +12,8 @@ from lexo_stream.models.auto.stretch import Stretch, line_at, residual_of, slope
 
 MEAN, STD, SLOPE = range(3)
 NOTHING = -1
+BEFORE_AT, AFTER_AT = 3, 9
+"""A verdict has each parameter's effect, and then its mean and variance on each side."""
 
 REAL = 2.0
 """The standard errors that a difference must exceed."""
@@ -34,7 +36,7 @@ def _lasting(move: float, late_move: float, error: float) -> float:
 def _levels(sides: Sides, hearing: Hearing, doubt: float) -> tuple[float, float, float, float]:
     """The level before and after, any sure slope that they share, and how sure their difference is."""
     before, near, soon, after, late, start, least = sides
-    wide, close, opening, expected, _, _ = hearing
+    wide, close, opening, expected = hearing.wide, hearing.close, hearing.opening, hearing.expected
     is_clear = abs(close.step) > _CLEAR * (max(std_of(near), std_of(soon)) + least)
     if hearing.is_rhythmic:
         # A gradual move had begun before the start, so more of the past shows what is usual.
@@ -99,12 +101,17 @@ def write_verdict(verdict: Floats, history: Floats, sides: Sides, hearing: Heari
     elif level <= REAL:
         parameter = STD if spread > REAL else NOTHING
 
+    usual, came = hearing.expected.near, hearing.expected.came
+    # A regime too brief to be judged by its hours is still told by them, unless they have a sharp edge.
+    is_smooth = (came - usual) * hearing.way > 2.0 * hearing.expected.largest_swing
+    if parameter == MEAN and hearing.is_trusted and not hearing.is_rhythmic and is_smooth:
+        old, new = usual, came
     old, new = min(max(old, header.low), header.high), min(max(new, header.low), header.high)
     moves = new - old, new_std - old_std, (new_slope - old_slope) * after.points
     if parameter == NOTHING or abs(moves[parameter]) <= max(least, _ARITHMETIC * abs(old)):
         return NOTHING
-    _write_moments(shift(verdict, 3), before, old, old_std, old_slope)
-    _write_moments(shift(verdict, 9), after, new, new_std, new_slope)
+    _write_moments(shift(verdict, BEFORE_AT), before, old, old_std, old_slope)
+    _write_moments(shift(verdict, AFTER_AT), after, new, new_std, new_slope)
     noise = close.noise if is_plain and after.points > 2 * NEAR else wide.noise
     if hearing.is_rhythmic:
         noise = min(noise, hearing.expected.noise)

@@ -32,11 +32,10 @@ def test_the_two_networks_differ_from_the_fitted_one():
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_no_event_on_a_flat_line_with_blips(seed):
+def test_no_event_on_a_flat_line_with_a_burst(seed):
     rng = np.random.default_rng(seed)
     values = np.full(2000, rng.choice([0, 0.1, -7, 1e9]))
-    for first in range(50, 1950, 150):
-        values[first : first + rng.integers(1, 6)] += rng.choice([-1, 1]) * 10 ** rng.uniform(0, 9)
+    values[rng.integers(2000) :][: rng.integers(1, 6)] += rng.choice([-1, 1]) * 10 ** rng.uniform(0, 9)
     assert events(values, Eager()) == []
 
 

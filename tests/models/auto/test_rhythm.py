@@ -44,9 +44,7 @@ def test_every_way_in_gives_the_same_events():
             detector.update(value, time)
             found += [detector.changepoint] * detector.drift_detected
         assert [(change.index, change.time) for change in found] == [(at, times[at]) for at in expected]
-    assert [
-        change.index for _, change in Keyed().update_many(["a"] * len(values), values, moments)
-    ] == expected
+    assert [change.index for change in Keyed().update_many(["a"] * len(values), values, moments)] == expected
     assert [change.index for change in detect(pd.Series(values, index=moments))] == expected
     assert [index for index, _ in events(values, times=1000 * TIMES.round())] == expected
 

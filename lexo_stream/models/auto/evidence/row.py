@@ -43,6 +43,8 @@ class Hearing(NamedTuple):
     expected: Expected
     way: float
     """1 if the level went up, or -1."""
+    is_trusted: bool
+    """Whether the series has a rhythm that foretells it well."""
     is_rhythmic: bool
     """Whether the move is measured from what the rhythm foretold, and not from the level before."""
 
@@ -54,7 +56,7 @@ def hear(memory: Floats, case: Case, sides: Sides, row: Floats) -> Hearing:
     close = contrast(sides.near, sides.soon, sides.start - 0.5, sides.least)
     regime = gather(history, header_of(history).since, sides.start, math.inf)
     opening = opening_of(history, regime, sides.start)
-    way, is_rhythmic = math.copysign(1.0, wide.step), False
+    way, is_trusted, is_rhythmic = math.copysign(1.0, wide.step), False, False
     expected = Expected(math.nan, math.nan, math.nan, math.nan, math.nan, math.nan, 0.0)
     for cell in range(_WHEN_AT, ROW_SIZE):
         row[cell] = math.nan
@@ -66,11 +68,12 @@ def hear(memory: Floats, case: Case, sides: Sides, row: Floats) -> Hearing:
         if state_of(rhythm).bin >= clock.bins or state_of(rhythm).scored > 0.0:
             turns = lay_beside(rhythm, start, end, sides.after.mean, stack(TABLE_SIZE))
             expected = expectation(turns, clock.turn / (clock.bins * clock.spacing), sides.least)
-            is_rhythmic = trust_in(rhythm) >= 0.5 and not turns.is_brief and not math.isnan(expected.misfit)
+            is_trusted = trust_in(rhythm) >= 0.5 and not math.isnan(expected.misfit)
+            is_rhythmic = is_trusted and not turns.is_brief
             if is_rhythmic:
                 way = math.copysign(1.0, expected.came - expected.near)
             hour_evidence(turns, expected, sides, way, shift(row, _HOURS_AT))
         when_evidence(rhythm, sides, start, end, way, shift(row, _WHEN_AT))
     side_evidence(history, case, sides, wide, close, way, shift(row, _SIDES_AT))
     past_evidence(memory, sides, regime, opening, wide, way, shift(row, _PAST_AT))
-    return Hearing(wide, close, opening, expected, way, is_rhythmic)
+    return Hearing(wide, close, opening, expected, way, is_trusted, is_rhythmic)
