@@ -1,4 +1,4 @@
-"""The first release writes a changelog on a real broker, and this code goes on from it."""
+"""Each release writes a changelog on a real broker, and this code goes on from it."""
 
 import json
 import random
@@ -15,16 +15,17 @@ from tests.kafka.command import EXECUTABLE, environment
 from tests.kafka.harness import Stream
 from tests.shared_data import skip_or_fail
 
-RELEASE = "9de304e"
+RELEASES = {1: "9de304e", 2: "71528bb"}  # by format version
 UPGRADE_AT, STEPS = 560, [100, 470, 520, 555, 640]
 ENVELOPED = b'{"schema": {"type": "string"}, "payload": "plain-0"}'
 
 
 @pytest.fixture
-def release(tmp_path):
-    archive = ["git", "archive", "--output", tmp_path / "release.tar", RELEASE, "lexo_stream", "connectors"]
+def release(tmp_path, version):
+    commit = RELEASES[version]
+    archive = ["git", "archive", "--output", tmp_path / "release.tar", commit, "lexo_stream", "connectors"]
     if subprocess.run(archive, cwd=Path(__file__).parents[3], capture_output=True).returncode:
-        skip_or_fail(f"the commit {RELEASE} is not in this checkout")
+        skip_or_fail(f"the commit {commit} is not in this checkout")
     with tarfile.open(tmp_path / "release.tar") as files:
         files.extractall(tmp_path, filter="data")
     return tmp_path
@@ -40,7 +41,8 @@ def points(start, end):
             yield b"faint-%d" % number, b"%.3f" % rng.gauss(1.3 * high, 1)
 
 
-def test_an_upgrade_in_mid_stream_repeats_nothing_and_misses_nothing(bootstrap, release):
+@pytest.mark.parametrize("version", RELEASES)
+def test_an_upgrade_in_mid_stream_repeats_nothing_and_misses_nothing(bootstrap, release, version):
     def run_release():
         flags = ["--bootstrap-servers", bootstrap, "--group", stream.group, "--exit-at-end"]
         flags += ["--input-topic", stream.input, "--output-topic", stream.output, "--metrics-port", "0"]
@@ -55,7 +57,7 @@ def test_an_upgrade_in_mid_stream_repeats_nothing_and_misses_nothing(bootstrap, 
             stream.send(points(start, end))
             run_release()
         stored = stream.read(stream.changelog)
-        assert {record.value[3] for record in stored if record.value} == {1}
+        assert {record.value[3] for record in stored if record.value} == {version}
         assert changelog.decode_head(stored[-1].value).first.piece > 0
         published = events()
         for start, end in ((UPGRADE_AT, 563), (563, 600), (600, 700)):
