@@ -5,6 +5,5 @@ from lexo_stream.detectors.settings import MODEL_CLASSES, DetectorSettings
 for model in MODEL_CLASSES:
     DetectorSettings(model=model).build(joint=model == "multivariate-normal").prepare()
 
-# These wrap another model, and their code is the same whichever that is.
+# This wraps another model, and its code is the same whichever that is.
 DetectorSettings().build(joint=True).prepare()
-DetectorSettings(period=24).build().prepare()
