@@ -15,7 +15,7 @@ _CAUSES: dict[type[Exception], str] = {
     exceptions.NameResolutionError: "its host name is not known",
     exceptions.NewConnectionError: "it takes no connection",
     exceptions.TimeoutError: "it does not answer in time",
-    exceptions.SSLError: "the TLS handshake fails; is its certificate trusted?",
+    exceptions.SSLError: "the TLS handshake fails (for a private authority, set REQUESTS_CA_BUNDLE)",
     exceptions.ProxyError: "the proxy does not reach it",
     exceptions.ProtocolError: "it closes the connection",
 }
