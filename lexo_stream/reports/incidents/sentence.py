@@ -25,12 +25,14 @@ def sentence(moves: Sequence[Move[Source]], labels: Mapping[str, str]) -> str:
     kinds: dict[tuple[str, bool], list[Move[Source]]] = {}
     for move in moves:
         kinds.setdefault((move.parameter, move.up), []).append(move)
-    commonest = sorted(kinds.values(), key=len, reverse=True)
-    clauses = [f"{_subject(kind)} {_verb(kind)}" for kind in commonest[:_MOST_CLAUSES]]
-    if others := sum(map(len, commonest[_MOST_CLAUSES:])):
+    told = [
+        _without_odd_names(kind) for kind in sorted(kinds.values(), key=len, reverse=True)[:_MOST_CLAUSES]
+    ]
+    clauses = [f"{_subject(kind)} {_verb(kind)}" for kind in told]
+    if others := len(moves) - sum(map(len, told)):
         clauses[-1] += f", with {counted(others, 'other change')}"
     place = _place(moves, labels)
-    return printable(", and ".join(clauses) + ("," if place and len(clauses) > 1 else "") + place)
+    return printable(", and ".join(clauses) + ("," if place and (others or len(clauses) > 1) else "") + place)
 
 
 def shortened(text: str, longest: int = _LONGEST_NAME) -> str:
@@ -41,8 +43,33 @@ def _is_named_by_key(move: Move[Source]) -> bool:
     return not move.what and len(move.labels) < 2
 
 
+def _name(move: Move[Source]) -> str:
+    return (move.key if _is_named_by_key(move) else move.what) or "the value"
+
+
+def _without_odd_names(moves: Sequence[Move[Source]]) -> Sequence[Move[Source]]:
+    """Memory that rose a fifth must not be said to have doubled with the rest."""
+    if moves[0].parameter == "slope" or (quartiles := _quartiles(moves)) is None:
+        return moves
+    low, middle, high = quartiles
+    if high > _ALIKE * low:
+        return moves
+    alike = {
+        _name(move) for move in moves if not (move.ratio < middle / _ALIKE or move.ratio > middle * _ALIKE)
+    }
+    return [move for move in moves if _name(move) in alike]
+
+
+def _quartiles(moves: Sequence[Move[Source]]) -> tuple[float, float, float] | None:
+    """Of their ratios, if most have one."""
+    ratios = sorted(ratio for move in moves if math.isfinite(ratio := move.ratio))
+    if 2 * len(ratios) <= len(moves):
+        return None
+    return ratios[len(ratios) // 4], statistics.median(ratios), ratios[-1 - len(ratios) // 4]
+
+
 def _subject(moves: Sequence[Move[Source]]) -> str:
-    counts = Counter((move.key if _is_named_by_key(move) else move.what) or "the value" for move in moves)
+    counts = Counter(map(_name, moves))
     # Few enough to name them all, their order should not hang on which happened to move most.
     names = _listed(sorted(counts) if len(counts) <= _MOST_NAMES else [n for n, _ in counts.most_common()])
     parameter = moves[0].parameter
@@ -56,14 +83,13 @@ def _verb(moves: Sequence[Move[Source]]) -> str:
     if moves[0].parameter == "slope":
         return "turned upward" if up else "turned downward"
     verb = "rose" if up else "fell"
-    ratios = sorted(move.ratio for move in moves if math.isfinite(move.ratio))
-    if 2 * len(ratios) <= len(moves):
+    if (quartiles := _quartiles(moves)) is None:
         if len({move.what or move.key for move in moves}) > 1:
             return verb
         before = statistics.median_low(move.before for move in moves)
         after = statistics.median_low(move.after for move in moves)
         return f"{verb} from {rounded(before, 3)} to {rounded(after, 3)}"
-    low, middle, high = ratios[len(ratios) // 4], statistics.median(ratios), ratios[-1 - len(ratios) // 4]
+    low, middle, high = quartiles
     if high > _ALIKE * low:
         least, most = (low, high) if up else (high, low)
         return f"{verb} between {_percent(least)} and {_percent(most)}"

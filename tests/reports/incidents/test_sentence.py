@@ -12,6 +12,10 @@ SENTENCES = {
     "cpu tripled, and requests halved, on 48 hosts": struck({}, "cpu", after=30)
     + struck({}, "requests", after=5),
     "cpu doubled on 13 hosts, nearly all with rack=r2": [*struck(RACK, "cpu"), move("cpu", HOSTS[0])],
+    "cpu doubled, with 1 other change, on 12 hosts with rack=r2": [
+        *struck(RACK, "cpu"),
+        move("memory", HOSTS[2], after=12),
+    ],
     "a, b and 3 more fell 30% on 12 hosts with rack=r2": struck(RACK, *"abcde", after=7),
     "cpu and disk rose between 20% and 300% on 48 hosts": struck({}, "cpu", after=12)
     + struck({}, "disk", after=40),
