@@ -15,7 +15,7 @@ def test_the_demo_shows_the_librarys_events_and_an_incident_and_tidies_up(bootst
     expected = []
     for series in demo_series():
         detector = LEXO()
-        changes = detector.update_many(series.values) + ([] if influx else detector.flush())
+        changes = detector.update_many(series.values, series.times) + ([] if influx else detector.flush())
         expected += [(series.key + ",host=demo" * influx, str(change.index)) for change in changes]
     assert expected
     assert sorted(re.findall(r"^(\S+) +(\d+) ", result.stdout, re.MULTILINE)) == sorted(expected)
