@@ -36,6 +36,17 @@ def test_flags_beat_variables_which_beat_the_file(load):
     assert (loaded.detector.lag, loaded.detector.min_size, loaded.detector.threshold) == (100, 20, 0.7)
 
 
+def test_a_switch_that_may_be_unset_is_taken_from_each_source(load):
+    assert load().detector.rhythm is None
+    for off in (load("rhythm = false"), load(variables={"LEXO_RHYTHM": "false"}), load(rhythm=False)):
+        assert off.detector.rhythm is False
+    assert load("rhythm = false", {"LEXO_RHYTHM": "0"}, rhythm=True).detector.rhythm is True
+    [(_, keyed)] = load("keys = [{pattern = 'a*', rhythm = false}]").key_detectors()
+    assert keyed.rhythm is False
+    with pytest.raises(SettingsError, match="expected a number or text"):
+        load("min_score = true")
+
+
 def test_priors_and_client_options_merge_by_name(load):
     loaded = load(
         "prior = {alpha = 1, beta = 2}\n[client_option]\nlinger_ms = 1\nsession.timeout.ms = 7000",
