@@ -144,7 +144,9 @@ class Changes(Sequence[Changepoint]):
 
     def to_html(self, path: str | os.PathLike[str], *, title: str = "What changed") -> None:
         """Write one self-contained page, on which changes that began together are one incident."""
-        write_page(path, self._histories, self.incidents(), title, self.notes)
+        # The page itself shows what was watched, so that note is only worth its room if something was left.
+        notes = [note for note in self.notes if not note.startswith("watching ") or "; not using " in note]
+        write_page(path, self._histories, self.incidents(), title, notes)
 
     def _shown(self) -> tuple[list[dict[str, Any]], list[str]]:
         """The first events, and the lines beneath them."""

@@ -190,3 +190,14 @@ def test_meagre_series_make_a_page(values, page_of):
 def test_labels_make_a_page(page_of):
     page = page_of(["ok"] * 100 + ["<slow>"] * 50, LEXO(models.Categorical()))
     assert "Index 100" in page.locator("h2").inner_text()
+
+
+def test_a_chart_shows_its_score_and_the_page_names_what_was_left(visit, tmp_path):
+    frame = pd.DataFrame(
+        {"x": np.random.default_rng(0).normal(20, 1, 300) + 9 * (np.arange(300) >= 200)}, HOURS
+    )
+    for left, data in enumerate((frame, frame.assign(note="ok"))):
+        changes = detect(data)
+        changes.to_html(path := tmp_path / f"{left}.html")
+        expect(body := visit(path).locator("body")).to_contain_text(f"score {changes[-1].score:.2f}")
+        assert ("watching x" in body.inner_text()) == left

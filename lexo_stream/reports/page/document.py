@@ -179,7 +179,7 @@ class _Page:
         arrow = "\u25b2" if change.direction == "up" else "\u25bc"
         badge = f'<b class="{change.direction}">{arrow} {percent(change)}</b>'
         caption = _text(f"{change.parameter} {moved}, effect {rounded(change.effect, 2)}")
-        caption += "" if change.score is None else f", score {change.score:.2f}"
+        caption += "" if change.score is None else f", score\u00a0{change.score:.2f}"
         caption = f'<span title="{_text(where, _LONGEST_NAME)}">{caption}</span>'
         return self._figure(series, badge, f' data-change="{change.index}"', caption)
 
