@@ -21,6 +21,7 @@ ASSIGNOR = StickyPartitionAssignor
 
 _STAMP_PREFIX = "lexo:"
 _LEAVE_MS = 3000
+_OFFSET_MS, _SECOND_OFFSET_MS = 500, 5000  # A slow broker must be able to answer in the end.
 
 
 class Assignment(NamedTuple):
@@ -66,6 +67,7 @@ class Group:
             self._consumer.partitions_for_topic(self._topic)
         self._session_seconds = session / 1000
         self._half_joined: tuple[int, float] | None = None
+        self._unanswered: set[int] = set()
 
     def close(self) -> None:
         """Leave the group, so that the others take over at once."""
@@ -95,11 +97,11 @@ class Group:
 
     def committed(self, partition: int) -> Committed | None:
         """Raises TimeoutError while an open transaction may yet move the offset."""
-        with kafka_errors("read the group's offsets"):
-            try:
-                found = self._consumer.committed(self._at(partition), metadata=True, timeout_ms=500)
-            except errors.KafkaTimeoutError:
-                raise TimeoutError from None
+        found = self._fetch_committed(partition, _OFFSET_MS)
+        if partition in self._unanswered:
+            # The client keeps a request that timed out, and gives its answer to the next call, however late.
+            found = self._fetch_committed(partition, _SECOND_OFFSET_MS)
+            self._unanswered.remove(partition)
         if found is None:
             return None
         ours = (found.metadata or "").startswith(_STAMP_PREFIX)
@@ -124,6 +126,14 @@ class Group:
             self._at(partition): OffsetAndMetadata(offset, f"{_STAMP_PREFIX}{stamp}", -1)
             for partition, (offset, stamp) in commits.items()
         }
+
+    def _fetch_committed(self, partition: int, timeout_ms: int) -> Any:
+        with kafka_errors("read the group's offsets"):
+            try:
+                return self._consumer.committed(self._at(partition), metadata=True, timeout_ms=timeout_ms)
+            except errors.KafkaTimeoutError:
+                self._unanswered.add(partition)
+                raise TimeoutError from None
 
     def _describe_unreadable(self, error: Exception) -> str:
         places = [

@@ -98,7 +98,10 @@ class Restorer:
             )
             return head.position
         if committed.stamp not in (None, head.stamp):
-            raise UnusableState("the changelog does not end with the group's last commit")
+            raise UnusableState(
+                "the changelog does not end with the group's last commit "
+                f"(it ends at the input's offset {head.position}, and the group is at {committed.offset})"
+            )
         moved = f"the group's offset was moved from {head.position} to {committed.offset}"
         if committed.offset < head.position:
             raise UnusableState(f"{moved}, so the detectors would see records twice")

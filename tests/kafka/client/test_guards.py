@@ -8,6 +8,7 @@ from itertools import islice
 import pytest
 from kafka import KafkaProducer
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.coordinator.consumer import ConsumerCoordinator
 from kafka.errors import KafkaTimeoutError
 
 from lexo_kafka.client import group, transactions
@@ -97,6 +98,42 @@ def test_the_offsets_of_a_failed_transaction_are_never_committed(stream, monkeyp
     opened.commit([], reader.offsets({1: Committed(7, "b")}), assignment.membership)
     assert reader.committed(1).offset == 7
     assert (reader.committed(0) is None) == guarded
+
+
+def test_an_offset_that_an_open_transaction_may_move_is_not_given(stream, monkeypatch):
+    reader, opened = member(stream), writer(stream)
+    (assignment,) = assignments(reader)
+    monkeypatch.setattr(KafkaProducer, "commit_transaction", lambda _: None)
+    opened.commit([], reader.offsets({0: Committed(5, "a")}), assignment.membership)
+    with pytest.raises(TimeoutError):
+        reader.committed(0)
+
+
+@with_and_without
+def test_an_offset_is_not_taken_from_the_answer_to_an_earlier_call(stream, monkeypatch, guarded):
+    reader, opened = member(stream), writer(stream)
+    (assignment,) = assignments(reader)
+
+    def commit(offset):
+        opened.commit([], reader.offsets({0: Committed(offset, "a")}), assignment.membership)
+        wait_until(lambda: stream.committed() == offset)
+
+    commit(5)
+    with monkeypatch.context() as patch, pytest.raises(TimeoutError):
+        handle = ConsumerCoordinator._send_offset_fetch_request
+
+        async def answer_late(coordinator, partitions):
+            answer = await handle(coordinator, partitions)
+            await coordinator._net.sleep(1)
+            return answer
+
+        patch.setattr(ConsumerCoordinator, "_send_offset_fetch_request", answer_late)
+        reader.committed(0)
+    time.sleep(1)
+    commit(9)
+    if not guarded:
+        reader._unanswered.clear()
+    assert reader.committed(0).offset == (9 if guarded else 5)
 
 
 @with_and_without
