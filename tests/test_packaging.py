@@ -70,3 +70,16 @@ def test_the_wheels_description_is_the_readme_with_no_link_that_an_index_cannot_
 def test_the_library_never_imports_the_connector():
     code = "import sys; from lexo_stream import *; import lexo_stream.cli, lexo_stream.detectors.pipeline;"
     assert python(code + "print([name for name in sys.modules if 'kafka' in name])").stdout == "[]\n"
+
+
+def test_nothing_is_left_to_compile_after_prepare(tmp_path):
+    code = """
+import os, pathlib
+from lexo_stream import LEXO, Keyed, models
+def cached(): return set(pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("*.nbc"))
+LEXO(models.Poisson()).prepare()
+prepared, keyed = cached(), Keyed(LEXO(models.Poisson()))
+assert keyed.update_many(["a"] * 100, [1] * 50 + [30] * 50)
+assert prepared and cached() == prepared
+"""
+    python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})

@@ -32,6 +32,7 @@ from lexo_stream.engine.native.memory import Array
 from lexo_stream.engine.native.quick_call import bound_builtin
 from lexo_stream.engine.plan import plan_for
 from lexo_stream.engine.series import Series
+from lexo_stream.engine.stepping import batch_entry
 from lexo_stream.engine.stepping import feed_one
 from lexo_stream.errors import CorruptState
 from lexo_stream.readings.timestamps import EPOCH
@@ -328,6 +329,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         with announcing(on_compile):
             series = Series(plan_for(self._stream.setup, self.model.least_columns))
             Series.load(self._stream.setup, series.save()).flush()
+            batch_entry()  # Every keyed detector needs it.
 
     def to_bytes(self) -> bytes:
         """The arguments and the whole state: versioned, checksummed, and with no pickle inside."""
