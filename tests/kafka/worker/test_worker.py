@@ -111,7 +111,8 @@ def test_bad_records_change_no_event_and_arrive_intact(bootstrap):
 def test_when_nearly_all_records_are_bad_the_log_says_why(stream, caplog):
     stream.send(step(b"a", lambda value: b'{"latency\\u001b": %r}' % value))
     stream.run()
-    (error,) = [record.message for record in caplog.records if record.levelno == logging.ERROR]
+    ours = [record for record in caplog.records if record.name.startswith("lexo_kafka")]
+    (error,) = [record.message for record in ours if record.levelno == logging.ERROR]
     assert "Nearly all" in error and "--value-field" in error and "latency" in error and "\x1b" not in error
 
 
