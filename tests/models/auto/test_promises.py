@@ -63,9 +63,11 @@ def test_a_plain_step_is_reported(seed):
     starts = np.cumsum(rng.integers(20, 400, 9))
     steps = rng.choice([-1, 1], 8) * 10 ** rng.uniform(1.4, 4, 8)
     values = np.repeat(np.append(0, steps.cumsum()), np.diff(starts, prepend=0)) + noise(starts[-1], seed)
-    wanted = [(start, "up" if step > 0 else "down") for start, step in zip(starts, steps, strict=False)]
-    assert events(values, Deaf()) == wanted
-    assert events(values, Deaf(), times=MONDAY + np.arange(len(values))) == wanted
+    for times in (None, MONDAY + np.arange(len(values))):
+        for change, start, step in zip(changes(values, Deaf(), times), starts[:-1], steps, strict=True):
+            assert change.direction == ("up" if step > 0 else "down")
+            # A first value that stands a little apart from the next may be taken for an outlier.
+            assert start <= change.index <= start + 1 and change.interval[0] <= start
 
 
 @pytest.mark.parametrize("seed", range(10))
