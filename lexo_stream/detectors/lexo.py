@@ -32,8 +32,7 @@ from lexo_stream.engine.native.memory import Array
 from lexo_stream.engine.native.quick_call import bound_builtin
 from lexo_stream.engine.plan import plan_for
 from lexo_stream.engine.series import Series
-from lexo_stream.engine.stepping import batch_entry
-from lexo_stream.engine.stepping import feed_one
+from lexo_stream.engine.stepping import batch_entry, feed_one
 from lexo_stream.errors import CorruptState
 from lexo_stream.readings.timestamps import EPOCH
 
