@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
 from benchmarks.accuracy.real_series import DATA, FOLDS, read_all
 from fitting.rounds import fit
@@ -22,7 +23,8 @@ def main():
         name: [one for one in series if one.fold != options.without_fold]
         for name, series in read_all(options.data).items()
     }
-    real["minutes"] = [one for one in real["production"] if one.spacing <= 60]
+    unmarked = [one._replace(anomalous=np.zeros(len(one.values), bool)) for one in real["metrics"]]
+    real["metrics"] = real["production"] + unmarked
     options.output.write_bytes(msgspec.json.encode(fit(real, options.seed, options.scale)) + b"\n")
 
 

@@ -12,26 +12,29 @@ class Kind(NamedTuple):
     miss: float = 1.0
     false_event: float = 1.0
     source: str | None = None
-    """The set of real series that `draw` is given one of."""
+    """The set of real series that `draw` is given."""
 
 
 KINDS = [
     Kind(levels.quiet, 400, false_event=4),
-    Kind(levels.eventful, 800, miss=2, false_event=1.5),
+    Kind(levels.eventful, 800, miss=2, false_event=2),
     Kind(levels.faint, 500, miss=2.5),
-    Kind(levels.short, 4000, miss=3),
+    Kind(levels.short, 4000, miss=4),
     Kind(levels.leaking, 500, miss=2, false_event=2),
-    Kind(levels.scaling, 400, miss=1.5, false_event=4),
+    Kind(levels.scaling, 500, miss=1.5, false_event=5),
+    Kind(levels.bursty, 200, miss=3),
     Kind(counts.steady, 1500, false_event=5),
     Kind(counts.shifting, 500, miss=3),
     Kind(trends.trending, 2000, miss=2),
-    Kind(rhythms.metric, 1300, miss=2, false_event=4),
-    Kind(rhythms.new_metric, 700, miss=2, false_event=3),
-    Kind(rhythms.declared, 700, miss=2, false_event=3),
+    Kind(rhythms.metric, 1300, miss=2.6, false_event=4),
+    Kind(rhythms.new_metric, 700, miss=3, false_event=3),
+    Kind(rhythms.first_weekend, 300, miss=2.6, false_event=4),
+    Kind(rhythms.odd_day, 300, miss=4, false_event=3),
+    Kind(rhythms.declared, 900, miss=2.5, false_event=3.5),
     Kind(rhythms.calendar, 1000, miss=2, false_event=2),
-    Kind(real.latency, 200, miss=1.5, false_event=2.2, source="latency"),
-    Kind(real.annotated, 200, miss=1.5, source="TCPD"),
-    Kind(real.unlabelled, 300, miss=5, false_event=0.7, source="metrics"),
-    Kind(real.by_minutes, 400, miss=9, false_event=0.5, source="minutes"),
+    Kind(real.latency, 200, miss=2, false_event=2.4, source="latency"),
+    Kind(real.annotated, 400, miss=1.7, source="TCPD"),
+    Kind(real.unlabelled, 500, miss=4, false_event=1, source="metrics"),
+    Kind(real.by_minutes, 600, miss=12, false_event=0.5, source="metrics"),
     Kind(real.by_hours, 700, miss=2.5, false_event=1.5, source="production"),
 ]

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from fitting.hearings import Noting, hearings_of
 from fitting.mix import KINDS
-from fitting.streams.stream import Stream, chance, with_holes
+from fitting.streams.stream import Stream, after_idling, chance, with_holes
 from lexo_stream.models.auto.evidence.row import NAMES
 from lexo_stream.models.auto.network import FIRST, SECOND, Fitted
 
@@ -40,9 +40,8 @@ def _heard(task):
     rng, kind, parts = np.random.default_rng(seed), KINDS[number], []
     Noting.use(weights)
     for _ in range(count):
-        source = _real.get(kind.source)
-        stream = kind.draw(rng, source[rng.integers(len(source))]) if kind.source else kind.draw(rng)
-        stream = with_holes(rng, stream)
+        stream = kind.draw(rng, _real[kind.source]) if kind.source else kind.draw(rng)
+        stream = with_holes(rng, after_idling(rng, stream))
         ends = np.flatnonzero(rng.random(len(stream.values)) < chance(rng, 0.25) / 150)
         rows, labels, worth, log_odds = hearings_of(stream, int(rng.choice(_LAGS, p=_LAG_SHARES)), ends)
         share = np.where(

@@ -142,7 +142,7 @@ def short(rng):
     """A young stream has little past to go by, and most have no change."""
     length = int(between(rng, 18, 500))
     if chance(rng, 0.4):
-        return _finished(rng, draw_noise(rng, length).sample[:length], [])
+        return _finished(rng, draw_noise(rng, length, wanders=0.3).sample[:length], [])
     return eventful(
         rng, length, length * rng.uniform(0.25, 0.6), between(rng, 0.75, 2.5) if chance(rng, 0.6) else None
     )
@@ -178,3 +178,22 @@ def scaling(rng):
         changes.append(Change(at, at, way, margin_for(height)))
         at += int(spacing * rng.uniform(0.6, 1.5))
     return Stream(np.exp(logs), changes, any_times(rng, length))
+
+
+def bursty(rng):
+    """Idle, but for ragged spells of work. Once they are a habit they are no news; a lasting load is."""
+    length, gap, width = int(between(rng, 1000, 5000)), between(rng, 15, 200), between(rng, 3, 30)
+    values = 1 + between(rng, 0.001, 0.5) * chance(rng, 0.7) * draw_noise(rng, length).sample[:length]
+    height, busy, starts, at = between(rng, 5, 2000), rng.uniform(0.4, 1), [], int(rng.exponential(gap))
+    while at < length:
+        size = len(values[at : at + 1 + int(width * rng.lognormal(0, 0.6))])
+        work = np.minimum(rng.lognormal(-1, 0.5) * np.exp(remembering(rng, size, between(rng, 0.3, 3))), 1)
+        values[at : at + size] += height * work * (rng.random(size) < busy)
+        starts.append(at)
+        at += size + 1 + int(gap * rng.lognormal(0, 1))
+    changes = [doubtful(0, starts[5] if len(starts) > 5 else length)]
+    if chance(rng, 0.4):
+        at = int(length * rng.uniform(0.5, 0.95))
+        values[at:] += height * between(rng, 0.3, 2)
+        changes.append(Change(at, at, 1))
+    return Stream(values, changes, any_times(rng, length))

@@ -1,7 +1,7 @@
 """Real series, with their labellers' marks, and with made-up changes that give true labels on real noise.
 
-They are the public sets that docs/accuracy.md credits. Each draw is another view: a part, another spacing, or
-the series backwards.
+They are the public sets that docs/accuracy.md credits. They are so few that the network could learn each by
+heart, so each draw is another view: a part, another spacing or scale, the series backwards, or a sum of two.
 """
 
 import numpy as np
@@ -23,6 +23,10 @@ from fitting.streams.stream import (
 from fitting.streams.upsets import upset
 
 
+def _one_of(rng, pool):
+    return pool[rng.integers(len(pool))]
+
+
 def _view(rng, values, marks, shortest):
     """A part of it, perhaps backwards or upside down, and where each mark then lies."""
     if chance(rng, 0.35):
@@ -32,7 +36,8 @@ def _view(rng, values, marks, shortest):
     return values[first:last] * (1 if chance(rng, 0.85) else -1), marks - first
 
 
-def latency(rng, series):
+def latency(rng, pool):
+    series = _one_of(rng, pool)
     values, marks = _view(rng, series.values, np.array(series.marks[0], int), 2000)
     return Stream(
         values,
@@ -41,8 +46,9 @@ def latency(rng, series):
     )
 
 
-def annotated(rng, series):
+def annotated(rng, pool):
     """One labeller's marks. Those of the others are doubtful, unless most of them saw nothing there."""
+    series = _one_of(rng, pool)
     chosen = rng.integers(len(series.marks))
     everyone = np.array([mark for marks in series.marks for mark in marks], int)
     owners = np.array([number for number, marks in enumerate(series.marks) for _ in marks], int)
@@ -70,11 +76,38 @@ def _unmarked_steps(values, reach):
     return [doubtful(first + half, last + half) for first, last in marked_spans(far)]
 
 
-def unlabelled(rng, series):
+def _at_work(series):
+    """Without an idle start, since a factor on 0 is no change. Any stream may be given one later."""
+    rows = slice(np.argmax(series.values != 0), None)
+    return series._replace(
+        values=series.values[rows], seconds=series.seconds[rows], anomalous=series.anomalous[rows]
+    )
+
+
+def _metric(rng, pool, spacing=None):
+    """One of them or the sum of two, on a bent scale and perhaps with more noise."""
+    spacing = spacing or _one_of(rng, pool).spacing * rng.choice([1, 1, 1, 2, 3])
+    fine_enough = [one for one in pool if one.spacing <= spacing]
+    series, other = (averaged(_at_work(_one_of(rng, fine_enough)), spacing) for _ in range(2))
+    if chance(rng, 0.5):
+        beside = np.searchsorted(other.seconds - other.seconds[0], series.seconds - series.seconds[0])
+        beside = beside[beside < len(other.values)]
+        share = between(rng, 0.1, 1) * np.nanmean(np.abs(series.values)) / np.nanmean(np.abs(other.values))
+        series = series._replace(
+            values=series.values[: len(beside)] + share * other.values[beside],
+            seconds=series.seconds[: len(beside)],
+            anomalous=series.anomalous[: len(beside)] | other.anomalous[beside],
+        )
+    noise = rng.lognormal(0, between(rng, 0.005, 0.1) * chance(rng, 0.3), len(series.values))
+    return series._replace(values=np.abs(series.values) ** between(rng, 0.6, 1.5) * noise)
+
+
+def unlabelled(rng, pool):
     """Steps are added, in multiples of the range that most of the values nearby lie in."""
+    series = _metric(rng, pool)
     first = int(rng.uniform(0, max(len(series.values) - 3000, 0)))
     rows = slice(first, first + int(between(rng, 1500, 5000)))
-    real = series.values[rows]
+    real = series.values[rows][:: -1 if chance(rng, 0.2) else 1]
     values, changes, at = real.copy(), _unmarked_steps(real, 61), int(between(rng, 300, 2500))
     while at < len(values) - 30:
         way = 1 if chance(rng, 0.7) else -1
@@ -85,12 +118,12 @@ def unlabelled(rng, series):
     return Stream(values, changes, series.seconds[rows] if chance(rng, 0.3) else None)
 
 
-def by_minutes(rng, series):
-    return _production(rng, averaged(series, MINUTE * rng.choice([1, 1, 1, 2, 3, 5, 5, 5, 5, 10, 15, 30])))
+def by_minutes(rng, pool):
+    return _production(rng, _metric(rng, pool, MINUTE * rng.choice([1, 1, 1, 2, 3, 5, 5, 5, 5, 10, 15, 30])))
 
 
-def by_hours(rng, series):
-    return _production(rng, averaged(series, HOUR))
+def by_hours(rng, pool):
+    return _production(rng, _metric(rng, pool, HOUR))
 
 
 def _production(rng, series):
@@ -103,8 +136,7 @@ def _production(rng, series):
 
     first = int(rng.uniform(0, max(len(series.values) - 8 * points_a_day, 0))) * chance(rng, 0.5)
     rows = slice(first, first + int(45 * points_a_day))
-    values = np.abs(series.values[rows]) ** between(rng, 0.75, 1.3)
-    values = values * rng.lognormal(0, between(rng, 0.005, 0.06) * chance(rng, 0.3), len(values))
+    values = series.values[rows]
     changes = [change._replace(first=change.first - first, last=change.last - first) for change in changes]
     day = int(points_a_day)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -155,6 +155,11 @@ def new_metric(rng):
     return metric(rng, days=rng.uniform(1.5, 4))
 
 
+def first_weekend(rng):
+    """A whole fleet meets its first weekend at once, so events there come in a crowd."""
+    return metric(rng, days=rng.uniform(5, 8))
+
+
 def declared(rng):
     period = int(between(rng, 6, 600) if chance(rng, 0.95) else between(rng, 600, 5000))
     turns = rng.random() + np.arange(int(min(period * between(rng, 8, 40), max(6000, 4 * period)))) / period
@@ -162,6 +167,28 @@ def declared(rng):
     if chance(rng, 0.75):
         return Stream(values, changes, period=period)
     return Stream(values, changes, 1.7e9 + 37.0 * np.arange(len(values)), timedelta(seconds=37 * period))
+
+
+def odd_day(rng):
+    """One busy spell is far higher or lower than on other days, as on a holiday."""
+    points_a_day = 24 * 60 // rng.choice([5, 5, 10, 15, 30, 60])
+    odd = rng.integers(3, 12)
+    turns = np.arange((odd + rng.integers(2, 5)) * points_a_day) / points_a_day
+    shape, is_sharp = _shape(rng, turns, 0.0)
+    usual = 1 + between(rng, 1, 12) * shape
+    values, least = _noisy(rng, usual, points_a_day)
+    way, today = either_way(rng), turns // 1 == odd
+    factors = np.exp(way * (least + rng.uniform(0.6, 1.6)) * shape * today)
+    changes = [doubtful(0, 1.05 * points_a_day)] * is_sharp
+    if shape.any():
+        first, last = np.flatnonzero(today & (shape > 0.05))[[0, -1]]
+        risen, falling = np.flatnonzero(today & (shape > 0.8 * shape[today].max()))[[0, -1]]
+        is_sure = odd not in (5, 6) and last - first >= 8  # The first weekend is just as odd.
+        changes += [Change(first, risen, way, 5, is_sure), Change(falling + 1, last + 1, -way, 5, is_sure)]
+    if chance(rng, 0.3):
+        return Stream(values * factors, changes, period=int(points_a_day))
+    period = rng.choice([None, None, timedelta(days=1), timedelta(weeks=1)])
+    return Stream(values * factors, changes, _A_MONDAY + DAY * (turns + rng.uniform(0, 0.25)), period)
 
 
 def _added(rng, turns, period, shape=None):

@@ -55,9 +55,9 @@ def rising(length, first, width, rng=None):
     return share * share * (3 - 2 * share) if chance(rng, 0.5) else share ** between(rng, 0.6, 1.7)
 
 
-def any_times(rng, length, spacings=(1, 10, MINUTE, 4 * MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, DAY, MONTH)):
+def any_times(rng, length, spacings=(1, 5, 15, MINUTE, 4 * MINUTE, 15 * MINUTE, HOUR, DAY, MONTH)):
     """For a series with no rhythm, which must be judged alike with times and without."""
-    if chance(rng, 0.65):
+    if chance(rng, 0.55):
         return None
     spacing = rng.choice(spacings)
     return rng.uniform(1e9, 2e9) + spacing * np.arange(length) if spacing * length < 5e10 else None
@@ -66,6 +66,18 @@ def any_times(rng, length, spacings=(1, 10, MINUTE, 4 * MINUTE, 5 * MINUTE, 15 *
 def in_any_units(rng, values):
     """So that the distance from zero says little."""
     return values + np.nanstd(values) * rng.choice([0, 1, 1, 1, -1]) * between(rng, 1, 300)
+
+
+def after_idling(rng, stream):
+    """Some series are 0 until their service is put to work, so that their past says nothing."""
+    if not chance(rng, 0.04) or len(stream.values) < 300:
+        return stream
+    idle, seconds = int(len(stream.values) * between(rng, 0.1, 1.5)), stream.seconds
+    if seconds is not None:
+        seconds = np.append(seconds[0] - np.median(np.diff(seconds)) * np.arange(idle, 0, -1), seconds)
+    moved = [c._replace(first=c.first + idle, last=c.last + idle) for c in stream.changes if c.first >= 0]
+    values = np.append(np.zeros(idle), stream.values)
+    return Stream(values, [doubtful(idle, idle + 100), *moved], seconds, stream.period)
 
 
 def with_holes(rng, stream):
