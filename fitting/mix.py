@@ -11,6 +11,8 @@ class Kind(NamedTuple):
     streams: int
     miss: float = 1.0
     false_event: float = 1.0
+    idling: float = 0.01
+    """The share of streams that begin as zeros."""
     source: str | None = None
     """The set of real series that `draw` is given."""
 
@@ -26,15 +28,16 @@ KINDS = [
     Kind(counts.steady, 1500, false_event=5),
     Kind(counts.shifting, 500, miss=3),
     Kind(trends.trending, 2000, miss=2),
-    Kind(rhythms.metric, 1300, miss=2.6, false_event=4),
+    Kind(rhythms.metric, 1100, miss=2.6, false_event=4),
     Kind(rhythms.new_metric, 700, miss=3, false_event=3),
-    Kind(rhythms.first_weekend, 300, miss=2.6, false_event=4),
+    Kind(rhythms.first_weekend, 350, miss=2.6, false_event=5),
+    Kind(rhythms.new_clocks, 600, miss=2.6, false_event=7),
     Kind(rhythms.odd_day, 300, miss=4, false_event=3),
     Kind(rhythms.declared, 900, miss=2.5, false_event=3.5),
     Kind(rhythms.calendar, 1000, miss=2, false_event=2),
     Kind(real.latency, 200, miss=2, false_event=2.4, source="latency"),
     Kind(real.annotated, 400, miss=1.7, source="TCPD"),
     Kind(real.unlabelled, 500, miss=4, false_event=1, source="metrics"),
-    Kind(real.by_minutes, 600, miss=12, false_event=0.5, source="metrics"),
+    Kind(real.by_minutes, 600, miss=12, false_event=0.5, idling=0.2, source="metrics"),
     Kind(real.by_hours, 700, miss=2.5, false_event=1.5, source="production"),
 ]

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from fitting.hearings import Noting, hearings_of
 from fitting.mix import KINDS
-from fitting.streams.stream import Stream, after_idling, chance, with_holes
+from fitting.streams.stream import Stream, after_idling, between, chance, with_holes
 from lexo_stream.models.auto.evidence.row import NAMES
 from lexo_stream.models.auto.network import FIRST, SECOND, Fitted
 
@@ -41,7 +41,9 @@ def _heard(task):
     Noting.use(weights)
     for _ in range(count):
         stream = kind.draw(rng, _real[kind.source]) if kind.source else kind.draw(rng)
-        stream = with_holes(rng, after_idling(rng, stream))
+        if len(stream.values) > 300 and chance(rng, kind.idling):
+            stream = after_idling(stream, between(rng, 0.1, 1.5))
+        stream = with_holes(rng, stream)
         ends = np.flatnonzero(rng.random(len(stream.values)) < chance(rng, 0.25) / 150)
         rows, labels, worth, log_odds = hearings_of(stream, int(rng.choice(_LAGS, p=_LAG_SHARES)), ends)
         share = np.where(

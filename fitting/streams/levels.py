@@ -74,7 +74,7 @@ def eventful(rng, length=None, spacing=None, boldness=None):
     length = length or int(min(spacing * between(rng, 3, 30), 9000))
     noise = draw_noise(rng, length)
     kinds = ["step", "episode", "ramp", "spread", "both", "stuck"]
-    habits = rng.dirichlet([0.9, 0.25, 0.25, 0.25, 0.2, 0.03])
+    habits = rng.dirichlet([0.9, 0.25, 0.25, 0.25, 0.35, 0.03])
     boldness = boldness or (between(rng, 1, 3) if chance(rng, 0.6) else between(rng, 2, 30))
     variety, unevenness, turning = (
         rng.choice([0, 0.5, 1.2]),

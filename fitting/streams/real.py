@@ -140,7 +140,8 @@ def _production(rng, series):
     changes = [change._replace(first=change.first - first, last=change.last - first) for change in changes]
     day = int(points_a_day)
     with np.errstate(divide="ignore", invalid="ignore"):
-        unrest = np.nanmedian(np.abs(np.log(values[day:] / values[:-day])))
+        moves = np.abs(np.log(values[day:] / values[:-day]))
+    unrest = np.nanmedian(moves) if np.isfinite(moves).any() else np.inf
     if unrest < 0.5 and np.nanmedian(values) > 0 and chance(rng, 0.8):
         values, added = upset(
             rng, values, points_a_day, points_a_day * between(rng, 2, 9), max(0.4, 1.5 * unrest)

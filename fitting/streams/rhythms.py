@@ -89,16 +89,13 @@ def _noisy(rng, usual, points_a_turn):
     return np.abs(values), max(seen, 4.5 * slow, 0.06)
 
 
-def _cyclic(rng, turns, points_a_turn, weekday=None):
+def _cyclic(rng, turns, points_a_turn, weekday=None, clocks_change=np.inf):
     number = (turns - turns[0] // 1).astype(int)
     by_turn = number.max() + 2
     local = turns + between(rng, 0.0005, 0.015) * np.interp(
         turns - turns[0] // 1, np.arange(by_turn), rng.normal(size=by_turn)
     )
-    if weekday is not None and chance(rng, 0.6):  # The clocks change, far more often than they really do.
-        local = local + either_way(rng) / 24 * (
-            (number + rng.integers(every := rng.integers(5, 14))) // every % 2
-        )
+    local = local + either_way(rng) / 24 * (number >= clocks_change)
     quiet_at = rng.uniform(-0.05, 0.25) if weekday is not None and chance(rng, 0.7) else rng.random()
     shape, is_sharp = _shape(rng, local, quiet_at)
     own_turn = (local - quiet_at - turns[0] // 1 + 1).astype(int).clip(0, by_turn - 1)
@@ -137,14 +134,16 @@ def _cyclic(rng, turns, points_a_turn, weekday=None):
     ]
 
 
-def metric(rng, days=None):
+def metric(rng, days=None, clocks_change=None):
     spacing = MINUTE * rng.choice(list(_SPACINGS), p=list(_SPACINGS.values()))
     days = days or min(between(rng, 9, 45), max(6000 * spacing / DAY, rng.uniform(5, 12)))
-    first = rng.uniform(0, 7)
+    first, clocks_change = rng.uniform(0, 7), clocks_change or rng.uniform(2, 2 * days)
     turns = first + np.arange(int(days * DAY / spacing)) * spacing / DAY
     is_added = chance(rng, 0.15) and spacing >= 15 * MINUTE
     values, changes = (
-        _added(rng, turns, DAY / spacing) if is_added else _cyclic(rng, turns, DAY / spacing, int(first))
+        _added(rng, turns, DAY / spacing)
+        if is_added
+        else _cyclic(rng, turns, DAY / spacing, int(first), clocks_change)
     )
     jitter = spacing * rng.uniform(-0.3, 0.3, len(turns)) * chance(rng, 0.15)
     return Stream(values, changes, _A_MONDAY + DAY * turns + jitter)
@@ -158,6 +157,12 @@ def new_metric(rng):
 def first_weekend(rng):
     """A whole fleet meets its first weekend at once, so events there come in a crowd."""
     return metric(rng, days=rng.uniform(5, 8))
+
+
+def new_clocks(rng):
+    """The clocks change for a whole fleet at once, too."""
+    day = rng.integers(3, 10)
+    return metric(rng, days=day + 2, clocks_change=day)
 
 
 def declared(rng):

@@ -68,11 +68,9 @@ def in_any_units(rng, values):
     return values + np.nanstd(values) * rng.choice([0, 1, 1, 1, -1]) * between(rng, 1, 300)
 
 
-def after_idling(rng, stream):
+def after_idling(stream, share):
     """Some series are 0 until their service is put to work, so that their past says nothing."""
-    if not chance(rng, 0.04) or len(stream.values) < 300:
-        return stream
-    idle, seconds = int(len(stream.values) * between(rng, 0.1, 1.5)), stream.seconds
+    idle, seconds = int(len(stream.values) * share), stream.seconds
     if seconds is not None:
         seconds = np.append(seconds[0] - np.median(np.diff(seconds)) * np.arange(idle, 0, -1), seconds)
     moved = [c._replace(first=c.first + idle, last=c.last + idle) for c in stream.changes if c.first >= 0]
