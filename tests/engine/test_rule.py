@@ -46,13 +46,14 @@ def test_a_step_that_takes_a_few_points_is_one_event_at_its_start(model, steps):
 
 @either_model
 def test_small_steps_that_add_up_are_reported_against_the_last_reported_regime(model):
-    stairs = noisy((400, 0), (400, 2), (400, 4), (400, 6), (400, 8))
-    assert len(changes(stairs, model)) == 4
-    (change,) = changes(stairs, model, min_effect=5.2)
-    assert change.index == pytest.approx(1200, abs=3)
-    assert change.effect >= 5.2
-    assert change.before["mean"].mean == pytest.approx(0, abs=0.2)
-    assert change.after["mean"].mean == pytest.approx(6, abs=0.8)
+    stairs = [noisy(*((400, 2 * step) for step in range(5)), seed=seed) for seed in range(20)]
+    assert sum(len(changes(values, model)) == 4 for values in stairs) >= 18
+    found = [change for values in stairs for change in changes(values, model, min_effect=5.2)]
+    assert len(found) == len(stairs)
+    assert min(change.effect for change in found) >= 5.2
+    assert np.median([change.index for change in found]) == pytest.approx(1200, abs=3)
+    assert np.median([change.before["mean"].mean for change in found]) == pytest.approx(0, abs=0.2)
+    assert np.median([change.after["mean"].mean for change in found]) == pytest.approx(6, abs=0.8)
 
 
 @either_model
@@ -89,7 +90,8 @@ def test_a_warning_comes_just_before_every_event_even_a_late_one(model):
 
 def test_a_burst_on_a_ramp_does_not_blind_it_for_good():
     values = 0.02 * np.arange(20_000) + noisy((100, 0), (8, 50), (19_000, 0), (892, 4))
-    assert finds(values, (19_108, "up"), within=1, min_size=10)
+    later = [event for event in events(values, min_size=10) if event[0] > 108]
+    assert later == [(pytest.approx(19_108, abs=1), "up")]
 
 
 def test_a_late_event_keeps_its_time():

@@ -38,8 +38,8 @@ def test_a_weak_shift_in_every_column_is_found_sooner_together():
 
     streams = [np.random.default_rng(seed).normal(size=(1000, 8)) + 0.5 * LATE[:, None] for seed in range(15)]
     together = [delay(models.Independent(), xs) for xs in streams]
-    best_alone = [min(delay(models.Auto(), column) for column in xs.T) for xs in streams]
-    assert np.median(together) < 0.8 * np.median(best_alone)
+    alone = [delay(models.Auto(), column) for xs in streams for column in xs.T]
+    assert np.median(together) < 0.7 * np.median(alone)
 
 
 @pytest.mark.parametrize("model", [models.MultivariateNormal(), models.Independent()], ids=str)

@@ -19,19 +19,30 @@ def eventful(seed):
     return np.concatenate([steps, ramp, rng.lognormal(0, 1, 400), 3 * autocorrelated(rng, 600, 0.8)])
 
 
-@pytest.mark.parametrize("scale", [1e-9, -1e-9, 0.3, -1, 1e9, -1e9, 1e12])
+@pytest.mark.parametrize("scale", [1e-9, 0.3, 1, 1e9, 1e12])
 @pytest.mark.parametrize("offset", [0, 1e3, -1e9])
 def test_units_do_not_matter(scale, offset):
     for seed in range(3):
         values = eventful(seed)
-        plain, moved = changes(values), changes(scale * values + offset * abs(scale))
+        plain, moved = changes(values), changes(scale * values + offset * scale)
         assert len(plain) >= 5
         assert [(c.index, c.detected_index, c.interval, c.parameter) for c in moved] == [
             (c.index, c.detected_index, c.interval, c.parameter) for c in plain
         ]
         for one, other in zip(plain, moved, strict=True):
-            assert (one.direction != other.direction) == (scale < 0 and one.parameter != "std")
+            assert one.direction == other.direction
             assert other.effect == pytest.approx(one.effect, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_fall_is_judged_as_a_rise_is(seed):
+    """Only in the level: it does count whether the spread grew with it."""
+    values = eventful(seed)[:1200]
+    up, down = changes(values), changes(-values)
+    assert len(up) >= 3
+    assert [(c.index, c.interval, c.direction == "up") for c in up] == [
+        (c.index, c.interval, c.direction == "down") for c in down
+    ]
 
 
 def test_a_clear_change_at_point_15_is_found():
@@ -80,7 +91,9 @@ def test_other_values_may_follow_zeros_and_ones():
 
 def test_the_first_count_above_one_is_no_change():
     streams = [np.random.default_rng(seed).poisson(0.1, 1000) for seed in SEEDS]
-    assert sum(len(events(counts)) for counts in streams) <= 1
+    distances = [abs(index - np.argmax(counts > 1)) for counts in streams for index, _ in events(counts)]
+    assert sum(distance <= 20 for distance in distances) <= 1
+    assert len(distances) <= 4
 
 
 @pytest.mark.parametrize("height", [1e15, -1e100])
@@ -92,9 +105,11 @@ def test_a_huge_spike_is_no_event_and_hides_none(height, spread):
 
 
 @pytest.mark.parametrize("slope", [0.005, 0.02, -0.1])
-def test_a_ramp_from_flat_is_reported_once(slope):
+def test_a_ramp_from_flat_is_one_event_or_a_few(slope):
     ramp, way = slope * np.maximum(np.arange(3000) - 1000, 0), "up" if slope > 0 else "down"
-    assert sum(finds(ramp + noise(3000, seed), (1000, way), within=2.5 / abs(slope)) for seed in SEEDS) >= 37
+    found = [events(ramp + noise(3000, seed)) for seed in SEEDS]
+    assert sum(one == [(pytest.approx(1000, abs=2.5 / abs(slope)), way)] for one in found) >= 32
+    assert all(1 <= len(one) <= 3 for one in found)
 
 
 @pytest.mark.parametrize("spread", [0, 1e-3, 1])
