@@ -153,3 +153,13 @@ def test_a_fall_that_is_not_wanted_still_moves_the_reference():
 def test_warnings_are_rare_while_errors_fall():
     errors = np.random.default_rng(0).random(20_000) < 0.03 + 0.4 * np.exp(-np.arange(20_000) / 3000)
     assert signals(LEXO(direction="up"), errors)[0].mean() < 0.01
+
+
+def test_a_doubtful_change_does_not_warn_for_long():
+    """River trains a spare model during a warning, and after a false one that model is out of date."""
+    lengths = []
+    for seed in range(10):
+        errors = np.random.default_rng(seed).random(3000) < levels((1000, 0.08), (2000, 0.12))
+        warnings, _ = signals(LEXO(direction="up"), errors.tolist())
+        lengths += np.diff(np.flatnonzero(np.diff(warnings, prepend=False, append=False)))[::2].tolist()
+    assert 0 < max(lengths) <= 100

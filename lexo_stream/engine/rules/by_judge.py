@@ -58,7 +58,7 @@ DOCKET = record(
     values=int,
     next_hearing=int,
     next_look=int,  # at a change that is only suspected
-    near=int,  # whether a case nearly passed at its last hearing
+    near=int,  # whether a case has passed, and waits a point for its warning
     suspected=int,  # the same of the last look
     warned=int,  # whether the last point raised a warning
 )  # then the cases, oldest first, and each parameter's move since the last event that was too small to report
@@ -74,6 +74,8 @@ _GROWTH = 5  # a case is heard again once it has grown by one part in this many
 _TAIL = 0.025  # for an interval that holds 90% of the time, as the proposing model is too sure of itself
 _LOOK_EVERY = 4
 _WARNING = 3.0  # how far a warning's log odds may fall short
+# Points beyond the lag. River trains a spare model during a warning, and keeps it even if that was false.
+_LONGEST_WARNING = 64
 # With several columns: the log odds that the strongest loses for each factor of e in their number, and what
 # another may fall short by and still add to it.
 _ONE_OF_MANY = 1.5
@@ -219,8 +221,10 @@ def deliberate(stream: Stream, newest: int, present: int, new_mass: float, endin
     elif docket.values >= docket.next_look and suspect != _OPEN:
         docket.next_look = docket.values + (1 if newest - suspect < _LOOK_EVERY else _LOOK_EVERY)
         case = Case(suspect, suspect, _OPEN, 1, stamp_of(stream, suspect)[0], plan.min_change)
-        docket.suspected = _weigh(stream, case) >= plan.min_log_odds - _WARNING and _is_wanted(
-            stream, _largest_move(stream)
+        docket.suspected = (
+            newest - suspect <= plan.lag + _LONGEST_WARNING
+            and _weigh(stream, case) >= plan.min_log_odds - _WARNING
+            and _is_wanted(stream, _largest_move(stream))
         )
     if signal == QUIET and (docket.near or docket.suspected):
         signal = WARNING
@@ -271,15 +275,13 @@ def _hear(stream: Stream, newest: int, suspect: int, ending: bool) -> int:
                 entry.hearing, entry.end = entry.hearing + (newest - entry.settled) // _GROWTH, _OPEN
         docket.next_hearing = min(docket.next_hearing, entry.hearing)
     docket.near = False
-    if highest < plan.min_log_odds - _WARNING:
+    if highest < plan.min_log_odds:
         return QUIET
     case = _case(stream, best, suspect)
     if best != last_heard:
         _weigh(stream, case)
     move = _largest_move(stream)
     docket.near = _is_wanted(stream, move)
-    if highest < plan.min_log_odds:
-        return QUIET
     if docket.near and not (ending or docket.warned or plan.lag == 0):
         return WARNING
     reported, docket.near = docket.near, False
