@@ -5,7 +5,7 @@ heart, so each draw is another view: a part, another spacing or scale, the serie
 """
 
 import numpy as np
-from scipy.ndimage import median_filter, percentile_filter
+from scipy.ndimage import maximum_filter, median_filter, percentile_filter
 
 from benchmarks.accuracy.real_series import averaged, lasting_episodes, marked_spans
 from fitting.streams.stream import (
@@ -66,13 +66,16 @@ def annotated(rng, pool):
 
 
 def _unmarked_steps(values, reach):
-    """Nobody marked every change. Where the level moves far and stays, it is left open what to say."""
+    """Nobody marked every change. Where the level moves far or the spread collapses, nothing is taught."""
     filled = np.nan_to_num(values, nan=np.nanmedian(values))
     middle = median_filter(filled, reach)
     width = percentile_filter(filled, 80, reach) - percentile_filter(filled, 20, reach)
     half = reach // 2 + 1
     moves = np.abs(middle[2 * half :] - middle[: -2 * half])
-    far = moves > 2 * np.maximum(width[2 * half :], width[: -2 * half]) + 0.5 * np.std(middle)
+    before, after = width[: -2 * half], width[2 * half :]
+    far = moves > 2 * np.maximum(before, after) + 0.5 * np.std(middle)
+    widest_later = maximum_filter(width, 4 * reach, origin=-2 * reach)[2 * half :]
+    far |= widest_later < 0.15 * before
     return [doubtful(first + half, last + half) for first, last in marked_spans(far)]
 
 

@@ -5,11 +5,22 @@ import numpy as np
 from fitting.streams.stream import Change, between, chance, doubtful, either_way, rising
 
 
+def _go_flat(rng, values, at, points_a_turn):
+    """The rhythm stops, at a level that it often had. That may show only when the next rise fails to come."""
+    low, middle, high = np.nanquantile(values[max(at - int(points_a_turn), 0) : at + 1], [0.05, 0.6, 0.95])
+    noise = (high - low) * between(rng, 0.002, 0.06) * rng.normal(size=len(values) - at)
+    values[at:] = np.abs(low + (middle - low) * rng.random() ** 2 + noise)
+    last = at + int(0.6 * points_a_turn)
+    return Change(at, last, is_sure=high > low and last + 12 < len(values))
+
+
 def upset(rng, values, points_a_turn, first, least, margin=5):
     """The values with a change every few turns from `first` on, each by a factor of at least exp(`least`)."""
     length, changes, at, drifted = len(values), [], int(first), 0.0
     values = values.copy()
     while at < length - 12:
+        if chance(rng, 0.1) and at > 2 * points_a_turn and np.isfinite(values[at]):
+            return values, [*changes, _go_flat(rng, values, at, points_a_turn)]
         way = -int(np.sign(drifted)) if abs(drifted) > 1.2 else either_way(rng)
         size, kind, width = least + between(rng, 0.03, 1.0), rng.random(), 0
         if kind < 0.3:

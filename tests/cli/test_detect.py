@@ -128,8 +128,7 @@ def test_the_plot_shows_the_keys_that_changed(detect, tmp_path):
 @pytest.mark.parametrize("period", ["24", "1d"])
 def test_a_daily_cycle_is_no_change_once_it_has_come_round(detect, period):
     values = [x + 20 * (row % 24 >= 12) for row, x in enumerate(step(1, 510, count=720))]
-    table = as_csv(time=minutes(720, every=60), value=values)
-    found = events(detect(table, "--period", period, "--min-score", "0.9"))
+    found = events(detect(as_csv(time=minutes(720, every=60), value=values), "--period", period))
     assert [(event["index"], event["direction"]) for event in found if event["index"] > 24] == [(510, "up")]
 
 

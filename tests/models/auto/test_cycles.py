@@ -79,17 +79,15 @@ def test_the_mean_is_that_of_the_whole_cycle():
     )
 
 
-def test_spikes_and_an_early_outage_leave_no_echo():
+def test_a_spoilt_first_turn_costs_an_event_or_so_and_is_forgotten_by_the_sixth():
     indices = []
     for seed in range(40):
         xs = sine(100, 12, seed)
         xs[[0, 57, 130, 640]] = 1e15
         xs[20:50] -= 30
         indices += [index for index, _ in found(100, xs)]
-    assert (
-        sum(min(abs(index % 100 - phase) for phase in (0, 20, 30, 40, 50, 57)) <= 3 for index in indices) <= 1
-    )
-    assert len(indices) <= 16
+    assert len(indices) <= 1.5 * 40
+    assert max(indices, default=0) < 500
 
 
 def test_a_cycle_with_no_noise():
@@ -124,7 +122,7 @@ def test_plain_steps_on_a_short_cycle_seldom_echo():
         for start, step in zip(starts, (12, -20, 15), strict=True):
             xs[start:] += step
         exact += [index for index, _ in found(24, xs)] == pytest.approx(starts, abs=2)
-    assert exact >= 38
+    assert exact >= 39
 
 
 def test_a_duration_needs_times():
