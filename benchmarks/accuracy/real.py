@@ -1,6 +1,6 @@
 """`LEXO()` on real series that its judge was not fitted on, beside offline methods.
 
-    for fold in 0 1 2; do python -m fitting --without-fold $fold --output judges/$fold.json; done
+    for fold in 0 1 2; do python -m fitting --scale 0.6 --without-fold $fold --output judges/$fold.json; done
     python -m benchmarks.accuracy.real --judges judges [--plots FOLDER]
 
 Without `--judges` it scores the shipped judge, which has seen them all. PELT needs the `bench` extra; Otava
