@@ -54,6 +54,8 @@ def visit(browser):
     def visit(path):
         visited.append(path.as_uri())
         page.goto(path.as_uri())
+        for _ in range(5):  # A chart is drawn again once its size is observed, which replaces its elements.
+            page.evaluate("new Promise(requestAnimationFrame)")
         return page
 
     yield visit
