@@ -23,7 +23,7 @@ class Console:
             print(f"lexo-stream: {printable(note)}", file=sys.stderr, flush=True)
 
     def tell_compiling(self) -> None:
-        self.tell("compiling for this model and machine, which takes some seconds the first time")
+        self.tell("compiling for this model and machine, which takes up to a minute the first time")
 
     def show_progress(self, rows: int, fraction: float | None) -> None:
         if not self._on_terminal or time.monotonic() < self._drawn_at + _REDRAW_SECONDS:

@@ -33,7 +33,7 @@ class Independent(Model):
     """One model for each column, with a regime that ends for all of them at once.
 
     It takes a sequence or a dict of numbers, any of which may be missing. A weak change that many columns
-    share is found sooner than in any one. Parameters are named as in `mean[cpu]`.
+    share is found sooner than in a typical one. Parameters are named as in `mean[cpu]`.
 
     Parameters
     ----------
