@@ -70,7 +70,8 @@ DOCKET_SIZE = cells(DOCKET) + _CASES * _ENTRY_SIZE
 
 _OPEN = 2**62
 _OLDEST = 4000  # points
-_GROWTH = 5  # a case is heard again once it has grown by one part in this many
+_GROWTH = 5  # a case that is close is heard again once it has grown by one part in this many
+_CLOSE = 4.0  # how far its log odds may fall short
 _TAIL = 0.025  # for an interval that holds 90% of the time, as the proposing model is too sure of itself
 _LOOK_EVERY = 4
 _WARNING = 3.0  # how far a warning's log odds may fall short
@@ -219,17 +220,24 @@ def deliberate(stream: Stream, newest: int, present: int, new_mass: float, endin
     if new_mass < plan.warning_threshold or signal != QUIET:
         docket.suspected = False
     elif docket.values >= docket.next_look and suspect != _OPEN:
-        docket.next_look = docket.values + (1 if newest - suspect < _LOOK_EVERY else _LOOK_EVERY)
         case = Case(suspect, suspect, _OPEN, 1, stamp_of(stream, suspect)[0], plan.min_change)
-        docket.suspected = (
-            newest - suspect <= plan.lag + _LONGEST_WARNING
-            and _weigh(stream, case) >= plan.min_log_odds - _WARNING
-            and _is_wanted(stream, _largest_move(stream))
+        log_odds = _weigh(stream, case) if newest - suspect <= plan.lag + _LONGEST_WARNING else TOO_EARLY
+        wait = 1 if newest - suspect < _LOOK_EVERY else _LOOK_EVERY
+        docket.next_look = docket.values + int(wait * _patience(stream, log_odds))
+        docket.suspected = log_odds >= plan.min_log_odds - _WARNING and _is_wanted(
+            stream, _largest_move(stream)
         )
     if signal == QUIET and (docket.near or docket.suspected):
         signal = WARNING
     docket.warned = signal == WARNING
     return signal
+
+
+@inlined
+def _patience(stream: Stream, log_odds: float) -> float:
+    """A factor on the wait for the next hearing. On real metrics most hearings are hopeless, and costly."""
+    shortfall = (stream.plan.min_log_odds - log_odds) / _CLOSE if log_odds > -CERTAIN else 0.0
+    return float(min(max(shortfall, 1.0) * max(shortfall, 1.0), _GROWTH))
 
 
 @inlined
@@ -269,10 +277,10 @@ def _hear(stream: Stream, newest: int, suspect: int, ending: bool) -> int:
             entry.log_odds, entry.hearing = log_odds, docket.values + 1
             if log_odds > highest:
                 best, highest = number, log_odds
-            if (
-                TOO_EARLY < log_odds < plan.min_log_odds
-            ):  # Hear it less and less often, and past its first end.
-                entry.hearing, entry.end = entry.hearing + (newest - entry.settled) // _GROWTH, _OPEN
+            if TOO_EARLY < log_odds < plan.min_log_odds:
+                # Hear it less and less often, and past its first end.
+                entry.hearing += int((newest - entry.settled) * _patience(stream, log_odds)) // _GROWTH
+                entry.end = _OPEN
         docket.next_hearing = min(docket.next_hearing, entry.hearing)
     docket.near = False
     if highest < plan.min_log_odds:

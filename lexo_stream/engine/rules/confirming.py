@@ -1,6 +1,5 @@
 """What both rules ask of the lagged posterior: whether a change is sure, and where it lies."""
 
-import math
 from typing import NamedTuple
 
 from lexo_stream.engine.backward import Window, last_of, row_of
@@ -21,8 +20,10 @@ from lexo_stream.engine.layout import (
 )
 from lexo_stream.engine.native.calls import by_address
 from lexo_stream.engine.native.jit import compiled, inlined
-from lexo_stream.engine.native.memory import Floats, Record, view
+from lexo_stream.engine.native.lanes import WIDTH, load, store
+from lexo_stream.engine.native.memory import Floats, Record, stack, view
 from lexo_stream.engine.native.typing import types
+from lexo_stream.engine.native.vectormath import exp
 
 DECIDE = types.int64(STREAM_TYPE, types.float64, types.boolean)
 """A rule: `decide(stream, new_mass, ending)` gives the newest point's signal.
@@ -62,14 +63,16 @@ def may_confirm(stream: Stream, new_mass: float) -> bool:
     lagged = seen(now(stream)) - 1 - plan.lag
     if new_mass < plan.threshold or lagged <= anchor:
         return False
-    frame, bound = frame_of(plan, now(stream)), 0.0
+    frame, bound, masses = frame_of(plan, now(stream)), 0.0, stack(WIDTH)
     for hypothesis in range(frame.size):
+        if hypothesis % WIDTH == 0:
+            store(masses, 0, exp(load(frame.log_weights, hypothesis)))
         start = int(frame.starts[hypothesis])
         if start > anchor:
             share = 1.0
             if start > lagged and plan.hazard_ages == 0:
                 share = view(POINT, point_at(stream, start - 1)).new_mass
-            bound += share * math.exp(frame.log_weights[hypothesis])
+            bound += share * masses[hypothesis % WIDTH]
     return bool(bound >= plan.threshold)
 
 

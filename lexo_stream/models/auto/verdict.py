@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from lexo_stream.engine.kernels import write_all
 from lexo_stream.engine.native.jit import compiled, inlined
 from lexo_stream.engine.native.memory import Floats, shift
@@ -126,7 +128,7 @@ def _decimal_grid(old: float, new: float) -> float:
     """The coarsest of 1, 0.1, 0.01... that two flat levels lie on, or infinity if they have many digits."""
     grid = 1.0
     while grid > 1e-3 * min(abs(new - old), 1.0) and grid > 1e-12:
-        if abs(old / grid - round(old / grid, 0)) + abs(new / grid - round(new / grid, 0)) < 1e-6:
+        if abs(old / grid - np.rint(old / grid)) + abs(new / grid - np.rint(new / grid)) < 1e-6:
             return grid
         grid *= 0.1
     return math.inf
