@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from lexo_kafka.cli.options import with_setting_options
+from lexo_kafka.cli.options import CONNECTION_FLAGS, NOTIFY_FLAGS, WORKER_FLAGS, with_setting_options
 from lexo_kafka.settings.connection import ConnectionSettings
 from lexo_kafka.settings.notify import NotifySettings
 from lexo_kafka.settings.redaction import keep_secret
@@ -38,7 +38,7 @@ def _root(version: VersionOption = False) -> None:
 
 @app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)
 @with_detector_options
-@with_setting_options()
+@with_setting_options(WORKER_FLAGS)
 def run(
     context: typer.Context, *, config: ConfigOption = None, flags: dict[str, Any], detector: dict[str, Any]
 ) -> None:
@@ -55,7 +55,7 @@ def run(
 
 @app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)
 @with_detector_options
-@with_setting_options()
+@with_setting_options(WORKER_FLAGS)
 def check(
     context: typer.Context,
     *,
@@ -72,7 +72,7 @@ def check(
 
 
 @app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)
-@with_setting_options("Connection")
+@with_setting_options(CONNECTION_FLAGS)
 def tail(
     context: typer.Context,
     *,
@@ -93,60 +93,14 @@ def tail(
     print_events(settings, from_end=from_end, exit_at_end=exit_at_end, as_json=as_json)
 
 
-def _setting(metavar: str, description: str, panel: str = "Incidents") -> Any:
-    return typer.Option(metavar=metavar, help=description, rich_help_panel=panel)
-
-
 @app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)
-@with_setting_options("Connection")
-def notify(
-    context: typer.Context,
-    *,
-    output_topic: Annotated[str | None, _setting("TOPIC", "The worker's topic of events. Required.")] = None,
-    group: Annotated[
-        str | None, _setting("NAME", "Of copies with the same one, one works. Required.")
-    ] = None,
-    webhook: Annotated[
-        list[str] | None, _setting("URL", "Repeat for more. Others can see flags: prefer LEXO_WEBHOOK.")
-    ] = None,
-    alertmanager: Annotated[
-        list[str] | None, _setting("URL", "Such as http://alertmanager:9093; repeat for more.")
-    ] = None,
-    min_series: Annotated[str | None, _setting("N", "Send no incident of fewer series. Default: 1.")] = None,
-    notify_within: Annotated[
-        str | None, _setting("DURATION", "How long to wait for more members. Default: 1m.")
-    ] = None,
-    settle: Annotated[
-        str | None, _setting("DURATION", "A new level that lasts this long is normal. Default: 1d.")
-    ] = None,
-    exit_at_end: Annotated[
-        bool | None,
-        typer.Option(
-            "--exit-at-end/--no-exit-at-end",
-            help="Stop once all is read and delivered.",
-            rich_help_panel="Operation",
-        ),
-    ] = None,
-    replication_factor: Annotated[
-        str | None, _setting("N", "For the topics that it creates. Default: as the events'.", "Operation")
-    ] = None,
-    metrics_host: Annotated[
-        str | None, _setting("ADDRESS", "Where to serve /metrics, /healthz and /readyz.", "Operation")
-    ] = None,
-    metrics_port: Annotated[
-        str | None, _setting("N", "Their port; 0 is any. Default: the first free from 9464.", "Operation")
-    ] = None,
-    log_level: Annotated[str | None, _setting("LEVEL", "debug, info, warning or error.", "Operation")] = None,
-    config: ConfigOption = None,
-    flags: dict[str, Any],
-) -> None:
+@with_setting_options(NOTIFY_FLAGS)
+def notify(context: typer.Context, *, config: ConfigOption = None, flags: dict[str, Any]) -> None:
     """Group the worker's events into incidents, and tell webhooks and Alertmanager of each.
 
     They also go to the topic OUTPUT.incidents. Each flag is also a variable and a key of the --config file.
     """
-    given = {name: value for name, value in context.params.items() if value not in (None, (), [])}
-    own = {name: given[name] for name in given.keys() & NotifySettings.model_fields.keys()}
-    settings = _load(NotifySettings, context, own | flags, config)
+    settings = _load(NotifySettings, context, flags, config)
     configure_logging(settings.log_level)
     from lexo_kafka.notify.loop import serve_and_notify
 
@@ -170,7 +124,7 @@ def broker(
 
 
 @app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)
-@with_setting_options("Connection")
+@with_setting_options(CONNECTION_FLAGS)
 def demo(
     context: typer.Context,
     *,

@@ -11,13 +11,16 @@ from lexo_kafka.settings.sources import FIELDS, flag_name
 from lexo_kafka.settings.worker import WorkerSettings
 
 Command = Callable[..., None]
+Panels = dict[str, dict[str, tuple[str, str]]]
 
 _SWITCH = ""
-_REPEATED = {"value_field", "client_option", "oauth_extension", "key_field", "include", "exclude", "counter"}
-_REPEATED |= {"gauge", "drop_label", "quantile"}
-_REPEATED.add("input_topic")  # So that a second is refused, and not taken in place of the first.
+_REPEATED = {
+    "input_topic",  # So that a second is refused, and not taken in place of the first.
+    *("value_field", "key_field", "client_option", "oauth_extension", "webhook", "alertmanager"),
+    *("include", "exclude", "counter", "gauge", "drop_label", "quantile"),
+}
 # panel: {setting: (metavar, help)}. The settings parse the text, so that flags, variables and files agree.
-_FLAGS = {
+WORKER_FLAGS: Panels = {
     "Topics": {
         "input_topic": ("TOPIC", "The topic to read. Required."),
         "output_topic": ("TOPIC", "The topic for events. Required."),
@@ -94,14 +97,32 @@ _FLAGS = {
         "log_level": ("LEVEL", "debug, info, warning or error."),
     },
 }
+CONNECTION_FLAGS: Panels = {"Connection": WORKER_FLAGS["Connection"]}
+NOTIFY_FLAGS: Panels = {
+    "Incidents": {
+        "output_topic": ("TOPIC", "The worker's topic of events. Required."),
+        "group": ("NAME", "Of copies with the same one, one works. Required."),
+        "webhook": ("URL", "Repeat for more. Others can see flags: prefer LEXO_WEBHOOK."),
+        "alertmanager": ("URL", "Such as http://alertmanager:9093; repeat for more."),
+        "min_series": ("N", "Send no incident of fewer series. Default: 1."),
+        "notify_within": ("DURATION", "How long to wait for more members. Default: 1m."),
+        "settle": ("DURATION", "A new level that lasts this long is normal. Default: 1d."),
+    },
+    "Operation": {
+        "exit_at_end": (_SWITCH, "Stop once all is read and delivered."),
+        "replication_factor": ("N", "For the topics that it creates. Default: as the events'."),
+        **{name: WORKER_FLAGS["Operation"][name] for name in ("metrics_host", "metrics_port", "log_level")},
+    },
+    **CONNECTION_FLAGS,
+}
 
 
-def with_setting_options(*panels: str) -> Callable[[Command], Command]:
-    """Replace a command's `flags` parameter with these panels' flags (all, if none is named).
+def with_setting_options(panels: Panels) -> Callable[[Command], Command]:
+    """Replace a command's `flags` parameter with these panels' flags.
 
     The command receives, as `flags`, a dict of only those that were given.
     """
-    added = [_parameter(name, panel) for panel in panels or _FLAGS for name in _FLAGS[panel]]
+    added = [_parameter(name, panel, *panels[panel][name]) for panel in panels for name in panels[panel]]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -120,15 +141,14 @@ def with_setting_options(*panels: str) -> Callable[[Command], Command]:
     return decorate
 
 
-def _parameter(name: str, panel: str) -> inspect.Parameter:
-    metavar, description = _FLAGS[panel][name]
+def _parameter(name: str, panel: str, metavar: str, description: str) -> inspect.Parameter:
     flag = flag_name(name)
     kind: Any
     if metavar == _SWITCH:
         kind, flag = bool, f"{flag}/{flag_name('no_' + name)}"
     else:
         kind = list[str] if name in _REPEATED else str
-        default = WorkerSettings.model_fields[FIELDS[name]].default
+        default = WorkerSettings.model_fields[FIELDS[name]].default if name in FIELDS else None
         if isinstance(default, int | float | str) and default not in ("", -1):
             description += f" Default: {str(default).removesuffix('.0')}."
     option = typer.Option(flag, metavar=metavar or None, help=description, rich_help_panel=panel)
