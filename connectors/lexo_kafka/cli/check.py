@@ -33,6 +33,9 @@ _LETTERS_SHOWN = 5
 _COUNTERS_SHOWN = 100
 _LABELS_SHOWN = 5
 
+_Refused = dict[int, tuple[Cause, str]]
+"""By row."""
+
 
 class _Findings:
     def __init__(self) -> None:
@@ -62,8 +65,9 @@ def run_check(settings: WorkerSettings, records: int) -> bool:
         if source and "READ" in (source.rights or ["READ"]):
             if sample := _sample(settings, offsets, records):
                 decoded = {number: decoder.decode(sample[number]) for number in sorted(sample)}
-                _describe_records(sample, decoded, settings, key_rules, findings)
-                _describe_letters(sample, decoded, decoder, key_rules, findings)
+                refused = {number: _ruled_out(readings, key_rules) for number, readings in decoded.items()}
+                _describe_records(sample, decoded, refused, settings, key_rules, findings)
+                _describe_letters(sample, decoded, refused, decoder, findings)
                 _describe_series(list(decoded.values()), decoder, key_rules, findings)
                 for note in notes:
                     findings.say("warning", note)
@@ -101,6 +105,7 @@ def _sample(settings: WorkerSettings, offsets: dict[int, int], most: int) -> dic
 def _describe_records(
     sample: dict[int, list[Record]],
     decoded: dict[int, Readings],
+    refused: dict[int, _Refused],
     settings: WorkerSettings,
     key_rules: KeyRules,
     findings: _Findings,
@@ -108,9 +113,8 @@ def _describe_records(
     counts: Counter[Key] = Counter()
     homes, firsts = defaultdict(set), {}
     for partition, readings in decoded.items():
-        refused = _ruled_out(readings, key_rules)
         for row, key in enumerate(readings.keys):
-            if row not in refused and row not in readings.tombstones:
+            if row not in refused[partition] and row not in readings.tombstones:
                 counts[key] += 1
                 homes[key].add(partition)
                 if key not in firsts:
@@ -141,14 +145,14 @@ def _describe_records(
 def _describe_letters(
     sample: dict[int, list[Record]],
     decoded: dict[int, Readings],
+    refused: dict[int, _Refused],
     decoder: Decoder,
-    key_rules: KeyRules,
     findings: _Findings,
 ) -> None:
     letters = [
         (partition, letter)
         for partition, readings in decoded.items()
-        for letter in letters_for(readings, _ruled_out(readings, key_rules))
+        for letter in letters_for(readings, refused[partition])
     ]
     if letters:
         causes = Counter(letter.cause for _, letter in letters).most_common()
@@ -189,7 +193,7 @@ def _describe_series(
         )
 
 
-def _ruled_out(readings: Readings, key_rules: KeyRules) -> dict[int, tuple[Cause, str]]:
+def _ruled_out(readings: Readings, key_rules: KeyRules) -> _Refused:
     if key_rules.rules.every:
         return {}
     rejections = key_rules.new_pipeline().check(readings.keys, readings.columns, np.array(readings.times))
