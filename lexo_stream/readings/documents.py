@@ -38,6 +38,9 @@ class DocumentReader:
         convert_for: Callable[[Key], Callable[[Any, str | None], Value]] | None = None,
     ) -> None:
         self._value_fields = tuple(value_fields)
+        self._plain_field = (
+            value_fields[0] if len(value_fields) == 1 and value_fields[0] != "payload" else None
+        )
         self._key_fields = tuple(key_fields)
         self._time_field = time_field
         self._convert_for = convert_for
@@ -68,12 +71,12 @@ class DocumentReader:
         if self._time_field is not None:
             time = to_time(find(document, self._time_field), self._time_field)
         convert = self._convert_for(key) if self._convert_for else to_number
+        if (name := self._plain_field) is not None and type(document) is dict and name in document:
+            return key, time, [convert(document[name], name)]
         value_at = _number_at if convert is to_number else find
         if len(names := self._value_fields) != 1:
             return key, time, [convert(value_at(document, name), name) for name in names] or [1.0]
         name = names[0]
-        if type(document) is dict and name in document and name != "payload":
-            return key, time, [convert(document[name], name)]
         bare = document if name.startswith("payload.") else unwrap(document)
         if type(bare) is dict or (type(bare) is list and name[0].isdigit()):
             return key, time, [convert(value_at(document, name), name)]
@@ -113,6 +116,8 @@ def find(document: Any, name: str) -> Any:
 
 
 def to_number(value: Any, name: str | None = None) -> float:
+    if type(value) is float:
+        return value
     if value is None:
         return math.nan
     try:
@@ -144,6 +149,8 @@ def to_time(value: Any, name: str) -> float:
 
 
 def to_key(value: Any, name: str) -> Key:
+    if type(value) is str and value.isascii():
+        return value.encode()
     if value is None or isinstance(value, bytes):
         return value and bytes(value)
     if isinstance(value, (dict, list)):
