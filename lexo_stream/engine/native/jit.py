@@ -20,7 +20,7 @@ from lexo_stream.engine.native.calls import by_symbol
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[2]
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_rewrites": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 _HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _keep_alive: list[Any] = []
 _unlinked: list[tuple[str, Callable[..., Any], Any]] = []
