@@ -13,7 +13,7 @@ import numpy as np
 from lexo_stream.detectors.frames import Column, as_series, is_missing, is_pandas, is_text, microseconds_of
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.models.base import Model
-from lexo_stream.readings.timestamps import to_microseconds
+from lexo_stream.readings.timestamps import epoch_units, to_microseconds
 
 # By the name under which it is stored: a kind of time, and how to write and read it. Subclasses come first.
 _KINDS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
@@ -29,7 +29,6 @@ _KINDS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "float": (numbers.Real, lambda t: repr(float(t)), float),
     "str": (str, str, str),
 }
-_UNITS = np.array([1e6, 1e3, 1.0, 1e-3])
 _ALLOWED = (type(None), *(kind for kind, _, _ in _KINDS.values()))
 
 
@@ -115,11 +114,7 @@ def microseconds_of_times(times: Sequence[Any], microseconds_a_unit: float | Non
 
 
 def _scaled(numbers: Any, microseconds_a_unit: float | None) -> Any:
-    """By size, an epoch number is seconds below 1e11, then milliseconds, microseconds and nanoseconds."""
-    if microseconds_a_unit is not None:
-        return numbers * microseconds_a_unit
-    size = abs(numbers)
-    return numbers * _UNITS[1 * (size >= 1e11) + (size >= 1e14) + (size >= 1e17)]
+    return numbers * (epoch_units(numbers) if microseconds_a_unit is None else microseconds_a_unit)
 
 
 def _microseconds(time: Any, microseconds_a_unit: float | None) -> float:

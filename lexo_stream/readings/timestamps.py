@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = datetime(1970, 1, 1)
@@ -29,6 +30,12 @@ def parse_time(value: str | int | float) -> float:
     except (ValueError, TypeError, OverflowError):
         pass
     raise ValueError(f"{value!r:.60} is not a time: expected ISO 8601, or epoch seconds or milliseconds")
+
+
+def epoch_units(numbers: Any) -> Any:
+    """Microseconds in the unit of each number of an array, by its size as in `parse_time`."""
+    size = abs(numbers)
+    return 1e6 / 1000 ** (1 * (size >= 1e11) + (size >= 1e14) + (size >= 1e17))
 
 
 def to_microseconds(moment: datetime) -> float:

@@ -54,13 +54,9 @@ def is_word(cell: Any) -> bool:
 def column_kind(cells: Sequence[Any] | np.ndarray) -> Kind:
     """The kind of most cells, so that one bad cell is reported as such and does not hide its column."""
     if isinstance(cells, np.ndarray):  # A frame's typed column.
-        return (
-            "empty"
-            if len(cells) and np.isnan(cells).all()
-            else "date"
-            if cells.dtype.kind == "M"
-            else "number"
-        )
+        if len(cells) and np.isnan(cells).all():
+            return "empty"
+        return "date" if cells.dtype.kind == "M" else "number"
     filled = [cell for cell in _some(cells, _CELLS_SEARCHED) if not is_missing(cell)]
     filled = filled or [cell for cell in cells if not is_missing(cell)]
     kinds = Counter(map(cell_kind, _some(filled, _CELLS_JUDGED)))

@@ -21,7 +21,7 @@ from lexo_stream.readings.files.cells.dates import (
 from lexo_stream.readings.files.cells.raw import is_missing, parse_each
 from lexo_stream.readings.files.options import DateOrder
 from lexo_stream.readings.files.problems import InputError, quoted
-from lexo_stream.readings.timestamps import EPOCH, parse_time, to_microseconds
+from lexo_stream.readings.timestamps import EPOCH, epoch_units, parse_time, to_microseconds
 
 _TIME_FORMATS = ("epoch", "year", "excel")
 _ORDER_MAY_MATTER = re.compile(r"\n[^\d\n]*+\d\d?[-/., ]++\d")
@@ -150,8 +150,4 @@ def _from_epoch(cells: Sequence[Any]) -> NDArray[np.float64] | None:
         or not ((numbers >= 1e8) & (numbers < 1e19) & ((numbers < 1e13) | (numbers >= 1e14))).all()
     ):
         return None
-    return np.asarray(
-        np.round(
-            numbers * np.array([1e6, 1e3, 1, 1e-3])[np.searchsorted([1e11, 1e14, 1e17], numbers, "right")]
-        )
-    )
+    return np.asarray(np.round(numbers * epoch_units(numbers)))
