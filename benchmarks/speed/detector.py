@@ -22,6 +22,7 @@ import numpy as np
 from river import drift
 from scipy import stats
 
+from benchmarks.accuracy.real_series import DATA, read_all
 from lexo_stream import LEXO, models
 from lexo_stream.detectors.changepoint import Detection
 from lexo_stream.detectors.pipeline import Pipeline
@@ -31,6 +32,7 @@ RNG = np.random.default_rng(0)
 HIGH = np.arange(POINTS) // 1000 % 2
 VALUES = RNG.normal(size=POINTS) + 2.0 * HIGH
 SECONDS = 1.7e9 + 60.0 * np.arange(POINTS)
+WAVE = 5 * np.sin(2 * np.pi * SECONDS / 86400)
 
 Job = Callable[[], int]
 """Does some work, and says how many points that was."""
@@ -78,14 +80,15 @@ def one_by_one(make: Callable[[], Any], count: int = POINTS, method: str = "upda
     return job
 
 
-def with_times(times: list[Any]) -> Job:
-    values = (VALUES + 5 * np.sin(2 * np.pi * SECONDS / 86400)).tolist()
+def with_times(*streams: tuple[Any, Any]) -> Job:
+    listed = [(values.tolist(), times.tolist()) for values, times in streams]
 
     def job() -> int:
-        update = LEXO().update
-        for value, moment in zip(values, times, strict=True):
-            update(value, moment)
-        return POINTS
+        for values, times in listed:
+            update = LEXO().update
+            for value, moment in zip(values, times, strict=True):
+                update(value, moment)
+        return sum(len(values) for values, _ in listed)
 
     return job
 
@@ -115,11 +118,15 @@ def against_peers(rounds: int) -> Iterator[Result]:
         "Normal, 200 hypotheses": in_batch(lambda: LEXO(normal, max_hypotheses=200)),
         "LEXO(), update": one_by_one(LEXO),
         "LEXO(), update_many": in_batch(LEXO),
-        "LEXO(), update with epoch seconds": with_times(SECONDS.tolist()),
-        "LEXO(), update with datetimes": with_times(SECONDS.astype("datetime64[s]").tolist()),
+        "LEXO(), update with epoch seconds": with_times((VALUES, SECONDS)),
+        "LEXO(), update with times and a daily wave": with_times((VALUES + WAVE, SECONDS)),
+        "LEXO(), update with datetimes": with_times((VALUES, SECONDS.astype("datetime64[s]"))),
         "LEXO(), update_many with times": lambda: (LEXO().update_many(VALUES, SECONDS), POINTS)[1],
         "LEXO(lag=100), update_many": in_batch(lambda: LEXO(lag=100)),
     }
+    if DATA.exists():
+        metrics = [(one.values, one.seconds) for one in read_all(DATA)["production"] if one.spacing == 60]
+        jobs["LEXO(), update on production metrics"] = with_times(*metrics)
     if importlib.util.find_spec("changepoint"):
         rust = importlib.import_module("changepoint")
         jobs["changepoint, first 2,000 points"] = one_by_one(
@@ -130,7 +137,7 @@ def against_peers(rounds: int) -> Iterator[Result]:
     yield Result("Normal update, times fast-bocpd", single / cost["Normal, update"], 35, True)
     yield Result("Normal update_many, times fast-bocpd", batch / cost["Normal, update_many"], 40, True)
     yield Result("200 hypotheses each, times fast-bocpd", batch / cost["Normal, 200 hypotheses"], 10, True)
-    for way in ("update", "update with epoch seconds"):
+    for way in ("update", "update with epoch seconds", "update with times and a daily wave"):
         yield Result(f"LEXO() {way}, times fast-bocpd", single / cost[f"LEXO(), {way}"], 20, True)
     yield Result(
         "lag 100 over lag 15", cost["LEXO(lag=100), update_many"] / cost["LEXO(), update_many"], 4, False
