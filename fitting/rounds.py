@@ -4,17 +4,14 @@ round's judge over new streams."""
 import hashlib
 import multiprocessing
 import time
-import warnings
 from itertools import chain
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPClassifier
-from threadpoolctl import threadpool_limits
 
+from fitting.ensemble import Ensemble
 from fitting.hearings import Noting, hearings_of
 from fitting.mix import KINDS
-from fitting.streams.stream import Stream, after_idling, between, chance, with_holes
+from fitting.streams.stream import Stream, after_idling, between, chance, thinned_out, with_holes
 from lexo_stream.models.auto.evidence.row import NAMES
 from lexo_stream.models.auto.network import FIRST, SECOND, Fitted
 
@@ -31,6 +28,8 @@ _LAGS, _LAG_SHARES = [15, 0, 5, 30], [0.88, 0.05, 0.04, 0.03]
 _STREAMS_A_TASK = 50
 _EASY = -4.0  # Below these log odds, only some of the hearings that rightly fail are kept.
 _FEWEST_KEPT = 0.06
+# Noise on the evidence, in its standard deviations. Real series are few, and would be learnt by heart.
+_BLUR, _REAL_BLUR = 0.1, 0.3
 
 _real = {}
 
@@ -43,7 +42,10 @@ def _heard(task):
         stream = kind.draw(rng, _real[kind.source]) if kind.source else kind.draw(rng)
         if len(stream.values) > 300 and chance(rng, kind.idling):
             stream = after_idling(stream, between(rng, 0.1, 1.5))
-        stream = with_holes(rng, stream)
+        is_sparse = (
+            stream.seconds is stream.period is None and len(stream.values) < 2000 and chance(rng, 0.04)
+        )
+        stream = thinned_out(rng, stream) if is_sparse else with_holes(rng, stream)
         ends = np.flatnonzero(rng.random(len(stream.values)) < chance(rng, 0.25) / 150)
         rows, labels, worth, log_odds = hearings_of(stream, int(rng.choice(_LAGS, p=_LAG_SHARES)), ends)
         share = np.where(
@@ -53,7 +55,8 @@ def _heard(task):
         )
         kept = rng.random(len(rows)) < share
         cost = np.where(labels, kind.miss, kind.false_event)[kept] * worth[kept] / share[kept]
-        parts.append((rows[kept].astype(np.float32), labels[kept], cost.astype(np.float32)))
+        blur = np.full(len(cost), _REAL_BLUR if kind.source else _BLUR, np.float32)
+        parts.append((rows[kept].astype(np.float32), labels[kept], cost.astype(np.float32), blur))
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
@@ -71,41 +74,20 @@ def fit(real, seed, scale=1.0, processes=2):
     # The first judge is never sure, so that only plain steps pass.
     layers = [np.zeros(shape) for shape in ((len(NAMES) + 1, FIRST), (FIRST + 1, SECOND), (SECOND + 1, 1))]
     layers[-1][-1] = _EASY - 2
-    fitted, heard, began = _fitted(layers), [], time.monotonic()
-    network = MLPClassifier(
-        (FIRST, SECOND),
-        alpha=0.02,
-        batch_size=512,
-        max_iter=1,
-        warm_start=True,
-        random_state=np.random.RandomState(seed),
-    )
+    fitted, heard, ensemble, began = _fitted(layers), [], Ensemble(seed), time.monotonic()
     hearings_of(Stream(np.arange(99.0)), _LAGS[0])  # Compiled once, for all the processes.
     for number, (share, rates) in enumerate(ROUNDS):
+        weights = fitted.weights()
         tasks = [
-            ((seed, number, which, first), which, min(count - first, _STREAMS_A_TASK), fitted.weights())
+            ((seed, number, which, first), which, min(count - first, _STREAMS_A_TASK), weights)
             for which, count in enumerate(round(kind.streams * share * scale) for kind in KINDS)
             for first in range(0, count, _STREAMS_A_TASK)
         ]
         with multiprocessing.get_context("fork").Pool(processes) as pool:
             heard = [*heard[number == 1 :], pool.map(_heard, tasks, chunksize=1)][-_ROUNDS_KEPT:]
-        rows, labels, costs = (np.concatenate(column) for column in zip(*chain(*heard), strict=True))
-        if number == 0:
-            centres, spreads = rows.mean(axis=0), rows.std(axis=0).clip(0.5)
-        rows -= centres
-        rows /= spreads
-        with warnings.catch_warnings(), threadpool_limits(1):
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            for rate in rates:
-                network.set_params(learning_rate_init=rate).fit(
-                    rows, labels, sample_weight=costs / costs.mean()
-                )
-        layers = [
-            np.vstack(pair).astype(float) for pair in zip(network.coefs_, network.intercepts_, strict=True)
-        ]
-        layers[0][:-1] /= spreads[:, None]
-        layers[0][-1] -= centres @ layers[0][:-1]
-        fitted = _fitted(layers)
+        rows, labels, costs, blurs = (np.concatenate(column) for column in zip(*chain(*heard), strict=True))
+        ensemble.learn(rows, labels, costs, blurs, rates)
+        fitted = _fitted(ensemble.layers())
         counts = f"{len(rows):,} hearings, {labels.sum():,} at changes"
-        print(f"{time.monotonic() - began:.0f} s: {counts}, loss {network.loss_:.4f}", flush=True)
+        print(f"{time.monotonic() - began:.0f} s: {counts}, loss {ensemble.loss:.4f}", flush=True)
     return fitted

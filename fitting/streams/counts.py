@@ -57,7 +57,7 @@ def shifting(rng):
             length = len(path)
         path += way * height * rising(length, at, width)
         if width:
-            changes.append(doubtful(at + 0.5 * width, at + 1.1 * width))
+            changes.append(doubtful(at + 0.5 * width, at + width))
         changes.append(Change(at, at + width, way, margin=int(np.clip(30 / height**2, 5, 120))))
         at += width + int(spacing * rng.uniform(0.7, 1.4))
     values = draw(path)

@@ -32,6 +32,14 @@ def margin_for(height):
     return int(np.clip(25 / height**2, 4, 80))
 
 
+def _ramp(first, width, way, is_sure=True):
+    """A long one may be reported again near its end."""
+    last = first + width
+    return [Change(first, last, way, 5 + width // 60, is_sure)] + [doubtful(last - width / 5, last)] * (
+        width > 60
+    )
+
+
 def _inserted(values, changes, at, more):
     def moved(position):
         return position + len(more) * (position >= at)
@@ -47,11 +55,14 @@ def _finished(rng, values, changes):
         keep = np.exp(-1 / between(rng, 0.5, 3))
         values = lfilter([1 - keep], [1, -keep], values, zi=[keep * values[0]])[0]
     values = values + spikes(rng, length)
-    if chance(rng, 0.1):
-        values = values + either_way(rng) * between(rng, 0.002, 1) * np.arange(length)
-    elif chance(rng, 0.08):  # The sender was away for a while, and may have come back changed.
+    slope = either_way(rng) * between(rng, 0.002, 1) * chance(rng, 0.1)
+    if chance(
+        rng, 0.4 if slope else 0.08
+    ):  # The sender was away for a while, and may have come back changed.
         at = rng.choice([change.first for change in changes] + [rng.integers(length)]).clip(0, length)
-        values, changes = _inserted(values, changes, at, np.full(int(between(rng, 10, 8000)), np.nan))
+        away = int(between(rng, 10, length if slope else 8000))
+        values, changes = _inserted(values, changes, at, np.full(away, np.nan))
+    values = values + slope * np.arange(len(values))
     if chance(rng, 0.1):
         values = np.round(values / between(rng, 0.3, 2.5) + rng.random())
     values = in_any_units(rng, values)
@@ -73,8 +84,8 @@ def eventful(rng, length=None, spacing=None, boldness=None):
     spacing = spacing or between(rng, 20, 2000)
     length = length or int(min(spacing * between(rng, 3, 30), 9000))
     noise = draw_noise(rng, length)
-    kinds = ["step", "episode", "ramp", "spread", "both", "stuck"]
-    habits = rng.dirichlet([0.9, 0.25, 0.25, 0.25, 0.35, 0.03])
+    kinds = ["step", "episode", "ramp", "spread", "both"]
+    habits = rng.dirichlet([0.9, 0.25, 0.25, 0.35, 0.35])
     boldness = boldness or (between(rng, 1, 3) if chance(rng, 0.6) else between(rng, 2, 30))
     variety, unevenness, turning = (
         rng.choice([0, 0.5, 1.2]),
@@ -82,8 +93,8 @@ def eventful(rng, length=None, spacing=None, boldness=None):
         rng.choice([1, 0.9, 0.5, 0.1], p=[0.4, 0.2, 0.3, 0.1]),
     )
     level, scale, changes, way = np.zeros(length), np.ones(length), [], either_way(rng)
-    values, before = None, max(int(spacing * rng.lognormal(0, max(unevenness, 0.3))), 8)
-    at = before
+    tallest = 0.0
+    at = before = max(int(spacing * rng.lognormal(0, max(unevenness, 0.3))), 8)
     while at < length - 7:
         after = min(max(int(spacing * rng.lognormal(0, unevenness)), 8), length - at)
         shorter, unit, kind = min(before, after, 500), scale[at], rng.choice(kinds, p=habits)
@@ -93,11 +104,7 @@ def eventful(rng, length=None, spacing=None, boldness=None):
         if kind == "ramp" and shorter > 25:
             width = int(between(rng, 5, min(2 * spacing, 1500)))
             level += way * unit * least_ramp(noise, width) * np.sqrt(bold) * rising(length, at, width, rng)
-            changes.append(
-                Change(at, at + width, way, margin=5 + width // 20, is_sure=at + width // 2 < length)
-            )
-            if width > 60:
-                changes.append(doubtful(at + 0.8 * width, at + 1.15 * width))
+            changes += _ramp(at, width, way, is_sure=at + width // 2 < length)
         elif kind == "episode" and after > 30:
             width = int(between(rng, 7, min(after / 2, 150)))
             height, ragged = (
@@ -113,20 +120,18 @@ def eventful(rng, length=None, spacing=None, boldness=None):
             ]
             after -= width
         elif kind == "spread" and shorter > 25:
-            least = np.exp(max(0.6, 7 / np.sqrt(shorter)) * (1 + 0.6 * noise.wander))
+            least = np.exp(max(0.38, 7 / np.sqrt(shorter)) * (1 + noise.wander) + 2.5 * noise.swing)
             factor = least * min(bold, 12) ** 0.7
             scale[at:] *= factor ** (-np.sign(np.log(unit)) or either_way(rng))
             changes.append(Change(at, at, margin=int(5 + 12 / np.log(factor) ** 2)))
-        elif kind == "stuck" and shorter > 20:
-            values = level + scale * noise.sample[:length]
-            values[at:] = values[at - 1]
-            return Stream(in_any_units(rng, values), [*changes, Change(at, at)], any_times(rng, length))
         else:
             if kind == "both":
                 scale[at:] *= between(rng, 1.3, 3.5) ** (-np.sign(np.log(unit)) or way)
             slow = int(rng.integers(1, 4)) if chance(rng, 0.12) else 0
             level += way * height * np.sqrt(unit * scale[at]) * rising(length, at, slow)
-            changes.append(Change(at, at + slow, way * (kind != "both"), margin_for(height)))
+            # Beside far larger steps a faint one is easily passed over.
+            tallest, is_faint = max(tallest, height * unit), height < 3 and height * unit < 0.3 * tallest
+            changes.append(Change(at, at + slow, way * (kind != "both"), margin_for(height), not is_faint))
         at, before = at + width + after, after
     is_flat = chance(rng, 0.02)
     return _finished(rng, level + scale * noise.sample[:length] * (not is_flat), changes)
@@ -156,10 +161,17 @@ def leaking(rng):
     values = noise.sample[:length] + way * least_ramp(noise, width) * between(rng, 1, 4) * rising(
         length, first, width, rng
     )
-    changes = [Change(first, first + width, way, margin=5 + width // 20)]
-    return _finished(
-        rng, values, changes + [doubtful(first + 0.8 * width, first + 1.15 * width)] * (width > 60)
-    )
+    return _finished(rng, values, _ramp(first, width, way))
+
+
+def sticking(rng):
+    """A sensor repeats its last reading, and may come back to life."""
+    first, width = int(between(rng, 30, 3000)), int(between(rng, 20, 800))
+    length = first + width + int(between(rng, 30, 500)) * chance(rng, 0.3)
+    values = draw_noise(rng, length).sample[:length] + spikes(rng, length)
+    values[first : first + width] = values[first - 1]
+    changes = [Change(edge, edge) for edge in (first, first + width) if edge < length]
+    return Stream(in_any_units(rng, values), changes, any_times(rng, length))
 
 
 def scaling(rng):

@@ -15,6 +15,8 @@ class Noise(NamedTuple):
     """At least as long as was asked for, with a standard deviation of about 1."""
     wander: float
     """The standard deviation of its slow part, which a move must stand out from."""
+    swing: float
+    """The same of the logarithm of its spread."""
 
     def error(self, length):
         """The standard error of a step between two averages of this length."""
@@ -59,11 +61,11 @@ def draw_noise(rng, length, wanders=0.45):
         white = lfilter([1], [1, rng.uniform(0.1, 0.6)], white)
     if chance(rng, 0.04):  # a short cycle that nobody declared
         white = white + between(rng, 0.5, 3) * np.resize(rng.normal(size=rng.integers(2, 13)), length)
-    if chance(rng, 0.05):  # calm and rough spells
-        white = white * np.exp(rng.uniform(0.1, 0.4) * remembering(rng, length, between(rng, 3, 40)))
+    swing = rng.uniform(0.1, 0.6) * chance(rng, 0.07)  # calm and rough spells
+    white = white * np.exp(swing * remembering(rng, length, between(rng, 3, 25)))
     white = white / white.std()
     if not chance(rng, wanders):
-        return Noise(white, 0.0)
+        return Noise(white, 0.0, swing)
 
     memory = between(rng, 1, 70)
     slow = remembering(rng, length, memory)
@@ -76,7 +78,7 @@ def draw_noise(rng, length, wanders=0.45):
         slow = np.sin(2 * np.pi * (np.arange(length) / memory + rng.random())) + 0.2 * slow / slow.std()
     share = 1.0 if chance(rng, 0.5) else rng.uniform(0.3, 0.98)
     sample = share * (slow - slow.mean()) / slow.std() + np.sqrt(1 - share**2) * white
-    return Noise(sample, share * min(1.0, 0.25 + 0.3 * np.log(1 + memory)))
+    return Noise(sample, share * min(1.0, 0.25 + 0.3 * np.log(1 + memory)), swing)
 
 
 def spikes(rng, length, often=0.35):

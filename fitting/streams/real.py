@@ -37,7 +37,9 @@ def _view(rng, values, marks, shortest):
 
 
 def latency(rng, pool):
-    series = _one_of(rng, pool)
+    """One with many marks is drawn less often, or a few such would do most of the teaching."""
+    shares = np.array([1 / (len(one.marks[0]) + 25) for one in pool])
+    series = pool[rng.choice(len(pool), p=shares / shares.sum())]
     values, marks = _view(rng, series.values, np.array(series.marks[0], int), 2000)
     return Stream(
         values,
@@ -147,7 +149,7 @@ def _production(rng, series):
     unrest = np.nanmedian(moves) if np.isfinite(moves).any() else np.inf
     if unrest < 0.5 and np.nanmedian(values) > 0 and chance(rng, 0.8):
         values, added = upset(
-            rng, values, points_a_day, points_a_day * between(rng, 2, 9), max(0.4, 1.5 * unrest)
+            rng, values, points_a_day, points_a_day * between(rng, 0.7, 9), max(0.4, 1.5 * unrest)
         )
         changes += added
     zone = HOUR * rng.uniform(0, 6) * either_way(rng)

@@ -78,6 +78,22 @@ def after_idling(stream, share):
     return Stream(values, [doubtful(idle, idle + 100), *moved], seconds, stream.period)
 
 
+def thinned_out(rng, stream):
+    """A value comes only now and then, and the points between are missing."""
+    gap = between(rng, 1.5, 12)
+    gaps = (
+        rng.geometric(1 / gap, len(stream.values)) if chance(rng, 0.5) else [round(gap)] * len(stream.values)
+    )
+    places = np.cumsum(gaps) - 1
+    values = np.full(places[-1] + 1, np.nan)
+    values[places] = stream.values
+    changes = []
+    for change in stream.changes:
+        first, last = places.take([change.first, change.last], mode="clip")
+        changes.append(change._replace(first=first, last=last, margin=int(gap * change.margin)))
+    return Stream(values, changes)
+
+
 def with_holes(rng, stream):
     """Missing values, and rows that never came. A change that a hole hides is moved to its end."""
     length = len(stream.values)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fitting.streams.noise import independent, remembering
+from fitting.streams.noise import draw_noise, independent, remembering
 from fitting.streams.stream import (
     DAY,
     MONTH,
@@ -59,3 +59,21 @@ def trending(rng):
         )
     seconds = any_times(rng, length, [MONTH] if season else [DAY, 7 * DAY, MONTH, 12 * MONTH, 1, 60])
     return Stream(values - values.min() + between(rng, 0.05, 5), changes, seconds)
+
+
+def filling(rng):
+    """A total or a disk that grows evenly, with little noise or none. It may be emptied, or have a gap."""
+    length, changes = int(between(rng, 100, 3000)), []
+    values = np.arange(length, dtype=float)
+    if chance(rng, 0.4):
+        at = int(length * rng.uniform(0.3, 0.85))
+        values[at:] -= at
+        changes.append(Change(at, at))
+    values += (
+        between(rng, 1e-4, min(length / 30, 40))
+        * chance(rng, 0.8)
+        * draw_noise(rng, length, 0.1).sample[:length]
+    )
+    if not changes and chance(rng, 0.6):
+        values[rng.integers(length // 5, length // 2) :][: int(between(rng, 5, length / 3))] = np.nan
+    return Stream(either_way(rng) * between(rng, 0.01, 100) * values, changes, any_times(rng, length))

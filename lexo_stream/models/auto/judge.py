@@ -50,7 +50,7 @@ def weigh(memory: Floats, weights: Floats, case: Case, verdict: Floats) -> float
         return CERTAIN
     naming = view(NAMING_EVIDENCE, row)
     naming.names_std, naming.names_slope = 2.0 * (parameter == STD), 2.0 * (parameter == SLOPE)
-    naming.names_against = 2.0 * (verdict[parameter] * hearing.way < 0.0)
+    naming.names_against = 2.0 * (parameter != STD and verdict[parameter] * hearing.way < 0.0)
     return min(max(log_odds(weights, row), 1.0 - CERTAIN), CERTAIN - 1.0)
 
 

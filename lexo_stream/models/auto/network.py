@@ -27,7 +27,7 @@ from lexo_stream.engine.native.memory import Array, Floats, shift, stack
 from lexo_stream.engine.native.vectormath import log
 from lexo_stream.models.auto.evidence.row import NAMES, ROW_SIZE
 
-FIRST, SECOND = 96, 32
+FIRST, SECOND = 192, 64
 """The units in its two hidden layers."""
 _SECOND_AT = (ROW_SIZE + 1) * FIRST
 _LAST_AT = _SECOND_AT + (FIRST + 1) * SECOND

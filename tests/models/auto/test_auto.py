@@ -19,30 +19,19 @@ def eventful(seed):
     return np.concatenate([steps, ramp, rng.lognormal(0, 1, 400), 3 * autocorrelated(rng, 600, 0.8)])
 
 
-@pytest.mark.parametrize("scale", [1e-9, 0.3, 1, 1e9, 1e12])
+@pytest.mark.parametrize("scale", [1e-9, -1e-9, 0.3, -1, 1e9, -1e9, 1e12])
 @pytest.mark.parametrize("offset", [0, 1e3, -1e9])
 def test_units_do_not_matter(scale, offset):
     for seed in range(3):
         values = eventful(seed)
-        plain, moved = changes(values), changes(scale * values + offset * scale)
+        plain, moved = changes(values), changes(scale * values + offset * abs(scale))
         assert len(plain) >= 5
         assert [(c.index, c.detected_index, c.interval, c.parameter) for c in moved] == [
             (c.index, c.detected_index, c.interval, c.parameter) for c in plain
         ]
         for one, other in zip(plain, moved, strict=True):
-            assert one.direction == other.direction
+            assert (one.direction != other.direction) == (scale < 0 and one.parameter != "std")
             assert other.effect == pytest.approx(one.effect, rel=1e-3)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_a_fall_is_judged_as_a_rise_is(seed):
-    """Only in the level: it does count whether the spread grew with it."""
-    values = eventful(seed)[:1200]
-    up, down = changes(values), changes(-values)
-    assert len(up) >= 3
-    assert [(c.index, c.interval, c.direction == "up") for c in up] == [
-        (c.index, c.interval, c.direction == "down") for c in down
-    ]
 
 
 def test_a_clear_change_at_point_15_is_found():

@@ -46,7 +46,7 @@ def test_each_piece_of_evidence_is_what_numpy_makes_it(seed):
     expected = {
         "names_std": 2 * (effects[1] != 0),
         "names_slope": 2 * (effects[2] != 0),
-        "names_against": 2 * (effects.sum() * hours.way < 0),
+        "names_against": 2 * ((effects[0] + effects[2]) * hours.way < 0),
         **twin.side_evidence(sides, hours.way, sides.start + 9),
         **twin.past_evidence(sides, hours.way, rungs_of(bench), spikes, earlier, sides.start),
         **twin.when_evidence(sides, hours.way, MONDAY, skill),

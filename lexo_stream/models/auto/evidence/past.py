@@ -5,7 +5,7 @@ import math
 from lexo_stream.engine.native.jit import inlined
 from lexo_stream.engine.native.memory import Floats, record, view
 from lexo_stream.models.auto.evidence.scales import versus
-from lexo_stream.models.auto.evidence.sides import Contrast, Sides
+from lexo_stream.models.auto.evidence.sides import Contrast, Sides, smallest_unit
 from lexo_stream.models.auto.history import MEMORY, NEAR, block_of, gather, header_of, stretch_in
 from lexo_stream.models.auto.memory import history_of, precedents_of, yardstick_of
 from lexo_stream.models.auto.stretch import Stretch, residual_of, slope_of, std_of, white_of
@@ -80,9 +80,9 @@ def past_evidence(
     memory: Floats, sides: Sides, regime: Stretch, opening: Stretch, wide: Contrast, way: float, row: Floats
 ) -> None:
     history, yardstick, precedents = history_of(memory), yardstick_of(memory), precedents_of(memory)
-    before, near, soon, after, late, start, least = sides
+    before, near, soon, after, late, start, _ = sides
     header, past = header_of(history), gather(history, -math.inf, start, 0.5 * MEMORY)
-    floor = least + 1e-3 * (abs(wide.step) + std_of(before) + std_of(after))
+    floor = smallest_unit(sides)
     usual, usual_turn, usual_size = usual_moves(yardstick, after.points)
     by_1, by_4, by_16 = usual_moves(yardstick, 1.0), usual_moves(yardstick, 4.0), usual_moves(yardstick, 16.0)
     by_64, by_256 = usual_moves(yardstick, 64.0), usual_moves(yardstick, 256.0)

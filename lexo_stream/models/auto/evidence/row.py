@@ -27,7 +27,7 @@ from lexo_stream.models.auto.stretch import Stretch
 NAMING_EVIDENCE = record(
     names_std=float,  # 2 if the event would be one of spread
     names_slope=float,  # or of slope
-    names_against=float,  # or if it would go against the way of the level
+    names_against=float,  # or if a level or slope would go against the way of the step
 )
 _PARTS = (NAMING_EVIDENCE, SIDE_EVIDENCE, PAST_EVIDENCE, WHEN_EVIDENCE, HOUR_EVIDENCE)
 NAMES = tuple(name for part in _PARTS for name in part.names or ())

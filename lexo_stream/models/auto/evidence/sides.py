@@ -123,6 +123,13 @@ def sides_of(history: Floats, case: Case) -> Sides:
     return Sides(before, near, soon if soon.points >= FEWEST else after, after, late, start, least)
 
 
+@inlined
+def smallest_unit(sides: Sides) -> float:
+    """Nothing is measured in less, or flat values would make ratios of rounding."""
+    before, after = sides.before, sides.after
+    return sides.least + 1e-3 * (abs(after.mean - before.mean) + std_of(before) + std_of(after))
+
+
 @compiled
 def contrast(before: Stretch, after: Stretch, start: float, least: float) -> Contrast:
     """Each side's noise counts by half, as the longer one may well be the quieter."""
@@ -195,8 +202,7 @@ def side_evidence(
     next_start = header.earlier_mark if header.earlier_mark > case.settled else header.mark
     early = gather(history, float(case.settled), next_start, math.inf)
     following = gather(history, float(case.end), math.inf, math.inf)
-    # Nothing is measured in less than a thousandth of the move, or flat values would make ratios of rounding.
-    floor = least + 1e-3 * (abs(wide.step) + std_of(before) + std_of(after))
+    floor = smallest_unit(sides)
     share = way / (abs(wide.step) + floor)
     old, new, old_left, new_left = (
         std_of(before) + floor,
