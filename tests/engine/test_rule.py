@@ -110,7 +110,7 @@ def test_flush_reports_every_change_among_the_last_points_once():
 
 
 def test_the_tail_of_a_step_is_no_further_event():
-    assert events(noisy((300, 70), (4, 5), (300, 0))) == [(300, "down")]
+    assert events(noisy((300, 70), (12, 5), (300, 0))) == [(300, "down")]
     assert events(noisy((300, 70), (100, 7), (300, 0))) == [(300, "down"), (400, "down")]
 
 

@@ -39,7 +39,7 @@ def test_sharp_on_changes(name):
     assert score.delay <= stream.most_delay
     assert score.error <= stream.most_error
     assert score.coverage >= 0.85
-    assert score.genuine >= 0.95
+    assert score.genuine >= 0.97
 
     gappy = scores.score(alarms(with_gaps(stream.values)), stream)
     assert gappy.f1 >= stream.least_f1 - 0.05

@@ -97,7 +97,7 @@ def test_a_huge_spike_is_no_event_and_hides_none(height, spread):
 def test_a_ramp_from_flat_is_one_event_or_a_few(slope):
     ramp, way = slope * np.maximum(np.arange(3000) - 1000, 0), "up" if slope > 0 else "down"
     found = [events(ramp + noise(3000, seed)) for seed in SEEDS]
-    assert sum(one == [(pytest.approx(1000, abs=2.5 / abs(slope)), way)] for one in found) >= 32
+    assert sum(one == [(pytest.approx(1000, abs=2.5 / abs(slope)), way)] for one in found) >= 37
     assert all(1 <= len(one) <= 3 for one in found)
 
 

@@ -65,11 +65,21 @@ def test_taxi_holidays(period):
         assert min(abs(day - occasion) for day in days) <= DAY
 
 
-@pytest.mark.parametrize("period", [24, 100, 288, 5000])
+@pytest.mark.parametrize("period", [100, 288, 5000])
 def test_a_lasting_shift_under_a_sine_is_one_event(period):
     xs, change = sine(period, 16), 5 * period + period // 3
     xs[change:] += 2
     assert found(period, xs) == [(pytest.approx(change, abs=5), "up")]
+
+
+@pytest.mark.parametrize("shift", [4, -4])
+def test_under_a_short_cycle_a_larger_shift_is_found_at_any_phase(shift):
+    right = 0
+    for change in range(120, 144):
+        xs = 50 + sine(24, 16, change)
+        xs[change:] += shift
+        right += found(24, xs) == [(pytest.approx(change, abs=5), "up" if shift > 0 else "down")]
+    assert right >= 23
 
 
 def test_the_mean_is_that_of_the_whole_cycle():
@@ -115,14 +125,14 @@ def test_gaps_and_jitter_in_the_times_keep_the_phase():
     assert [(kept[index], way) for index, way in found(DAY, xs[kept], seconds[kept])] == [(900, "up")]
 
 
-def test_plain_steps_on_a_short_cycle_seldom_echo():
+def test_plain_steps_on_a_short_cycle_leave_no_echo():
     exact = 0
     for seed in range(40):
         xs, starts = sine(24, 40, seed), [200 + seed, 450, 700 - seed]
         for start, step in zip(starts, (12, -20, 15), strict=True):
             xs[start:] += step
         exact += [index for index, _ in found(24, xs)] == pytest.approx(starts, abs=2)
-    assert exact >= 39
+    assert exact == 40
 
 
 def test_a_duration_needs_times():

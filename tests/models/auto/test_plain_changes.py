@@ -70,7 +70,7 @@ def test_the_parameter_is_what_a_person_would_name():
         values = 20 + noise(300, seed)
         stuck += changes(np.r_[values, np.full(200, values[-1])])
     assert [(change.parameter, change.direction) for change in doubled].count(("mean", "up")) >= 29
-    assert [(change.parameter, change.direction) for change in stuck].count(("std", "down")) >= 28
+    assert [(change.parameter, change.direction) for change in stuck].count(("std", "down")) >= 29
 
 
 @pytest.mark.parametrize("spread", [0, 1])
@@ -107,7 +107,7 @@ def test_a_weak_change_that_eight_columns_share_is_found_sooner():
         (together,) = changes(columns, models.Independent())
         alone = [change.detected_index for one in columns.T for change in changes(one)]
         sooner += together.detected_index < np.median(alone)
-    assert sooner >= 9
+    assert sooner == 10
 
 
 @pytest.mark.parametrize(("step", "ratio"), [(4, 3), (10, 3), (30, 10)])
