@@ -77,8 +77,12 @@ class SingleStream:
         return events, signal
 
     def _keep_times(self, series: Series, first: int, given: Sequence[Any]) -> None:
-        self.times |= {index: given[index - first] for index in series.reportable() if index >= first}
-        self.times = dict(self.live_times())
+        earlier = self.times
+        self.times = {
+            index: given[index - first] if index >= first else earlier[index]
+            for index in series.reportable()
+            if index >= first or index in earlier
+        }
 
     def live_times(self) -> list[tuple[int, Any]]:
         reportable = self.series.reportable() if self.series and self.times else set()
