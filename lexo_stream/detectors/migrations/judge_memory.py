@@ -12,7 +12,8 @@ from lexo_stream.engine.native.memory import Array, fields_of
 from lexo_stream.engine.plan import Plan
 from lexo_stream.engine.seeding import tell_memory
 from lexo_stream.models.auto import history, yardstick
-from lexo_stream.models.auto.memory import HISTORY_AT, MEMORY, YARDSTICK_AT
+from lexo_stream.models.auto.memory import HISTORY_AT, MEMORY, PRECEDENTS_AT, YARDSTICK_AT
+from lexo_stream.models.auto.precedents import PRECEDENTS
 from lexo_stream.models.auto.stretch import Stretch
 
 Wholes = NDArray[np.int64]
@@ -40,16 +41,22 @@ def write_history(memory: Array, moves: Array, blocks: Array, values: Array, pos
 def write_marks(memory: Array, since: float, mark: float, earlier_mark: float = -1.0) -> None:
     header = fields_of(memory[HISTORY_AT:], history.HISTORY)
     header["since"], header["mark"], header["earlier_mark"] = since, mark, earlier_mark
+    if since > 0:  # The judge has never met a reported regime that no proposal led to.
+        known = fields_of(memory[PRECEDENTS_AT:], PRECEDENTS)
+        known["count"], known["passed"], known["interval"] = 1, 1, since
 
 
-def write_yardstick(memory: Array, moves: Array, level_squares: Array, size_squares: Array) -> None:
-    """For averages of 1, 4, 16 and 64 values: how many moves were measured, and their mean squares."""
+def write_yardstick(
+    memory: Array, moves: Array, level_squares: Array, size_squares: Array, slope: float = 0.0
+) -> None:
+    """For averages of 1, 4, 16 and 64 values: the number of moves, and their mean squares about `slope`."""
     rungs = memory[YARDSTICK_AT + yardstick.RUNGS_AT : HISTORY_AT].view(yardstick.RUNG)[: len(moves)]
     rungs["moves"], rungs["usual"] = moves, _MEAN_OF_NORMAL * np.sqrt(level_squares)
     rungs["usual_turn"], rungs["usual_size"] = (
         math.sqrt(3) * rungs["usual"],
         _MEAN_OF_NORMAL * np.sqrt(size_squares),
     )
+    rungs["usual"] = np.hypot(rungs["usual"], slope * 4.0 ** np.arange(len(moves)))
 
 
 class Cycle(NamedTuple):

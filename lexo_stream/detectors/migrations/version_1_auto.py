@@ -101,7 +101,7 @@ class Column:
         variance, phi, lengths = self._variances[regimes[-1]], self._phi, 4.0 ** np.arange(4)
         squares = 2 * variance * np.minimum((1 - phi) * lengths, (1 + phi) / (1 - phi) / lengths).clip(max=1)
         moves = np.minimum(_SEEDED_MOVES, self._seen / lengths)
-        judge_memory.write_yardstick(memory, moves, squares, squares[0] / lengths)
+        judge_memory.write_yardstick(memory, moves, squares, squares[0] / lengths, self._slopes[regimes[-1]])
 
     def _stretch(self, regime: int, start: float, end: float) -> Stretch:
         points, slope, variance = end - start, self._slopes[regime], self._variances[regime]
