@@ -123,8 +123,8 @@ def test_each_version_opens_and_carries_on(name, version):
     stored = json.loads((STORED / version / "streams.json").read_text())[name]
     times, rest = TIMES[stored["taken"] :], stored["rest"]
     detector = LEXO.from_bytes((STORED / version / f"{name}.bin").read_bytes())
-    if version in ("v1", "v2") and name == "clock-cycle":
-        # They kept no past but the cycle, so the judge is less sure of this step, which is not a plain one.
+    if (version, name) == ("v1", "clock-cycle"):
+        # It kept no past but the cycle, so the judge is less sure of this step, which is not a plain one.
         detector.mutate({"min_score": 0.3})
     # On a cycle that swings by 10, it is the level at the change's own hours.
     within = 10 if "cycle" in name else 0.4 if detector.model.judge_name else 0
