@@ -3,10 +3,12 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
 
+from lexo_kafka.cli import commands
 from tests.kafka.command import environment, run_arguments
 
 # It says when the interpreter has started, since nothing can be done about an interrupt before that.
@@ -32,3 +34,17 @@ def test_ctrl_c_in_the_first_second_gives_no_traceback(delay, processes):
             output = command.communicate(timeout=60)[0]
     assert "Traceback" not in output
     assert command.returncode == 0, output
+
+
+def test_an_exit_that_breaks_a_lock_on_its_way_is_still_that_exit(monkeypatch, capsys):
+    def interrupted(**_):
+        lock = threading.Lock()
+        with lock:
+            lock.release()
+            sys.exit(130)
+
+    monkeypatch.setattr(commands, "app", interrupted)
+    monkeypatch.setattr(commands, "configure_logging", lambda: None)
+    with pytest.raises(SystemExit) as raised:
+        commands.run_command()
+    assert (raised.value.code, capsys.readouterr().err) == (130, "")
