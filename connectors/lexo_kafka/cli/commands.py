@@ -171,9 +171,9 @@ def run_command() -> None:
     try:
         app(prog_name="lexo-kafka")
     except Exception as error:
-        # A signal's exit can strike inside a lock's own code, which then fails as it unwinds.
-        if isinstance(error.__context__, SystemExit):
-            raise error.__context__ from None
+        # Ctrl-C can strike inside a lock's own code, which then fails as it unwinds.
+        if isinstance(error.__context__, KeyboardInterrupt):
+            sys.exit(130)
         message, status = describe_failure(error)
         print_failure(message)
         sys.exit(status)

@@ -36,12 +36,12 @@ def test_ctrl_c_in_the_first_second_gives_no_traceback(delay, processes):
     assert command.returncode == 0, output
 
 
-def test_an_exit_that_breaks_a_lock_on_its_way_is_still_that_exit(monkeypatch, capsys):
+def test_an_interrupt_that_breaks_a_lock_on_its_way_is_still_quiet(monkeypatch, capsys):
     def interrupted(**_):
         lock = threading.Lock()
         with lock:
             lock.release()
-            sys.exit(130)
+            raise KeyboardInterrupt
 
     monkeypatch.setattr(commands, "app", interrupted)
     monkeypatch.setattr(commands, "configure_logging", lambda: None)
