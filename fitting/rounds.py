@@ -26,8 +26,8 @@ ROUNDS = [
 _ROUNDS_KEPT = 3
 _LAGS, _LAG_SHARES = [15, 0, 5, 30], [0.88, 0.05, 0.04, 0.03]
 _STREAMS_A_TASK = 50
-_EASY = -4.0  # Below these log odds, only some of the hearings that rightly fail are kept.
-_FEWEST_KEPT = 0.06
+_EASY = -3.5  # Below these log odds, only some of the hearings that rightly fail are kept.
+_FEWEST_KEPT = 0.05
 # Noise on the evidence, in its standard deviations. Real series are few, and would be learnt by heart.
 _BLUR, _REAL_BLUR = 0.1, 0.3
 
@@ -48,13 +48,13 @@ def _heard(task):
         stream = thinned_out(rng, stream) if is_sparse else with_holes(rng, stream)
         ends = np.flatnonzero(rng.random(len(stream.values)) < chance(rng, 0.25) / 150)
         rows, labels, worth, log_odds = hearings_of(stream, int(rng.choice(_LAGS, p=_LAG_SHARES)), ends)
-        share = np.where(
-            labels,
-            np.minimum(2 * worth, 1),
-            np.exp(np.minimum(log_odds - _EASY, 0)).clip(_FEWEST_KEPT) * np.minimum(3 * worth, 1),
+        cost = np.where(labels, kind.miss, kind.false_event) * worth
+        doubt = np.exp(np.minimum(log_odds - _EASY, 5))
+        share = np.minimum(
+            cost * np.where(labels, 2, np.maximum(doubt, _FEWEST_KEPT / np.maximum(cost, 1))), 1
         )
         kept = rng.random(len(rows)) < share
-        cost = np.where(labels, kind.miss, kind.false_event)[kept] * worth[kept] / share[kept]
+        cost = cost[kept] / share[kept]
         blur = np.full(len(cost), _REAL_BLUR if kind.source else _BLUR, np.float32)
         parts.append((rows[kept].astype(np.float32), labels[kept], cost.astype(np.float32), blur))
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
@@ -73,7 +73,7 @@ def fit(real, seed, scale=1.0, processes=2):
     _real.update(real)
     # The first judge is never sure, so that only plain steps pass.
     layers = [np.zeros(shape) for shape in ((len(NAMES) + 1, FIRST), (FIRST + 1, SECOND), (SECOND + 1, 1))]
-    layers[-1][-1] = _EASY - 2
+    layers[-1][-1] = -6.0
     fitted, heard, ensemble, began = _fitted(layers), [], Ensemble(seed), time.monotonic()
     hearings_of(Stream(np.arange(99.0)), _LAGS[0])  # Compiled once, for all the processes.
     for number, (share, rates) in enumerate(ROUNDS):

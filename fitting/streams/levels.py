@@ -75,7 +75,7 @@ def _finished(rng, values, changes):
 
 
 def quiet(rng):
-    length = int(between(rng, 1500, 16000))
+    length = int(between(rng, 1200, 10000))
     return _finished(rng, draw_noise(rng, length, wanders=0.35).sample[:length], [])
 
 
@@ -93,9 +93,10 @@ def eventful(rng, length=None, spacing=None, boldness=None):
         rng.choice([1, 0.9, 0.5, 0.1], p=[0.4, 0.2, 0.3, 0.1]),
     )
     level, scale, changes, way = np.zeros(length), np.ones(length), [], either_way(rng)
-    tallest = 0.0
+    # Some calm down, and what they did before must not make their noise news.
+    tallest, calm_from = 0.0, length * (1 if chance(rng, 0.85) else rng.uniform(0.15, 0.6))
     at = before = max(int(spacing * rng.lognormal(0, max(unevenness, 0.3))), 8)
-    while at < length - 7:
+    while at < min(length - 7, calm_from):
         after = min(max(int(spacing * rng.lognormal(0, unevenness)), 8), length - at)
         shorter, unit, kind = min(before, after, 500), scale[at], rng.choice(kinds, p=habits)
         bold = boldness * np.exp(variety * rng.exponential())
@@ -120,7 +121,7 @@ def eventful(rng, length=None, spacing=None, boldness=None):
             ]
             after -= width
         elif kind == "spread" and shorter > 25:
-            least = np.exp(max(0.38, 7 / np.sqrt(shorter)) * (1 + noise.wander) + 2.5 * noise.swing)
+            least = np.exp(max(0.33, 7 / np.sqrt(shorter)) * (1 + noise.wander) + 2.5 * noise.swing)
             factor = least * min(bold, 12) ** 0.7
             scale[at:] *= factor ** (-np.sign(np.log(unit)) or either_way(rng))
             changes.append(Change(at, at, margin=int(5 + 12 / np.log(factor) ** 2)))

@@ -61,13 +61,13 @@ def draw_noise(rng, length, wanders=0.45):
         white = lfilter([1], [1, rng.uniform(0.1, 0.6)], white)
     if chance(rng, 0.04):  # a short cycle that nobody declared
         white = white + between(rng, 0.5, 3) * np.resize(rng.normal(size=rng.integers(2, 13)), length)
-    swing = rng.uniform(0.1, 0.6) * chance(rng, 0.07)  # calm and rough spells
+    swing = rng.uniform(0.1, 0.6) * chance(rng, 0.09)  # calm and rough spells
     white = white * np.exp(swing * remembering(rng, length, between(rng, 3, 25)))
     white = white / white.std()
     if not chance(rng, wanders):
         return Noise(white, 0.0, swing)
 
-    memory = between(rng, 1, 70)
+    memory = between(rng, 1, 100)
     slow = remembering(rng, length, memory)
     if chance(rng, 0.2):  # a moving average, as of a load or a rate over a window
         slow = np.convolve(slow, np.ones(rng.integers(2, 12)), "same")

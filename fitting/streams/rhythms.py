@@ -160,9 +160,14 @@ def first_weekend(rng):
 
 
 def new_clocks(rng):
-    """The clocks change for a whole fleet at once, too."""
-    day = rng.integers(3, 10)
-    return metric(rng, days=day + 2, clocks_change=day)
+    """The clocks change for a whole fleet at once, too. The days before that teach nothing new."""
+    day = rng.integers(3, 11)
+    stream = metric(rng, days=day + rng.choice([1, 1, 3]), clocks_change=day)
+    at = np.searchsorted(stream.seconds // DAY - stream.seconds[0] // DAY, day)
+    stream.changes = [doubtful(0, at)] + [
+        c._replace(is_sure=c.is_sure and c.first > at) for c in stream.changes
+    ]
+    return stream
 
 
 def declared(rng):
@@ -172,6 +177,16 @@ def declared(rng):
     if chance(rng, 0.75):
         return Stream(values, changes, period=period)
     return Stream(values, changes, 1.7e9 + 37.0 * np.arange(len(values)), timedelta(seconds=37 * period))
+
+
+def short_cycle(rng):
+    """With few points to a turn, the cycle moves further from one to the next than a step need."""
+    period = int(between(rng, 8, 60)) if chance(rng, 0.5) else rng.choice([12, 24, 24, 48])
+    turns = rng.random() + np.arange(int(period * between(rng, 8, 40))) / period
+    values, changes = _added(rng, turns, period)
+    if chance(rng, 0.6):
+        return Stream(values, changes, period=int(period))
+    return Stream(values, changes, _A_MONDAY + DAY * (turns + rng.integers(7)))
 
 
 def odd_day(rng):
@@ -213,7 +228,7 @@ def _added(rng, turns, period, shape=None):
             either_way(rng),
             int(between(rng, 8, turn)) * chance(rng, 0.35 if at > 1.5 * turn else 0.8),
         )
-        least = max(1.5, 10 / np.sqrt(max(period, 24)), 4 * noise.wander) * max(quiet, 0.3)
+        least = max(1.5, 8 / np.sqrt(max(period, 24)), 4 * noise.wander) * max(quiet, 0.3)
         height = least * between(rng, 1, 5) if at > 1.5 * turn and not width else between(rng, 10, 100)
         values[at : at + width if width else length] += way * height
         is_sure = at > 1.5 * turn or height > 0.5 * np.ptp(np.quantile(values[: at + 9], [0.1, 0.9]))
@@ -221,7 +236,7 @@ def _added(rng, turns, period, shape=None):
             : 1 + (width > 0)
         ]
         at += width + int(turn * between(rng, 1.5, 12))
-    return values + rng.choice([0, 100, 1000]), changes
+    return values + rng.choice([0, -np.median(values[: int(turn)]), 100, 1000]), changes
 
 
 def calendar(rng):

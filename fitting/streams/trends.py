@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fitting.streams.levels import least_step
 from fitting.streams.noise import draw_noise, independent, remembering
 from fitting.streams.stream import (
     DAY,
@@ -62,18 +63,34 @@ def trending(rng):
 
 
 def filling(rng):
-    """A total or a disk that grows evenly, with little noise or none. It may be emptied, or have a gap."""
+    """A total or a disk that grows evenly, with little noise or none. It may step, be emptied or pause."""
     length, changes = int(between(rng, 100, 3000)), []
     values = np.arange(length, dtype=float)
     if chance(rng, 0.4):
         at = int(length * rng.uniform(0.3, 0.85))
         values[at:] -= at
         changes.append(Change(at, at))
-    values += (
-        between(rng, 1e-4, min(length / 30, 40))
-        * chance(rng, 0.8)
-        * draw_noise(rng, length, 0.1).sample[:length]
+    spread, noise = (
+        between(rng, rng.choice([1e-4, 0.5]), min(length / 30, 40)) * chance(rng, 0.8),
+        draw_noise(rng, length, 0.1),
     )
+    values += spread * noise.sample[:length]
+    if spread and not changes and chance(rng, 0.4):
+        at, way = int(length * rng.uniform(0.3, 0.85)), either_way(rng)
+        values[at:] += way * spread * max(2 * least_step(noise, 25), 3) * between(rng, 1, 3)
+        changes.append(Change(at, at))
     if not changes and chance(rng, 0.6):
         values[rng.integers(length // 5, length // 2) :][: int(between(rng, 5, length / 3))] = np.nan
     return Stream(either_way(rng) * between(rng, 0.01, 100) * values, changes, any_times(rng, length))
+
+
+def turning(rng):
+    """A backlog or a stock that builds up and drains, time after time. Each turn is far beyond the noise."""
+    spacing, count = between(rng, 60, 900), rng.integers(4, 12)
+    lengths = (spacing * rng.lognormal(0, rng.uniform(0, 0.6), count)).astype(int) + 20
+    slopes = either_way(rng) * (-1.0) ** np.arange(count) * rng.lognormal(0, rng.uniform(0, 0.5), count)
+    noise, height = draw_noise(rng, lengths.sum(), wanders=0.2), between(rng, 8, 200)
+    path = np.cumsum(np.repeat(slopes, lengths)) * height * (1 + 2 * noise.wander) / spacing
+    margin = int(5 + spacing / height)
+    changes = [Change(turn, turn + margin, margin=margin) for turn in np.cumsum(lengths[:-1])]
+    return Stream(path + noise.sample[: len(path)], changes)

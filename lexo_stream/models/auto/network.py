@@ -32,6 +32,7 @@ FIRST, SECOND = 192, 64
 _SECOND_AT = (ROW_SIZE + 1) * FIRST
 _LAST_AT = _SECOND_AT + (FIRST + 1) * SECOND
 WEIGHTS_SIZE = _LAST_AT + SECOND + 1
+_MOST_INPUTS = max(ROW_SIZE, FIRST)
 _FARTHEST = 2.0 * math.sinh(7.0)
 
 
@@ -67,11 +68,17 @@ def squash(row: Floats) -> None:
 
 @compiled
 def _layer(inputs: Floats, count: int, weights: Floats, outputs: Floats, units: int) -> None:
+    # Many inputs are 0, and fetching their weights would take most of the time.
+    places, live = stack(_MOST_INPUTS), 0
+    for number in range(count):
+        places[live] = number
+        live += inputs[number] != 0.0
     for first in range(0, units, 4 * WIDTH):
         # Four sums at once, as each has to wait for its own last step.
         row = shift(weights, count * units + first)
         a, b, c, d = load(row, 0), load(row, WIDTH), load(row, 2 * WIDTH), load(row, 3 * WIDTH)
-        for number in range(count):
+        for place in range(live):
+            number = int(places[place])
             x, row = spread(inputs[number]), shift(weights, number * units + first)
             a, b = fma(x, load(row, 0), a), fma(x, load(row, WIDTH), b)
             c, d = fma(x, load(row, 2 * WIDTH), c), fma(x, load(row, 3 * WIDTH), d)

@@ -51,6 +51,7 @@ def test_each_piece_of_evidence_is_what_numpy_makes_it(seed):
         **twin.past_evidence(sides, hours.way, rungs_of(bench), spikes, earlier, sides.start),
         **twin.when_evidence(sides, hours.way, MONDAY, skill),
         **hours.evidence(),
+        **hours.timing_evidence(),
     }
     squashed = {name: np.clip(np.arcsinh(value / 2), -7, 7) for name, value in expected.items()}
     assert dict(zip(NAMES, row, strict=False)) == pytest.approx(squashed, abs=1e-4)

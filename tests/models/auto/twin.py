@@ -103,9 +103,7 @@ def side_evidence(sides, way, next_start):
         "trend_before": way * before.slope * before.n / (before.residual + floor),
         "trend_after": way * after.slope * after.n / (after.residual + floor),
         "close_step": way * close.step / ((near.std + soon.std) / 2 + floor),
-        "close_share": share(close.step),
         "close_gap_z": way * close.gap_z,
-        "close_kink_z": way * close.kink_z,
         "median_step": way
         * median_step
         / ((upper_deviation(near.values) + upper_deviation(soon.values)) / 2 + floor),
@@ -268,31 +266,14 @@ class Hours:
                 self.surprise(row),
                 np.abs(apart - apart.mean()).mean() / misfit,
             )
-            found[f"{name}_near"], found[f"{name}_far"] = (
-                self.surprise(row, self.near),
-                self.surprise(row, self.regime),
-            )
+            found[f"{name}_near"] = self.surprise(row, self.near)
 
         # A swing keeps one bit after its leading one.
         swings = np.abs(np.diff(x, prepend=x[0]))
         half = 2.0 ** (np.floor(np.log2(swings.clip(1e-300))) - 1)
         swings = np.floor(swings / half + 0.5) * half
         earlier, step = np.array([np.roll(swings, 24 * back) for back in range(1, 8)]), abs(sides.close.step)
-        by_day = {
-            "move": [
-                min(self.surprise(np.roll(day, late), self.near) for late in range(-2, 3))
-                for day in self.days
-            ],
-            "reach": [min(self.surprise(np.roll(day, late)) for late in range(-2, 3)) for day in self.days],
-            "edge": versus(step, earlier[:, start - 2 : start + 3].max(axis=1) + 0.01 * step),
-        }
-        for name, days in by_day.items():
-            found |= {
-                f"{name}_most": np.median(days),
-                f"{name}_any": min(days),
-                f"{name}_last": days[0],
-                f"{name}_week": days[6],
-            }
+        edges = versus(step, earlier[:, start - 2 : start + 3].max(axis=1) + 0.01 * step)
 
         louder, louder_before = (
             (swings[bins].mean() + misfit / 10) / (earlier[:, bins].mean(axis=1) + misfit / 10)
@@ -302,6 +283,11 @@ class Hours:
         surprises = way * ((x - usual)[self.after] - (x - usual)[self.near].mean()) / misfit
         return found | {
             "known": 7,
+            "usual_far": self.surprise(usual, self.regime),
+            "edge_most": np.median(edges),
+            "edge_any": edges.min(),
+            "edge_last": edges[0],
+            "edge_week": edges[6],
             "has_week": 2,
             "amplitude": np.ptp(usual[self.far]) / misfit,
             "noise": versus(misfit, sides.soon.std + 0.01 * misfit),
@@ -314,4 +300,22 @@ class Hours:
             "agreement": np.median(nears) / (upper_deviation(nears) + 0.3),
             "swing": versus(np.median(louder), 1),
             "swing_change": versus(np.median(louder / louder_before), 1),
+        }
+
+    def squares(self, row, bins):
+        own, other = self.x[bins], row[bins]
+        return min(len(bins) * np.var(own - other), np.sum((own - other * own.mean() / other.mean()) ** 2))
+
+    def timing_evidence(self):
+        usual, misfit, near, after = self.usual, self.misfit, self.near, self.after[:16]
+        both = np.r_[near, after]
+        stepped = self.squares(usual, near) + self.squares(usual, after)
+        shifted = min(self.squares(np.roll(usual, late), both) for late in (-1, 1))
+        step_error, shift_error = np.sqrt(np.array([stepped, shifted]) / (len(both) - 1))
+        return {
+            "usual_move": self.way * (usual[after].mean() - usual[near].mean()) / misfit,
+            "stepped_z": np.sqrt(max(self.squares(usual, both) - stepped, 0)) / (step_error + 0.3 * misfit),
+            "shifted_error": shift_error / misfit,
+            "shifted_share": 2 * versus(shift_error + 0.3 * misfit, step_error + 0.3 * misfit),
+            "shifted_z": np.sign(shifted - stepped) * np.sqrt(abs(shifted - stepped)) / misfit,
         }

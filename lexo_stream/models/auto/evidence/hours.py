@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 from lexo_stream.engine.native.jit import compiled, inlined
-from lexo_stream.engine.native.memory import Floats, record, shift, stack, view
+from lexo_stream.engine.native.memory import Floats, record, stack, view
 from lexo_stream.models.auto.clock import DAY
 from lexo_stream.models.auto.evidence.scales import versus
 from lexo_stream.models.auto.evidence.sides import Sides
 from lexo_stream.models.auto.evidence.turns import USUAL, Turns, foretold, levels_in, paired, swings_in
-from lexo_stream.models.auto.order import median_and_deviation, median_of, middle_of, sort_known
+from lexo_stream.models.auto.order import median_and_deviation, median_of
 from lexo_stream.models.auto.rhythm import MOST_BINS, ROWS, TURNS, clock_of, state_of
 from lexo_stream.models.auto.stretch import std_of
 
@@ -40,36 +40,26 @@ HOUR_EVIDENCE = record(
     noise=float,  # the typical misfit against the standard deviation just after the start
     usual_level=float,  # surprises against the median of the earlier turns
     usual_near=float,
-    usual_far=float,
     usual_misfit=float,  # its mean misfit in the last regime
-    last_level=float,  # the same against the last turn
+    usual_far=float,
+    last_level=float,  # the first three against the last turn
     last_near=float,
-    last_far=float,
     last_misfit=float,
     week_level=float,  # and against the seventh turn back
     week_near=float,
-    week_far=float,
     week_misfit=float,
     has_week=float,
     first_bins=float,  # the near surprise of the first two bins, from the last two before
     late_bins=float,  # that of the last third
     steadiness=float,  # the median of the bins' surprises, in their median deviations
-    near_ratio=float,  # what came against what the usual turn foretold from near, if both are positive
+    near_ratio=float,  # what came against what the usual turn foretold from near, in a positive series
     far_ratio=float,  # the same from far
     misfit_share=float,  # the typical misfit, as a share of the usual level
     agreement=float,  # the median of the turns' near surprises, in their median deviations
-    move_most=float,  # the near surprise if things may be early or late: in the median turn
-    move_any=float,  # in the closest
-    move_last=float,  # in the last
-    move_week=float,  # and in the seventh back
-    reach_most=float,  # the same four for the level surprise
-    reach_any=float,
-    reach_last=float,
-    reach_week=float,
-    edge_most=float,  # the step next to the start against the largest swing about then, in the same four
-    edge_any=float,
-    edge_last=float,
-    edge_week=float,
+    edge_most=float,  # the step next to the start against the largest swing about then: in the median turn
+    edge_any=float,  # in the closest
+    edge_last=float,  # in the last
+    edge_week=float,  # and in the seventh back
     swing=float,  # the new regime's swings against those of the median turn
     swing_change=float,  # their ratio to those before, against that of the median turn
 )
@@ -128,10 +118,10 @@ def _largest_swing(turns: Turns, row: int) -> float:
 @inlined
 def expectation(turns: Turns, points_a_bin: float, least: float) -> Expected:
     now, usual, misfits = levels_in(turns, 0), levels_in(turns, USUAL), stack(MOST_BINS)
-    came, near = foretold(now, usual, turns.near, turns.before_end, turns.after, turns.after_end)
-    _, far = foretold(now, usual, turns.regime, turns.before_end, turns.after, turns.after_end)
+    came, near = foretold(turns, USUAL, turns.near, turns.after, turns.after_end)
+    _, far = foretold(turns, USUAL, turns.regime, turns.after, turns.after_end)
     late_start = turns.after_end - (turns.after_end - turns.after + 2) // 3
-    late, late_foretold = foretold(now, usual, turns.near, turns.before_end, late_start, turns.after_end)
+    late, late_foretold = foretold(turns, USUAL, turns.near, late_start, turns.after_end)
     count = turns.before_end - turns.far
     stride, largest = (count + 23) // 24, 0.0
     for number in range(count // stride):
@@ -147,45 +137,30 @@ def expectation(turns: Turns, points_a_bin: float, least: float) -> Expected:
 
 
 @compiled
-def _against(turns: Turns, row: int, unit: float) -> tuple[float, float, float, float]:
-    """The level, near and far surprises against a row, and its misfit; all times `unit`."""
+def _against(turns: Turns, row: int, unit: float) -> tuple[float, float, float]:
+    """The level and near surprises against a row, and its misfit; all times `unit`."""
     now, then = levels_in(turns, 0), levels_in(turns, row)
     came, level = paired(now, then, turns.after, turns.after_end)
-    _, near = foretold(now, then, turns.near, turns.before_end, turns.after, turns.after_end)
-    _, far = foretold(now, then, turns.regime, turns.before_end, turns.after, turns.after_end)
+    _, near = foretold(turns, row, turns.near, turns.after, turns.after_end)
     own, other = paired(now, then, turns.regime, turns.before_end)
     misfit = count = 0.0
     for column in range(turns.regime, turns.before_end):
         apart = abs(now[column] - own - then[column] + other)
         if not math.isnan(apart):
             misfit, count = misfit + apart, count + 1.0
-    return unit * (came - level), unit * (came - near), unit * (came - far), abs(unit) * misfit / count
-
-
-@compiled
-def _four(by_turn: Floats) -> tuple[float, float, float, float]:
-    """The median turn's, the least, the last turn's and the seventh's."""
-    last, week = by_turn[0], by_turn[TURNS - 1]
-    known = sort_known(by_turn, TURNS)
-    return middle_of(by_turn, known), by_turn[0], last, week
+    return unit * (came - level), unit * (came - near), abs(unit) * misfit / count
 
 
 @inlined
 def hour_evidence(turns: Turns, expected: Expected, sides: Sides, way: float, row: Floats) -> None:
     now, usual, unit = levels_in(turns, 0), levels_in(turns, USUAL), way / expected.misfit
     first, end, after, after_end = turns.near, turns.before_end, turns.after, turns.after_end
-    nears, moves, reaches, edges = stack(TURNS), stack(TURNS), stack(TURNS), stack(TURNS)
+    nears, edges = stack(TURNS), stack(TURNS)
     swings, swing_changes, known = stack(TURNS), stack(TURNS), 0.0
     step, floor = abs(sides.soon.mean - sides.near.mean) + sides.least, 0.1 * expected.misfit
     for turn in range(TURNS):
-        nears[turn] = moves[turn] = reaches[turn] = math.nan
-        for late in range(-turns.slack, turns.slack + 1):
-            then = shift(levels_in(turns, turn + 1), late)
-            came, near = foretold(now, then, first, end, after, after_end)
-            move, reach = unit * (came - near), unit * (came - paired(now, then, after, after_end)[1])
-            nears[turn] = move if late == 0 else nears[turn]
-            moves[turn] = move if move < moves[turn] or math.isnan(moves[turn]) else moves[turn]
-            reaches[turn] = reach if reach < reaches[turn] or math.isnan(reaches[turn]) else reaches[turn]
+        came, near = foretold(turns, turn + 1, first, after, after_end)
+        nears[turn] = unit * (came - near)
         known += not math.isnan(nears[turn])
         edges[turn] = versus(step, _largest_swing(turns, turn + 1) + 0.01 * step)
         own, other = paired(swings_in(turns, 0), swings_in(turns, turn + 1), after, after_end)
@@ -203,26 +178,27 @@ def hour_evidence(turns: Turns, expected: Expected, sides: Sides, way: float, ro
     for number in range(count):
         surprises[number] = unit * (now[after + number] - own - usual[after + number] + other)
     surprise, scatter = median_and_deviation(surprises, count)
-    opened, opened_foretold = foretold(now, usual, max(end - 2, first), end, after, min(after + 2, after_end))
+    opened, opened_foretold = foretold(turns, USUAL, max(end - 2, first), after, min(after + 2, after_end))
     has_week = 0.0 if math.isnan(nears[TURNS - 1]) else 2.0
     agreed, disagreement = median_and_deviation(nears, TURNS)
     e = view(HOUR_EVIDENCE, row)
     e.known = known
     e.amplitude = (high - low) / expected.misfit
     e.noise = versus(expected.misfit, std_of(sides.soon) + 0.01 * expected.misfit)
-    e.usual_level, e.usual_near, e.usual_far, e.usual_misfit = _against(turns, USUAL, unit)
-    e.last_level, e.last_near, e.last_far, e.last_misfit = _against(turns, 1, unit)
-    e.week_level, e.week_near, e.week_far, e.week_misfit = _against(turns, TURNS, unit)
+    e.usual_level, e.usual_near, e.usual_misfit = _against(turns, USUAL, unit)
+    e.usual_far = unit * (expected.came - expected.far)
+    e.last_level, e.last_near, e.last_misfit = _against(turns, 1, unit)
+    e.week_level, e.week_near, e.week_misfit = _against(turns, TURNS, unit)
     e.has_week = has_week
     e.first_bins = unit * (opened - opened_foretold)
     e.late_bins = unit * expected.late
     e.steadiness = surprise / (scatter + 0.3)
-    e.near_ratio = way * _ratio(expected.came, expected.near)
-    e.far_ratio = way * _ratio(expected.came, expected.far)
+    e.near_ratio = way * _ratio(expected.came, expected.near) if turns.is_positive else math.nan
+    e.far_ratio = way * _ratio(expected.came, expected.far) if turns.is_positive else math.nan
     e.misfit_share = 40.0 * expected.misfit / expected.far if expected.far > 0.0 else math.nan
     e.agreement = agreed / (disagreement + 0.3)
-    e.move_most, e.move_any, e.move_last, e.move_week = _four(moves)
-    e.reach_most, e.reach_any, e.reach_last, e.reach_week = _four(reaches)
-    e.edge_most, e.edge_any, e.edge_last, e.edge_week = _four(edges)
+    e.edge_last, e.edge_week = edges[0], edges[TURNS - 1]
+    e.edge_most = median_of(edges, TURNS)
+    e.edge_any = edges[0]  # now that they are in order
     e.swing = versus(median_of(swings, TURNS), 1.0)
     e.swing_change = versus(median_of(swing_changes, TURNS), 1.0)

@@ -18,6 +18,7 @@ from lexo_stream.models.auto.evidence.hours import (
 )
 from lexo_stream.models.auto.evidence.past import PAST_EVIDENCE, opening_of, past_evidence
 from lexo_stream.models.auto.evidence.sides import SIDE_EVIDENCE, Contrast, Sides, contrast, side_evidence
+from lexo_stream.models.auto.evidence.timing import TIMING_EVIDENCE, timing_evidence
 from lexo_stream.models.auto.evidence.turns import TABLE_SIZE, lay_beside
 from lexo_stream.models.auto.history import gather, header_of, positions_of
 from lexo_stream.models.auto.memory import has_rhythm, history_of, leading_rhythm, time_of
@@ -29,11 +30,11 @@ NAMING_EVIDENCE = record(
     names_slope=float,  # or of slope
     names_against=float,  # or if a level or slope would go against the way of the step
 )
-_PARTS = (NAMING_EVIDENCE, SIDE_EVIDENCE, PAST_EVIDENCE, WHEN_EVIDENCE, HOUR_EVIDENCE)
+_PARTS = (NAMING_EVIDENCE, SIDE_EVIDENCE, PAST_EVIDENCE, WHEN_EVIDENCE, HOUR_EVIDENCE, TIMING_EVIDENCE)
 NAMES = tuple(name for part in _PARTS for name in part.names or ())
 ROW_SIZE = -(-len(NAMES) // WIDTH) * WIDTH
 assert VERDICT_SIZE + ROW_SIZE <= VERDICT_ROOM
-_SIDES_AT, _PAST_AT, _WHEN_AT, _HOURS_AT, _ = accumulate(map(cells, _PARTS))
+_SIDES_AT, _PAST_AT, _WHEN_AT, _HOURS_AT, _TIMING_AT, _ = accumulate(map(cells, _PARTS))
 
 
 class Hearing(NamedTuple):
@@ -73,6 +74,7 @@ def hear(memory: Floats, case: Case, sides: Sides, row: Floats) -> Hearing:
             if is_rhythmic:
                 way = math.copysign(1.0, expected.came - expected.near)
             hour_evidence(turns, expected, sides, way, shift(row, _HOURS_AT))
+            timing_evidence(turns, expected.misfit, way, shift(row, _TIMING_AT))
         when_evidence(rhythm, sides, start, end, way, shift(row, _WHEN_AT))
     side_evidence(history, case, sides, wide, close, way, shift(row, _SIDES_AT))
     past_evidence(memory, sides, regime, opening, wide, way, shift(row, _PAST_AT))

@@ -32,6 +32,12 @@ class Turns(NamedTuple):
     """The bins by which things may come early or late."""
     is_brief: bool
     """The new regime fills less than two bins, so its own mean stands in for one."""
+    skew: float
+    """The bins by which such a regime's middle lies after that bin's."""
+    hour: float
+    """A 24th of a turn, in bins."""
+    is_positive: bool
+    """Whether no usual level is below 0, so that ratios mean something."""
 
 
 @inlined
@@ -55,18 +61,18 @@ def paired(now: Floats, then: Floats, first: int, end: int) -> tuple[float, floa
 
 
 @compiled
-def foretold(
-    now: Floats, then: Floats, first: int, end: int, after: int, after_end: int
-) -> tuple[float, float]:
-    """The level after, and what it would be had it gone on from the columns before as the other row did.
+def foretold(turns: Turns, row: int, first: int, after: int, after_end: int) -> tuple[float, float]:
+    """The level in some columns after the start, and what it would be had it gone on as a row did.
 
-    A rhythm may add to a level or multiply it, so this is whichever comes closer.
+    It goes on from the columns since `first`. A rhythm may add to a level or multiply it, so this is
+    whichever comes closer.
     """
-    own, other = paired(now, then, first, end)
+    now, then = levels_in(turns, 0), levels_in(turns, row)
+    own, other = paired(now, then, first, turns.before_end)
     came, other_after = paired(now, then, after, after_end)
     added, scaled = own + other_after - other, own * other_after / other
-    is_scaled = own > 0.0 and other > 0.0 and other_after > 0.0 and abs(came - scaled) < abs(came - added)
-    return came, scaled if is_scaled else added
+    may_scale = turns.is_positive and own > 0.0 and other > 0.0 and other_after > 0.0
+    return came, scaled if may_scale and abs(came - scaled) < abs(came - added) else added
 
 
 @inlined
@@ -89,7 +95,15 @@ def lay_beside(rhythm: Floats, start: float, end: float, level: float, table: Fl
     near = max(regime, before_end - min(max(after_end - after, 2), max(bins // 3, 7)))
     zero = far - slack - 1
     width = after_end + slack + 1 - zero
-    turns = Turns(
+    for row in range(USUAL):
+        levels, swings = shift(table, row * _WIDTH), shift(table, (USUAL + 1 + row) * _WIDTH)
+        read_bins(rhythm, zero - row * bins, width, levels, swings)
+        for column in range(before_end - zero + row * bins if row > 0 else width, width):
+            levels[column] = swings[column] = math.nan  # The new regime is not compared with itself.
+    if is_brief:
+        table[after - zero] = level
+    lowest = _write_usual(table, far - zero, before_end - zero, width)
+    return Turns(
         table,
         far - zero,
         regime - zero,
@@ -99,29 +113,28 @@ def lay_beside(rhythm: Floats, start: float, end: float, level: float, table: Fl
         after_end - zero,
         slack,
         is_brief,
+        max(0.5 * (first + last) - after - 0.5, -0.5) if is_brief else 0.0,
+        bins / 24.0,
+        lowest >= 0.0,
     )
-    for row in range(USUAL):
-        levels, swings = levels_in(turns, row), swings_in(turns, row)
-        read_bins(rhythm, zero - row * bins, width, levels, swings)
-        for column in range(turns.before_end + row * bins if row > 0 else width, width):
-            levels[column] = swings[column] = math.nan  # The new regime is not compared with itself.
-    if is_brief:
-        levels_in(turns, 0)[turns.after] = level
-    _write_usual(turns, width)
-    return turns
 
 
 @inlined
-def _write_usual(turns: Turns, width: int) -> None:
-    """Each turn is first moved to their common level, so that an old step leaves no echo in the median."""
-    offsets, column_of = stack(USUAL), stack(USUAL)
+def _write_usual(table: Floats, first: int, end: int, width: int) -> float:
+    """Each turn is first moved to their common level, so that an old step leaves no echo in the median.
+
+    Returns the lowest usual level.
+    """
+    offsets, column_of, lowest = stack(USUAL), stack(USUAL), math.inf
     for row in range(TURNS):
-        own, other = paired(levels_in(turns, 0), levels_in(turns, row + 1), turns.far, turns.before_end)
+        own, other = paired(table, shift(table, (row + 1) * _WIDTH), first, end)
         offsets[row] = column_of[row] = other - own
     common = median_of(column_of, TURNS)
     for row in range(TURNS):
         offsets[row] = 0.0 if math.isnan(offsets[row]) else offsets[row] - common
     for column in range(width):
         for row in range(TURNS):
-            column_of[row] = levels_in(turns, row + 1)[column] - offsets[row]
-        levels_in(turns, USUAL)[column] = median_of(column_of, TURNS)
+            column_of[row] = table[(row + 1) * _WIDTH + column] - offsets[row]
+        usual = table[USUAL * _WIDTH + column] = median_of(column_of, TURNS)
+        lowest = usual if usual < lowest else lowest
+    return lowest
