@@ -26,12 +26,18 @@ ROUNDS = [
 _ROUNDS_KEPT = 3
 _LAGS, _LAG_SHARES = [15, 0, 5, 30], [0.88, 0.05, 0.04, 0.03]
 _STREAMS_A_TASK = 50
-_EASY = -3.5  # Below these log odds, only some of the hearings that rightly fail are kept.
+_EASY = -3.5  # log odds
 _FEWEST_KEPT = 0.05
 # Noise on the evidence, in its standard deviations. Real series are few, and would be learnt by heart.
 _BLUR, _REAL_BLUR = 0.1, 0.3
 
 _real = {}
+
+
+def _share_kept(labels, cost, log_odds):
+    """Most hearings rightly fail by far, and a few of those can stand for the rest."""
+    doubt = np.exp(np.minimum(log_odds - _EASY, 5))
+    return np.minimum(cost * np.where(labels, 2, np.maximum(doubt, _FEWEST_KEPT / np.maximum(cost, 1))), 1)
 
 
 def _heard(task):
@@ -49,10 +55,7 @@ def _heard(task):
         ends = np.flatnonzero(rng.random(len(stream.values)) < chance(rng, 0.25) / 150)
         rows, labels, worth, log_odds = hearings_of(stream, int(rng.choice(_LAGS, p=_LAG_SHARES)), ends)
         cost = np.where(labels, kind.miss, kind.false_event) * worth
-        doubt = np.exp(np.minimum(log_odds - _EASY, 5))
-        share = np.minimum(
-            cost * np.where(labels, 2, np.maximum(doubt, _FEWEST_KEPT / np.maximum(cost, 1))), 1
-        )
+        share = _share_kept(labels, cost, log_odds)
         kept = rng.random(len(rows)) < share
         cost = cost[kept] / share[kept]
         blur = np.full(len(cost), _REAL_BLUR if kind.source else _BLUR, np.float32)
