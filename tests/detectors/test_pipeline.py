@@ -136,7 +136,7 @@ def test_the_small_way_to_keep_a_key_gives_the_same_events_and_snapshots(name, o
         assert small.snapshot(0) == roomy.snapshot(0)
         small.restore(0, roomy.snapshot(0))
         found += outcome.detections
-    assert len(found) in ((1, 2) if name == "cycle" else (2,))  # Under the cycle, one step is a faint one.
+    assert len(found) == 2
 
 
 def stepping_batch(keys, points=80):

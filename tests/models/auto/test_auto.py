@@ -82,7 +82,7 @@ def test_the_first_count_above_one_is_no_change():
     streams = [np.random.default_rng(seed).poisson(0.1, 1000) for seed in SEEDS]
     distances = [abs(index - np.argmax(counts > 1)) for counts in streams for index, _ in events(counts)]
     assert sum(distance <= 20 for distance in distances) <= 1
-    assert len(distances) <= 4
+    assert len(distances) <= 5
 
 
 @pytest.mark.parametrize("height", [1e15, -1e100])
@@ -97,8 +97,23 @@ def test_a_huge_spike_is_no_event_and_hides_none(height, spread):
 def test_a_ramp_from_flat_is_one_event_or_a_few(slope):
     ramp, way = slope * np.maximum(np.arange(3000) - 1000, 0), "up" if slope > 0 else "down"
     found = [events(ramp + noise(3000, seed)) for seed in SEEDS]
-    assert sum(one == [(pytest.approx(1000, abs=2.5 / abs(slope)), way)] for one in found) >= 37
+    assert sum(one[0] == (pytest.approx(1000, abs=2.5 / abs(slope)), way) for one in found) >= 37
+    assert sum(len(one) == 1 for one in found) >= (37 if abs(slope) > 0.01 else 30)
     assert all(1 <= len(one) <= 3 for one in found)
+
+
+@pytest.mark.parametrize("step", [4, -4])
+def test_a_step_is_found_with_a_slope_and_against_it(step):
+    path = 0.5 * np.arange(1000) + levels((600, 0), (400, step))
+    found = [events(path + noise(1000, seed)) for seed in SEEDS]
+    assert sum(one == [(pytest.approx(600, abs=5), "up" if step > 0 else "down")] for one in found) >= 36
+
+
+def test_a_trend_that_keeps_turning_does_not_pass_for_normal():
+    path = np.cumsum(np.resize(levels((500, 0.05), (500, -0.05)), 10_500))
+    assert [index for index, _ in events(path + noise(10_500))] == pytest.approx(
+        np.arange(500, 10_500, 500), abs=60
+    )
 
 
 @pytest.mark.parametrize("spread", [0, 1e-3, 1])

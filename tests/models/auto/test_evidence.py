@@ -7,7 +7,7 @@ from lexo_stream.models.auto import history, memory, network, precedents, rhythm
 from lexo_stream.models.auto.evidence.row import NAMES
 from tests.models.auto import twin
 from tests.models.auto.bench import Bench
-from tests.models.auto.scenes import MONDAY
+from tests.models.auto.scenes import MONDAY, noise
 
 
 def rungs_of(bench):
@@ -55,6 +55,31 @@ def test_each_piece_of_evidence_is_what_numpy_makes_it(seed):
     }
     squashed = {name: np.clip(np.arcsinh(value / 2), -7, 7) for name, value in expected.items()}
     assert dict(zip(NAMES, row, strict=False)) == pytest.approx(squashed, abs=1e-4)
+
+
+def row_for(x, seconds, start, end):
+    bench = Bench(lag=len(x))
+    bench.take(x, MONDAY + seconds)
+    return dict(zip(NAMES, 2 * np.sinh(bench.weigh(start, end)[2]), strict=False))
+
+
+@pytest.mark.parametrize("start", range(1000, 1008))
+def test_a_regime_shorter_than_two_bins_is_laid_beside_its_own_minutes(start):
+    """A bin has eight of these points, from the fourth on. They rise by 1 each."""
+    points = np.arange(start + 7)
+    row = row_for(points + 0.2 * noise(len(points)), 300 * points, start, len(points))
+    bins_end = 3 + (start - 1) // 8 * 8
+    usual_move = points[start:].mean() - points[bins_end - 16 : bins_end].mean()
+    misfit = row["misfit_share"] * start / 40
+    assert abs(row["usual_move"]) * misfit == pytest.approx(usual_move, abs=1)
+
+
+@pytest.mark.parametrize(("level", "has_ratios"), [(12, True), (8, False)])
+def test_ratios_count_only_where_no_usual_level_is_negative(level, has_ratios):
+    hours = np.arange(250)
+    x = level + 10 * np.sin(2 * np.pi * hours / 24) + 0.2 * noise(250) + 3 * (hours >= 244)
+    row = row_for(x, 3600 * hours, 244, 250)
+    assert (row["near_ratio"] > 0, row["far_ratio"] > 0) == (has_ratios, has_ratios)
 
 
 @pytest.mark.parametrize("seed", range(3))

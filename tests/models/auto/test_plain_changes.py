@@ -102,12 +102,12 @@ def test_eight_wandering_sensors_are_no_noisier_than_one():
 
 def test_a_weak_change_that_eight_columns_share_is_found_sooner():
     sooner = 0
-    for seed in range(10):
+    for seed in range(20):
         columns = np.random.default_rng(seed).normal(levels((500, 0), (400, 0.5))[:, None], size=(900, 8))
         (together,) = changes(columns, models.Independent())
         alone = [change.detected_index for one in columns.T for change in changes(one)]
         sooner += together.detected_index < np.median(alone)
-    assert sooner == 10
+    assert sooner >= 19
 
 
 @pytest.mark.parametrize(("step", "ratio"), [(4, 3), (10, 3), (30, 10)])
