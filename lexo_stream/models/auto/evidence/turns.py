@@ -95,15 +95,7 @@ def lay_beside(rhythm: Floats, start: float, end: float, level: float, table: Fl
     near = max(regime, before_end - min(max(after_end - after, 2), max(bins // 3, 7)))
     zero = far - slack - 1
     width = after_end + slack + 1 - zero
-    for row in range(USUAL):
-        levels, swings = shift(table, row * _WIDTH), shift(table, (USUAL + 1 + row) * _WIDTH)
-        read_bins(rhythm, zero - row * bins, width, levels, swings)
-        for column in range(before_end - zero + row * bins if row > 0 else width, width):
-            levels[column] = swings[column] = math.nan  # The new regime is not compared with itself.
-    if is_brief:
-        table[after - zero] = level
-    lowest = _write_usual(table, far - zero, before_end - zero, width)
-    return Turns(
+    turns = Turns(
         table,
         far - zero,
         regime - zero,
@@ -115,26 +107,34 @@ def lay_beside(rhythm: Floats, start: float, end: float, level: float, table: Fl
         is_brief,
         max(0.5 * (first + last) - after - 0.5, -0.5) if is_brief else 0.0,
         bins / 24.0,
-        lowest >= 0.0,
+        False,  # until the table is filled
     )
+    for row in range(USUAL):
+        levels, swings = levels_in(turns, row), swings_in(turns, row)
+        read_bins(rhythm, zero - row * bins, width, levels, swings)
+        for column in range(turns.before_end + row * bins if row > 0 else width, width):
+            levels[column] = swings[column] = math.nan  # The new regime is not compared with itself.
+    if is_brief:
+        levels_in(turns, 0)[turns.after] = level
+    return Turns(*turns[:-1], _write_usual(turns, width) >= 0.0)
 
 
 @inlined
-def _write_usual(table: Floats, first: int, end: int, width: int) -> float:
+def _write_usual(turns: Turns, width: int) -> float:
     """Each turn is first moved to their common level, so that an old step leaves no echo in the median.
 
     Returns the lowest usual level.
     """
     offsets, column_of, lowest = stack(USUAL), stack(USUAL), math.inf
     for row in range(TURNS):
-        own, other = paired(table, shift(table, (row + 1) * _WIDTH), first, end)
+        own, other = paired(levels_in(turns, 0), levels_in(turns, row + 1), turns.far, turns.before_end)
         offsets[row] = column_of[row] = other - own
     common = median_of(column_of, TURNS)
     for row in range(TURNS):
         offsets[row] = 0.0 if math.isnan(offsets[row]) else offsets[row] - common
     for column in range(width):
         for row in range(TURNS):
-            column_of[row] = table[(row + 1) * _WIDTH + column] - offsets[row]
-        usual = table[USUAL * _WIDTH + column] = median_of(column_of, TURNS)
+            column_of[row] = levels_in(turns, row + 1)[column] - offsets[row]
+        usual = levels_in(turns, USUAL)[column] = median_of(column_of, TURNS)
         lowest = usual if usual < lowest else lowest
     return lowest
