@@ -39,6 +39,10 @@ class Changepoint:
         Which series it is in, where there are many. None from a lone detector.
     score
         From 0 to 1: how like a change that a person would mark it is. None but under `models.Auto`.
+    notice
+        With `early`, the `id` of the `Notice` that this change confirms, if there is one.
+    surprise
+        With `early`, the move of the level over the series' usual largest move, as for a `Notice`.
 
     Notes
     -----
@@ -69,6 +73,8 @@ class Changepoint:
     key: Hashable = None
     field: str | None = None
     score: float | None = None
+    notice: str | None = None
+    surprise: float | None = None
 
     @property
     def relative_change(self) -> float | None:

@@ -18,6 +18,7 @@ from lexo_stream.errors import CorruptState
 FORMAT_VERSION = 3
 
 _BYTES = (bytes, bytearray, memoryview)
+_EARLY = ("notice", "surprise")
 _MAGIC = b"LEXO"
 _HEADER = struct.Struct("<4sHI")
 
@@ -107,6 +108,8 @@ def load_series(plan: Plan, saved: Saved, version: int, vacancies: Vacancies | N
 
 def pack_changepoint(changepoint: Changepoint) -> dict[str, Any]:
     packed = {field.name: getattr(changepoint, field.name) for field in dataclasses.fields(changepoint)}
+    # So that a detector without `early` stores nothing of it.
+    packed = {name: value for name, value in packed.items() if value is not None or name not in _EARLY}
     return packed | {name: pack_time(packed[name]) for name in ("time", "detected_time")}
 
 

@@ -1,4 +1,4 @@
-"""The JSON event that reports a changepoint. event.schema.json describes it."""
+"""The JSON records of a changepoint and of a notice: see event.schema.json and notice.schema.json."""
 
 import base64
 import hashlib
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from lexo_stream.detectors.changepoint import Detection, Estimate
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.readings.timestamps import format_time
 
 SCHEMA_VERSION = 1
@@ -48,13 +49,48 @@ def encode_event(
         "after": _estimates(change.after),
         "moved": [_valid_text(name) for name in change.moved],
     }
-    if labels is not None:
-        event["labels"] = {_valid_text(name): _valid_text(text) for name, text in labels.items()}
+    early = {"notice": change.notice, "surprise": change.surprise}
+    event |= {name: value for name, value in early.items() if value is not None} | _label_fields(labels)
     if source is not None:
         offset = None if detection.offset is None else int(detection.offset)
         event["source"] = {"topic": source.topic, "partition": int(source.partition), "offset": offset}
     event["id"] = _identify(event, shared=source is not None and source.shared)
     return msgspec.json.encode(event)
+
+
+def encode_notice(
+    notice: Notice, source: Source | None = None, labels: Mapping[str, str] | None = None
+) -> bytes:
+    """As `encode_event`, for one state of a notice whose times are datetimes or None."""
+    record: dict[str, Any] = {
+        "schema": SCHEMA_VERSION,
+        "id": notice.id,
+        "kind": notice.kind,
+        "status": notice.status,
+        **_key_fields(notice.key),
+        "field": _valid_text(notice.field or "value"),
+        "index": notice.index,
+        "time": _time(notice.time),
+        "detected_index": notice.detected_index,
+        "detected_time": _time(notice.detected_time),
+        "closed_index": notice.closed_index,
+        "closed_time": _time(notice.closed_time),
+        "returned": notice.returned,
+        "direction": notice.direction,
+        "before": notice.before,
+        "after": notice.after,
+        "surprise": notice.surprise,
+        **_label_fields(labels),
+    }
+    if source is not None:
+        record["source"] = {"topic": source.topic, "partition": int(source.partition)}
+    return msgspec.json.encode(record)
+
+
+def _label_fields(labels: Mapping[str, str] | None) -> dict[str, dict[str, str]]:
+    if labels is None:
+        return {}
+    return {"labels": {_valid_text(name): _valid_text(text) for name, text in labels.items()}}
 
 
 def _identify(event: Mapping[str, Any], shared: bool) -> str:
