@@ -22,15 +22,21 @@ _OPENINGS = {
 
 
 class IncidentMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """One that 0.3.0 stored has no `severity`, `revision` or `notices`, and is delivered as it is."""
+
     schema: int
     id: str
     status: Literal["open", "resolved"]
     reason: Literal["returned", "settled"] | None = None
+    severity: Literal["info", "warning", "critical"] | None = None
+    revision: int | None = None
     time: str
     series: int
     labels: dict[str, str]
     text: str
+    link: str | None = None
     changes: list[msgspec.Raw]
+    notices: list[msgspec.Raw] | None = None
 
 
 def message_of(

@@ -35,6 +35,8 @@ class Head(msgspec.Struct):
     topic_id: str = ""
     """Of the events, to which the offsets belong."""
     offsets: dict[int, int] = {}
+    notices_topic_id: str = ""
+    notices_offsets: dict[int, int] = {}
     lead: float | None = None
     last_message: int = 0
     delivered: dict[str, int] = {}
