@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from lexo_stream.detectors.changepoint import Changepoint, Estimate
     from lexo_stream.detectors.lexo import EXO, LEXO
     from lexo_stream.detectors.many.keyed import Keyed
+    from lexo_stream.detectors.notice import Notice
     from lexo_stream.detectors.smoothing import Smoothed, smooth
     from lexo_stream.reports.changes import Changes, detect
     from lexo_stream.reports.incidents.finished import Incident
@@ -30,6 +31,7 @@ __all__ = [
     "Estimate",
     "Incident",
     "Keyed",
+    "Notice",
     "RegimeFeatures",
     "RewindClassifier",
     "RewindRegressor",
@@ -50,6 +52,7 @@ _HOMES = {
     "Keyed": "detectors.many.keyed",
     "EXO": "detectors.lexo",
     "LEXO": "detectors.lexo",
+    "Notice": "detectors.notice",
     "RegimeFeatures": "adapters.features",
     "RewindClassifier": "adapters.rewind",
     "RewindRegressor": "adapters.rewind",

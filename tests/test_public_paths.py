@@ -46,6 +46,8 @@ PICKLED_AS = {
     "lexo_stream.models.rates": "Exponential Poisson",
     "lexo_stream.reports.changes": "Changes",
     "lexo_stream.reports.incidents.finished": "Incident",
+    # 0.4.0
+    "lexo_stream.detectors.notice": "Notice",
 }
 PATHS = [(module, name) for module, names in PICKLED_AS.items() for name in names.split()]
 
