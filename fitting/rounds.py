@@ -9,13 +9,13 @@ from itertools import chain
 import numpy as np
 
 from fitting.ensemble import Ensemble
-from fitting.hearings import Noting, hearings_of
+from fitting.evaluations import Noting, evaluations_of
 from fitting.mix import KINDS
 from fitting.streams.stream import Stream, after_idling, between, chance, thinned_out, with_holes
 from lexo_stream.models.auto.evidence.row import NAMES
 from lexo_stream.models.auto.network import FIRST, SECOND, Fitted
 
-# For each round: its share of the mix's streams, and the learning rate for each pass over the hearings.
+# For each round: its share of the mix's streams, and the learning rate for each pass over the evaluations.
 ROUNDS = [
     (0.25, [3e-3] * 4),
     (0.5, [3e-3, 2e-3, 1e-3]),
@@ -35,12 +35,12 @@ _real = {}
 
 
 def _share_kept(labels, cost, log_odds):
-    """Most hearings rightly fail by far, and a few of those can stand for the rest."""
+    """Most evaluations rightly fail by far, and a few of those can stand for the rest."""
     doubt = np.exp(np.minimum(log_odds - _EASY, 5))
     return np.minimum(cost * np.where(labels, 2, np.maximum(doubt, _FEWEST_KEPT / np.maximum(cost, 1))), 1)
 
 
-def _heard(task):
+def _evaluated(task):
     seed, number, count, weights = task
     rng, kind, parts = np.random.default_rng(seed), KINDS[number], []
     Noting.use(weights)
@@ -53,7 +53,7 @@ def _heard(task):
         )
         stream = thinned_out(rng, stream) if is_sparse else with_holes(rng, stream)
         ends = np.flatnonzero(rng.random(len(stream.values)) < chance(rng, 0.25) / 150)
-        rows, labels, worth, log_odds = hearings_of(stream, int(rng.choice(_LAGS, p=_LAG_SHARES)), ends)
+        rows, labels, worth, log_odds = evaluations_of(stream, int(rng.choice(_LAGS, p=_LAG_SHARES)), ends)
         cost = np.where(labels, kind.miss, kind.false_event) * worth
         share = _share_kept(labels, cost, log_odds)
         kept = rng.random(len(rows)) < share
@@ -77,8 +77,8 @@ def fit(real, seed, scale=1.0, processes=2):
     # The first judge is never sure, so that only plain steps pass.
     layers = [np.zeros(shape) for shape in ((len(NAMES) + 1, FIRST), (FIRST + 1, SECOND), (SECOND + 1, 1))]
     layers[-1][-1] = -6.0
-    fitted, heard, ensemble, began = _fitted(layers), [], Ensemble(seed), time.monotonic()
-    hearings_of(Stream(np.arange(99.0)), _LAGS[0])  # Compiled once, for all the processes.
+    fitted, evaluated, ensemble, began = _fitted(layers), [], Ensemble(seed), time.monotonic()
+    evaluations_of(Stream(np.arange(99.0)), _LAGS[0])  # Compiled once, for all the processes.
     for number, (share, rates) in enumerate(ROUNDS):
         weights = fitted.weights()
         tasks = [
@@ -87,10 +87,12 @@ def fit(real, seed, scale=1.0, processes=2):
             for first in range(0, count, _STREAMS_A_TASK)
         ]
         with multiprocessing.get_context("fork").Pool(processes) as pool:
-            heard = [*heard[number == 1 :], pool.map(_heard, tasks, chunksize=1)][-_ROUNDS_KEPT:]
-        rows, labels, costs, blurs = (np.concatenate(column) for column in zip(*chain(*heard), strict=True))
+            evaluated = [*evaluated[number == 1 :], pool.map(_evaluated, tasks, chunksize=1)][-_ROUNDS_KEPT:]
+        rows, labels, costs, blurs = (
+            np.concatenate(column) for column in zip(*chain(*evaluated), strict=True)
+        )
         ensemble.learn(rows, labels, costs, blurs, rates)
         fitted = _fitted(ensemble.layers())
-        counts = f"{len(rows):,} hearings, {labels.sum():,} at changes"
+        counts = f"{len(rows):,} evaluations, {labels.sum():,} at changes"
         print(f"{time.monotonic() - began:.0f} s: {counts}, loss {ensemble.loss:.4f}", flush=True)
     return fitted

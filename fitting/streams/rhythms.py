@@ -22,9 +22,9 @@ _A_MONDAY = 1_704_067_200
 _SPACINGS = {1: 0.08, 2: 0.04, 5: 0.33, 10: 0.08, 15: 0.1, 30: 0.07, 60: 0.27, 120: 0.03}  # minutes
 
 
-def _shape(rng, turns, quiet_at):
+def _shape(rng, cycles, quiet_at):
     """From 0 to 1, and whether it has sharp edges. `quiet_at` is the phase of its low."""
-    phase, kind = turns - quiet_at, rng.random()
+    phase, kind = cycles - quiet_at, rng.random()
     wave = -np.cos(2 * np.pi * phase)
     if kind < 0.38:
         rough = between(rng, 0.03, 0.8)
@@ -47,16 +47,16 @@ def _shape(rng, turns, quiet_at):
     elif kind < 0.9:
         return either_way(rng) * (phase * rng.choice([1, 1, 1, 2, 4]) % 1 - 0.5) + 0.5, True
     else:
-        return np.zeros(len(turns)), False
+        return np.zeros(len(cycles)), False
     return (wave - wave.min()) / (np.ptp(wave) + 1e-12), False
 
 
-def _jobs(rng, turns, has_weeks):
+def _jobs(rng, cycles, has_weeks):
     """Loads that run at set times, and some of them late."""
-    loads, weekly = np.zeros(len(turns)), np.zeros(len(turns), bool)
+    loads, weekly = np.zeros(len(cycles)), np.zeros(len(cycles), bool)
     for _ in range(rng.integers(1, 4)):
         times = rng.choice([1, 1, 1, 1, 2, 4, 24, 1 / 7 if has_weeks else 1])
-        runs = (turns + rng.random() / times) * times
+        runs = (cycles + rng.random() / times) * times
         number = (runs - runs.min() // 1).astype(int)
         late = rng.uniform(0, between(rng, 0.001, 0.03), number.max() + 1)[number] * min(times, 3)
         lasts = (
@@ -74,61 +74,63 @@ def _jobs(rng, turns, has_weeks):
     return loads, weekly
 
 
-def _noisy(rng, usual, points_a_turn):
+def _noisy(rng, usual, points_a_cycle):
     """The values, and the least change of their logarithm that stands out."""
     length, slow = len(usual), between(rng, 0.003, 0.13) * chance(rng, 0.75)
-    wobble = np.exp(slow * remembering(rng, length, points_a_turn * between(rng, 0.02, 0.8)))
+    wobble = np.exp(slow * remembering(rng, length, points_a_cycle * between(rng, 0.02, 0.8)))
     noise, share = draw_noise(rng, length, wanders=0.25), between(rng, 0.003, 0.2)
     scale = usual ** rng.choice([0, 0.5, 1, 1]) * share
     values = usual * wobble + scale * (noise.sample[:length] + spikes(rng, length, 0.3))
     if chance(rng, 0.08):
         values = rng.poisson(usual * wobble / share**2) * share**2
     if chance(rng, 0.15):
-        values = values * np.exp(np.linspace(0, rng.normal(0, 0.015) * length / points_a_turn, length))
-    seen = share * max(7 * noise.error(max(min(points_a_turn / 4, 60), 12)), 3 * noise.wander)
+        values = values * np.exp(np.linspace(0, rng.normal(0, 0.015) * length / points_a_cycle, length))
+    seen = share * max(7 * noise.error(max(min(points_a_cycle / 4, 60), 12)), 3 * noise.wander)
     return np.abs(values), max(seen, 4.5 * slow, 0.06)
 
 
-def _cyclic(rng, turns, points_a_turn, weekday=None, clocks_change=np.inf):
-    number = (turns - turns[0] // 1).astype(int)
-    by_turn = number.max() + 2
-    local = turns + between(rng, 0.0005, 0.015) * np.interp(
-        turns - turns[0] // 1, np.arange(by_turn), rng.normal(size=by_turn)
+def _cyclic(rng, cycles, points_a_cycle, weekday=None, clocks_change=np.inf):
+    number = (cycles - cycles[0] // 1).astype(int)
+    by_cycle = number.max() + 2
+    local = cycles + between(rng, 0.0005, 0.015) * np.interp(
+        cycles - cycles[0] // 1, np.arange(by_cycle), rng.normal(size=by_cycle)
     )
     local = local + either_way(rng) / 24 * (number >= clocks_change)
     quiet_at = rng.uniform(-0.05, 0.25) if weekday is not None and chance(rng, 0.7) else rng.random()
     shape, is_sharp = _shape(rng, local, quiet_at)
-    own_turn = (local - quiet_at - turns[0] // 1 + 1).astype(int).clip(0, by_turn - 1)
-    heights, unsure = rng.lognormal(0, between(rng, 0.003, 0.12), by_turn), []
+    own_cycle = (local - quiet_at - cycles[0] // 1 + 1).astype(int).clip(0, by_cycle - 1)
+    heights, unsure = rng.lognormal(0, between(rng, 0.003, 0.12), by_cycle), []
     if weekday is not None and chance(rng, 0.6):
-        days = (np.arange(by_turn) - 1 + weekday + (quiet_at > 0.5)) % 7
+        days = (np.arange(by_cycle) - 1 + weekday + (quiet_at > 0.5)) % 7
         week = np.where(np.arange(7) >= 5, rng.uniform(0.1, 0.9), 1) * rng.lognormal(
             0, between(rng, 0.005, 0.1), 7
         )
         heights = heights * week[days]
         if is_sharp:
             unsure += [
-                doubtful(*np.searchsorted(own_turn, [day, day + 1])) for day in np.flatnonzero(days[:9] >= 5)
+                doubtful(*np.searchsorted(own_cycle, [day, day + 1])) for day in np.flatnonzero(days[:9] >= 5)
             ]
-    usual = 1 + between(rng, 0.1, 12) * shape * heights[own_turn]
+    usual = 1 + between(rng, 0.1, 12) * shape * heights[own_cycle]
     if not shape.any() or chance(rng, 0.25):
         loads, weekly = _jobs(rng, local, weekday is not None)
         usual, is_sharp = usual + loads * np.median(usual), True
-        unsure += [doubtful(at, at + 1) for at in np.flatnonzero(np.diff(weekly[: int(7.2 * points_a_turn)]))]
+        unsure += [
+            doubtful(at, at + 1) for at in np.flatnonzero(np.diff(weekly[: int(7.2 * points_a_cycle)]))
+        ]
     if is_sharp:  # Nobody can know the first time that it will come again.
         edges = np.flatnonzero(
-            np.abs(np.diff(usual[: int(1.05 * points_a_turn) + 3])) > 3 * np.ptp(usual) / points_a_turn * 4
+            np.abs(np.diff(usual[: int(1.05 * points_a_cycle) + 3])) > 3 * np.ptp(usual) / points_a_cycle * 4
         )
         unsure += [doubtful(at, at + 1) for at in edges]
-    values, least = _noisy(rng, usual, points_a_turn)
+    values, least = _noisy(rng, usual, points_a_cycle)
     if chance(rng, 0.25):
         return values, unsure
-    first = points_a_turn * (between(rng, 1.2, 9) if chance(rng, 0.9) else rng.uniform(0.2, 1.2)) + 15
+    first = points_a_cycle * (between(rng, 1.2, 9) if chance(rng, 0.9) else rng.uniform(0.2, 1.2)) + 15
     # A move must also stand out from the rhythm, as far as that is not exactly the same each time.
     values, changes = upset(
-        rng, values, points_a_turn, first, least + 0.05 * np.log(usual.max() / usual.min())
+        rng, values, points_a_cycle, first, least + 0.05 * np.log(usual.max() / usual.min())
     )
-    early = 1.5 * points_a_turn
+    early = 1.5 * points_a_cycle
     return values, unsure + [
         c._replace(is_sure=c.is_sure and (c.first > early or c.last - c.first < 4)) for c in changes
     ]
@@ -138,15 +140,15 @@ def metric(rng, days=None, clocks_change=None):
     spacing = MINUTE * rng.choice(list(_SPACINGS), p=list(_SPACINGS.values()))
     days = days or min(between(rng, 9, 45), max(6000 * spacing / DAY, rng.uniform(5, 12)))
     first, clocks_change = rng.uniform(0, 7), clocks_change or rng.uniform(2, 2 * days)
-    turns = first + np.arange(int(days * DAY / spacing)) * spacing / DAY
+    cycles = first + np.arange(int(days * DAY / spacing)) * spacing / DAY
     is_added = chance(rng, 0.15) and spacing >= 15 * MINUTE
     values, changes = (
-        _added(rng, turns, DAY / spacing)
+        _added(rng, cycles, DAY / spacing)
         if is_added
-        else _cyclic(rng, turns, DAY / spacing, int(first), clocks_change)
+        else _cyclic(rng, cycles, DAY / spacing, int(first), clocks_change)
     )
-    jitter = spacing * rng.uniform(-0.3, 0.3, len(turns)) * chance(rng, 0.15)
-    return Stream(values, changes, _A_MONDAY + DAY * turns + jitter)
+    jitter = spacing * rng.uniform(-0.3, 0.3, len(cycles)) * chance(rng, 0.15)
+    return Stream(values, changes, _A_MONDAY + DAY * cycles + jitter)
 
 
 def new_metric(rng):
@@ -172,32 +174,32 @@ def new_clocks(rng):
 
 def declared(rng):
     period = int(between(rng, 6, 600) if chance(rng, 0.95) else between(rng, 600, 5000))
-    turns = rng.random() + np.arange(int(min(period * between(rng, 8, 40), max(6000, 4 * period)))) / period
-    values, changes = _cyclic(rng, turns, period) if chance(rng, 0.35) else _added(rng, turns, period)
+    cycles = rng.random() + np.arange(int(min(period * between(rng, 8, 40), max(6000, 4 * period)))) / period
+    values, changes = _cyclic(rng, cycles, period) if chance(rng, 0.35) else _added(rng, cycles, period)
     if chance(rng, 0.75):
         return Stream(values, changes, period=period)
     return Stream(values, changes, 1.7e9 + 37.0 * np.arange(len(values)), timedelta(seconds=37 * period))
 
 
 def short_cycle(rng):
-    """With few points to a turn, the cycle moves further from one to the next than a step need."""
+    """With few points to a cycle, the cycle moves further from one to the next than a step need."""
     period = int(between(rng, 8, 60)) if chance(rng, 0.5) else rng.choice([12, 24, 24, 48])
-    turns = rng.random() + np.arange(int(period * between(rng, 8, 40))) / period
-    values, changes = _added(rng, turns, period)
+    cycles = rng.random() + np.arange(int(period * between(rng, 8, 40))) / period
+    values, changes = _added(rng, cycles, period)
     if chance(rng, 0.6):
         return Stream(values, changes, period=int(period))
-    return Stream(values, changes, _A_MONDAY + DAY * (turns + rng.integers(7)))
+    return Stream(values, changes, _A_MONDAY + DAY * (cycles + rng.integers(7)))
 
 
 def odd_day(rng):
     """One busy spell is far higher or lower than on other days, as on a holiday."""
     points_a_day = 24 * 60 // rng.choice([5, 5, 10, 15, 30, 60])
     odd = rng.integers(3, 12)
-    turns = np.arange((odd + rng.integers(2, 5)) * points_a_day) / points_a_day
-    shape, is_sharp = _shape(rng, turns, 0.0)
+    cycles = np.arange((odd + rng.integers(2, 5)) * points_a_day) / points_a_day
+    shape, is_sharp = _shape(rng, cycles, 0.0)
     usual = 1 + between(rng, 1, 12) * shape
     values, least = _noisy(rng, usual, points_a_day)
-    way, today = either_way(rng), turns // 1 == odd
+    way, today = either_way(rng), cycles // 1 == odd
     factors = np.exp(way * (least + rng.uniform(0.6, 1.6)) * shape * today)
     changes = [doubtful(0, 1.05 * points_a_day)] * is_sharp
     if shape.any():
@@ -208,35 +210,35 @@ def odd_day(rng):
     if chance(rng, 0.3):
         return Stream(values * factors, changes, period=int(points_a_day))
     period = rng.choice([None, None, timedelta(days=1), timedelta(weeks=1)])
-    return Stream(values * factors, changes, _A_MONDAY + DAY * (turns + rng.uniform(0, 0.25)), period)
+    return Stream(values * factors, changes, _A_MONDAY + DAY * (cycles + rng.uniform(0, 0.25)), period)
 
 
-def _added(rng, turns, period, shape=None):
+def _added(rng, cycles, period, shape=None):
     """A level that steps under a cycle which stays as it is."""
-    length, changes = len(turns), []
+    length, changes = len(cycles), []
     if shape is None:
-        shape, is_sharp = _shape(rng, turns, rng.random())
+        shape, is_sharp = _shape(rng, cycles, rng.random())
         changes += [doubtful(0, 1.05 * period)] * is_sharp
     noise, quiet = draw_noise(rng, length, wanders=0.3), 1.0 if chance(rng, 0.85) else between(rng, 1e-4, 0.3)
     values = between(rng, 2, 60) * shape + quiet * (noise.sample[:length] + spikes(rng, length, 0.2))
     values += between(rng, 0.001, 0.1) * rng.choice([0, 0, 1]) * np.arange(length)
     if chance(rng, 0.08):
         values[rng.integers(0, length, 4) // rng.choice([1, 8], 4)] = between(rng, 1e3, 1e15)
-    at, turn = int(max(period, 12) * between(rng, 0.1, 8)), max(period, 12)
+    at, cycle = int(max(period, 12) * between(rng, 0.1, 8)), max(period, 12)
     while at < length - 12:
         way, width = (
             either_way(rng),
-            int(between(rng, 8, turn)) * chance(rng, 0.35 if at > 1.5 * turn else 0.8),
+            int(between(rng, 8, cycle)) * chance(rng, 0.35 if at > 1.5 * cycle else 0.8),
         )
         least = max(1.5, 8 / np.sqrt(max(period, 24)), 4 * noise.wander) * max(quiet, 0.3)
-        height = least * between(rng, 1, 5) if at > 1.5 * turn and not width else between(rng, 10, 100)
+        height = least * between(rng, 1, 5) if at > 1.5 * cycle and not width else between(rng, 10, 100)
         values[at : at + width if width else length] += way * height
-        is_sure = at > 1.5 * turn or height > 0.5 * np.ptp(np.quantile(values[: at + 9], [0.1, 0.9]))
+        is_sure = at > 1.5 * cycle or height > 0.5 * np.ptp(np.quantile(values[: at + 9], [0.1, 0.9]))
         changes += [Change(edge, edge, w, is_sure=is_sure) for edge, w in ((at, way), (at + width, -way))][
             : 1 + (width > 0)
         ]
-        at += width + int(turn * between(rng, 1.5, 12))
-    return values + rng.choice([0, -np.median(values[: int(turn)]), 100, 1000]), changes
+        at += width + int(cycle * between(rng, 1.5, 12))
+    return values + rng.choice([0, -np.median(values[: int(cycle)]), 100, 1000]), changes
 
 
 def calendar(rng):

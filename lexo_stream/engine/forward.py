@@ -38,7 +38,7 @@ def advance(plan: Record, filter_: Floats, point: Floats, room: Floats, anchor: 
         frame.log_weights[newborn] = plan.log_odds
     else:
         _apply_gap_prior(plan, frame, position)
-    if plan.weigh and newborn > 0 and all_missing(point, plan.columns):
+    if plan.take and newborn > 0 and all_missing(point, plan.columns):
         frame.log_weights[newborn] = IMPOSSIBLE  # a judge needs a regime to begin with a value
     call_observe(plan.observe, (frame, Point(shift(point, POINT_SIZE), position, view(POINT, point).time)))
     new_mass = _normalise(frame, anchor)

@@ -61,34 +61,26 @@ class Kernels(NamedTuple):
     The engine then runs the filter again from the start."""
 
 
-class Case(NamedTuple):
-    """A change to be judged, by the positions of its points."""
-
-    start: int
-    settled: int
-    """The start of the regime that it leads to: a few points later, if the step takes that long."""
-    end: int
-    """Where that regime seems to end, which may be far ahead."""
-    min_size: int
-    time: float
-    """That of the start."""
-    min_change: float
-
-
 class Judge(NamedTuple):
-    """Says from the values which confirmed changes matter. It has a *memory* a column, and no replays."""
+    """A model's own rule for which changes are reported, in place of `rules.by_beliefs`.
 
+    It has a memory for the stream, which begins with the anchor, and one for each column. Replays skip it.
+    """
+
+    decide: Callable[..., int]
+    """As `rules.confirming.DECIDE` describes."""
     take: Callable[[Floats, Point], None]
-    """Note a value that is not missing. It may rewrite the value, for the filter."""
-    weigh: Callable[[Floats, Floats, Case, Floats], float]
-    """(memory, weights, case, verdict) to the log odds that a case matters, within CERTAIN either way, or
-    TOO_EARLY. The verdict is each parameter's signed effect, then the moments before, then those after. The
-    first parameter is the level, and for the others the judge has applied `min_change`."""
-    mark: Callable[[Floats, Case, bool], None]
-    """Note that a case was confirmed, or with True that it passed."""
+    """Note a value that is not missing in its column's memory. It may rewrite the value, for the filter."""
+    close_past: Callable[[int, int], None]
+    """(a state's address, position): take every start up to that position as reported."""
+    pending_starts: Callable[[Array], list[float]]
+    """The positions in a state that it may yet report, besides those that the filter holds."""
+    stream_memory_size: Callable[[int], int]
+    """For a number of parameters. That memory is all zero in a new stream."""
     fresh_memory: Callable[[int], Array]
-    """For a lag."""
-    weights: Array
+    """A column's, for a lag."""
+    settings: Array
+    """Constants that streams share."""
 
 
 class Parameter(NamedTuple):
@@ -123,10 +115,6 @@ class Blueprint(NamedTuple):
 
 
 MAX_WARMUP = 32
-VERDICT_SIZE = 15  # for three parameters
-VERDICT_ROOM = VERDICT_SIZE + 128
-"""A judge may work in what is left after its verdict."""
-CERTAIN, TOO_EARLY = 40.0, -1000.0
 
 
 def learn_nothing(frame: Frame, values: Floats, count: int, step: int) -> None:
@@ -145,13 +133,8 @@ SIGNATURES = Kernels(
 )
 call_observe, call_describe, call_compare, call_learn = map(by_address, SIGNATURES)
 
-CASE_TYPE = types.NamedTuple([types.int64] * 4 + [types.float64] * 2, Case)
-JUDGE_SIGNATURES = {
-    "take": types.none(FLOATS, POINT_TYPE),
-    "weigh": types.float64(FLOATS, FLOATS, CASE_TYPE, FLOATS),
-    "mark": types.none(FLOATS, CASE_TYPE, types.boolean),
-}
-call_take, call_weigh, call_mark = map(by_address, JUDGE_SIGNATURES.values())
+TAKE = types.none(FLOATS, POINT_TYPE)
+call_take = by_address(TAKE)
 
 
 @inlined

@@ -68,12 +68,10 @@ PLAN = record(
     columns=int,
     low=float,  # of the values that it takes
     high=float,
-    # Addresses of the rule, and of the judge or 0.
+    # Addresses: of the rule, and of a judge's `take` and settings or 0.
     decide=int,
     take=int,
-    weigh=int,
-    mark=int,
-    weights=int,
+    judge_settings=int,
     # The layout.
     columns_at=int,
     column_size=int,

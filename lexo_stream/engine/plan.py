@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from lexo_stream.engine.kernels import JUDGE_SIGNATURES, MAX_WARMUP, Blueprint, Kernels
+from lexo_stream.engine.kernels import MAX_WARMUP, TAKE, Blueprint, Kernels
 from lexo_stream.engine.layout import (
     EVENT_SIZE,
     FILTER_SIZE,
@@ -22,7 +22,7 @@ from lexo_stream.engine.native.jit import linked_pointer_to, pointer_to
 from lexo_stream.engine.native.lanes import WIDTH
 from lexo_stream.engine.native.memory import Array, address_of, filled
 from lexo_stream.engine.packing import is_fine
-from lexo_stream.engine.rules import by_beliefs, by_judge
+from lexo_stream.engine.rules import by_beliefs
 from lexo_stream.engine.rules.belief_memory import RULE_SIZE
 from lexo_stream.engine.rules.confirming import DECIDE
 
@@ -67,7 +67,7 @@ class Plan:
         self.period = self.span // 2 if self.lean and self.span % 2 == 0 else self.span
         self.point_size = POINT_SIZE + columns
         judge = blueprint.judge
-        rule_size = by_judge.DOCKET_SIZE + self.parameters if judge else RULE_SIZE + blueprint.belief_size
+        rule_size = judge.stream_memory_size(self.parameters) if judge else RULE_SIZE + blueprint.belief_size
         self.columns_at = STREAM_SIZE + rule_size
         self._column_memory = judge.fresh_memory(self.lag) if judge else np.zeros(0)
         self.column_size = len(self._column_memory)
@@ -159,14 +159,13 @@ def _log_odds(probability: float) -> float:
 
 
 def _addresses(blueprint: Blueprint) -> dict[str, int]:
-    """Of the compiled functions that a plan names, and of the judge's weights."""
+    """Of the compiled functions that a plan names, and of the judge's settings."""
     judge = blueprint.judge
-    decide = linked_pointer_to(by_judge.decide if judge else by_beliefs.decide, DECIDE)
+    decide = linked_pointer_to(judge.decide if judge else by_beliefs.decide, DECIDE)
     addresses = dict(zip(Kernels._fields, blueprint.compile(), strict=True), decide=decide.address)
     if judge:
-        for name, signature in JUDGE_SIGNATURES.items():
-            addresses[name] = pointer_to(getattr(judge, name), signature, blueprint.cacheable).address
-        addresses["weights"] = address_of(judge.weights)
+        addresses["take"] = pointer_to(judge.take, TAKE, blueprint.cacheable).address
+        addresses["judge_settings"] = address_of(judge.settings)
     return addresses
 
 

@@ -16,7 +16,6 @@ from lexo_stream.engine.layout import (
 from lexo_stream.engine.native.jit import entry_point
 from lexo_stream.engine.native.memory import Array, address_of
 from lexo_stream.engine.plan import Plan, Setup, plan_for
-from lexo_stream.engine.rules import by_judge
 from lexo_stream.engine.stepping import flush_one, resume
 from lexo_stream.errors import CorruptState
 
@@ -84,7 +83,7 @@ class Series:
         """The indices at which a change may yet be located."""
         (hypotheses, checkpointed), origin, state = self._checkpoint(), self.origin, self.state
         starts = state[self.plan.older_at + self.plan.starts_at :][:hypotheses].tolist()
-        pending = by_judge.pending_starts(state) if self.plan.blueprint.judge else []
+        pending = judge.pending_starts(state) if (judge := self.plan.blueprint.judge) else []
         return {origin + int(start) for start in (*starts, *pending, *range(checkpointed, self.filtered))}
 
     def save(self) -> Saved:
@@ -139,7 +138,7 @@ class Series:
 
     def close_past(self) -> None:
         """Report no change that began `lag` or more points ago."""
-        if self.plan.blueprint.judge:
-            entry_point(by_judge.close_past, "none(int64, int64)")(
+        if judge := self.plan.blueprint.judge:
+            entry_point(judge.close_past, "none(int64, int64)")(
                 self.address, self.filtered - 1 - self.plan.lag
             )

@@ -64,6 +64,11 @@ class Model(base.Base, abc.ABC):
         return None
 
     @property
+    def has_judge(self) -> bool:
+        """Whether a fitted judge says which of its changes are reported."""
+        return self.judge_name is not None
+
+    @property
     def least_columns(self) -> int:
         return 1
 

@@ -11,9 +11,9 @@ from lexo_stream.engine.layout import POINT_SIZE
 from lexo_stream.engine.native.memory import Array, fields_of
 from lexo_stream.engine.plan import Plan
 from lexo_stream.engine.seeding import tell_memory
-from lexo_stream.models.auto import history, yardstick
-from lexo_stream.models.auto.memory import HISTORY_AT, MEMORY, PRECEDENTS_AT, YARDSTICK_AT
-from lexo_stream.models.auto.precedents import PRECEDENTS
+from lexo_stream.models.auto import history, noise_scale
+from lexo_stream.models.auto.memory import HISTORY_AT, MEMORY, NOISE_SCALE_AT, PAST_CANDIDATES_AT
+from lexo_stream.models.auto.past_candidates import PAST_CANDIDATES
 from lexo_stream.models.auto.stretch import Stretch
 
 Wholes = NDArray[np.int64]
@@ -42,38 +42,38 @@ def write_marks(memory: Array, since: float, mark: float, earlier_mark: float = 
     header = fields_of(memory[HISTORY_AT:], history.HISTORY)
     header["since"], header["mark"], header["earlier_mark"] = since, mark, earlier_mark
     if since > 0:  # The judge has never met a reported regime that no proposal led to.
-        known = fields_of(memory[PRECEDENTS_AT:], PRECEDENTS)
+        known = fields_of(memory[PAST_CANDIDATES_AT:], PAST_CANDIDATES)
         known["count"], known["passed"], known["interval"] = 1, 1, since
 
 
-def write_yardstick(
+def write_noise_scale(
     memory: Array, moves: Array, level_squares: Array, size_squares: Array, slope: float = 0.0
 ) -> None:
     """For averages of 1, 4, 16 and 64 values: the number of moves, and their mean squares about `slope`."""
-    rungs = memory[YARDSTICK_AT + yardstick.RUNGS_AT : HISTORY_AT].view(yardstick.RUNG)[: len(moves)]
-    rungs["moves"], rungs["usual"] = moves, _MEAN_OF_NORMAL * np.sqrt(level_squares)
-    rungs["usual_turn"], rungs["usual_size"] = (
-        math.sqrt(3) * rungs["usual"],
+    scales = memory[NOISE_SCALE_AT + noise_scale.SCALES_AT : HISTORY_AT].view(noise_scale.SCALE)[: len(moves)]
+    scales["moves"], scales["usual"] = moves, _MEAN_OF_NORMAL * np.sqrt(level_squares)
+    scales["usual_bend"], scales["usual_size"] = (
+        math.sqrt(3) * scales["usual"],
         _MEAN_OF_NORMAL * np.sqrt(size_squares),
     )
-    rungs["usual"] = np.hypot(rungs["usual"], slope * 4.0 ** np.arange(len(moves)))
+    scales["usual"] = np.hypot(scales["usual"], slope * 4.0 ** np.arange(len(moves)))
 
 
 class Cycle(NamedTuple):
-    """The last turns of a declared period."""
+    """The last cycles of a declared period."""
 
     length: float
     """In points or in microseconds, as are `zero` and `visit`'s clock."""
     zero: float
     """The middle of bin 0."""
     visit: float
-    """The last bin that had a value, counted through all turns."""
+    """The last bin that had a value, counted through all cycles."""
     level_of: Callable[[Wholes, Wholes], Array]
-    """For some turns back and some bins."""
+    """For some cycles back and some bins."""
     bins: int
 
     def places(self, clock: Array) -> tuple[Wholes, Wholes]:
-        """How many turns back each moment lies, and in which bin."""
+        """How many cycles back each moment lies, and in which bin."""
         visits = np.floor((clock - self.zero) / self.length * self.bins + 0.5)
         return (self.visit // self.bins - visits // self.bins).astype(int), (visits % self.bins).astype(int)
 
@@ -98,10 +98,10 @@ def spacing_of(times: Array, cycle: Cycle) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else cycle.length / cycle.bins
 
 
-def in_turns(turns: Array) -> Callable[[Wholes, Wholes], Array]:
-    """`Cycle.level_of` for a table with a row a bin, and a column for each turn back."""
-    padded = np.pad(turns, ((0, 0), (0, 1)), constant_values=math.nan)
-    return lambda back, bins: padded[bins, np.where((back >= 0) & (back < turns.shape[1]), back, -1)]
+def in_cycles(cycles: Array) -> Callable[[Wholes, Wholes], Array]:
+    """`Cycle.level_of` for a table with a row a bin, and a column for each cycle back."""
+    padded = np.pad(cycles, ((0, 0), (0, 1)), constant_values=math.nan)
+    return lambda back, bins: padded[bins, np.where((back >= 0) & (back < cycles.shape[1]), back, -1)]
 
 
 def bins_for(period: int) -> int:

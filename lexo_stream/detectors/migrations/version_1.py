@@ -11,10 +11,10 @@ from lexo_stream.engine.compression import UNFIT, compressed
 from lexo_stream.engine.layout import LEADING_ROWS, POINT_SIZE, STREAM_SIZE
 from lexo_stream.engine.native.memory import Array, cells, fields_of, record
 from lexo_stream.engine.rules.belief_memory import RULE_SIZE
-from lexo_stream.engine.rules.by_judge import DOCKET
 from lexo_stream.engine.seeding import seed
 from lexo_stream.engine.series import Saved, Series
 from lexo_stream.errors import CorruptState
+from lexo_stream.models.auto.rule import QUEUE
 
 _RULE = record(
     anchor=int,
@@ -59,8 +59,8 @@ def resume(series: Series, saved: Saved) -> None:
     points = points.reshape(saved.recent, POINT_SIZE + columns)
 
     # The old model's verdicts stand: its anchor carries over, and nothing is compared across its last event.
-    docket = fields_of(series.state[STREAM_SIZE:], DOCKET)
-    docket["anchor"], docket["warned"] = rule["anchor"], rule["warned"]
+    queue = fields_of(series.state[STREAM_SIZE:], QUEUE)
+    queue["anchor"], queue["warned"] = rule["anchor"], rule["warned"]
     last_event = max(rule["settling_until"] - _SETTLING_SIZES * setup.arguments.min_size, -1)
     last_event = min(last_event, rule["anchor"])
 

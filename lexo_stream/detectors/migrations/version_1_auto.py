@@ -101,7 +101,9 @@ class Column:
         variance, phi, lengths = self._variances[regimes[-1]], self._phi, 4.0 ** np.arange(4)
         squares = 2 * variance * np.minimum((1 - phi) * lengths, (1 + phi) / (1 - phi) / lengths).clip(max=1)
         moves = np.minimum(_SEEDED_MOVES, self._seen / lengths)
-        judge_memory.write_yardstick(memory, moves, squares, squares[0] / lengths, self._slopes[regimes[-1]])
+        judge_memory.write_noise_scale(
+            memory, moves, squares, squares[0] / lengths, self._slopes[regimes[-1]]
+        )
 
     def _stretch(self, regime: int, start: float, end: float) -> Stretch:
         points, slope, variance = end - start, self._slopes[regime], self._variances[regime]
@@ -122,12 +124,12 @@ class Column:
             return
         bins = self._context[_BINS_AT:].reshape(-1, _BIN_SIZE)[: old["bins"]]
         visits = np.column_stack([bins[:, 0], bins[:, 2:] + old["baseline"]])
-        # The latest visit to a bin that this turn has yet to reach was a turn ago.
+        # The latest visit to a bin that this cycle has yet to reach was a cycle ago.
         is_ahead = np.arange(len(bins)) > old["visit"] % len(bins)
         visits[is_ahead] = np.roll(visits[is_ahead], 1, axis=1)
         length = period / timedelta(microseconds=1) if isinstance(period, timedelta) else period
         cycle = judge_memory.Cycle(
-            length, old["zero"], old["visit"], judge_memory.in_turns(visits), len(bins)
+            length, old["zero"], old["visit"], judge_memory.in_cycles(visits), len(bins)
         )
         if isinstance(period, timedelta):
             judge_memory.rehearse(

@@ -1,4 +1,4 @@
-"""Format version 2: the same filters and docket, but another judge, which never saw a declared cycle."""
+"""Format version 2: the same filters and candidates, but another judge, which never saw a declared cycle."""
 
 import math
 from datetime import timedelta
@@ -18,7 +18,7 @@ _HISTORY = record(
     room=int, recent=int, blocks=int, since=float, mark=float, earlier_mark=float,
     excused_from=float, excused=float, spikes=float, usual_swing=float,
 )  # fmt: skip
-_RUNG = record(
+_SCALE = record(
     level=float, size=float, drift=float, moves=float, levels=float, sizes=float,
     trial_moves=float, trial_levels=float, trial_sizes=float,
 )  # fmt: skip
@@ -27,15 +27,15 @@ _CYCLE = record(
     visit_points=float, expected=float, baseline=float, shape_mean=float, centre=float, last=float,
     uneven=int, swing=float, usual_swing=float,
 )  # fmt: skip
-_MOVES_SIZE, _RUNGS, _BLOCKS, _BLOCK_SIZE, _TURNS, _CLOCK_BINS = 4, 7, 9, 9, 5, 360
+_MOVES_SIZE, _SCALES, _BLOCKS, _BLOCK_SIZE, _CYCLES, _CLOCK_BINS = 4, 7, 9, 9, 5, 360
 
 
 def upgraded(plan: Plan, saved: Saved) -> Saved:
     model = plan.setup.arguments.model
     period, room = (model.model if model.takes_columns else model).period, max(plan.lag + 1, 16) + 16
     bins = _CLOCK_BINS if isinstance(period, timedelta) else period and judge_memory.bins_for(period)
-    parts = [cells(_HISTORY), _MOVES_SIZE, 1, _RUNGS * cells(_RUNG), _BLOCKS * _BLOCK_SIZE, room, room]
-    size = sum(parts) + (cells(_CYCLE) + bins * _TURNS if period else 0)
+    parts = [cells(_HISTORY), _MOVES_SIZE, 1, _SCALES * cells(_SCALE), _BLOCKS * _BLOCK_SIZE, room, room]
+    size = sum(parts) + (cells(_CYCLE) + bins * _CYCLES if period else 0)
 
     floats, rule_size = decompressed(saved.floats), plan.columns_at - STREAM_SIZE
     rule, columns, rest = np.split(floats, [rule_size, rule_size + plan.columns * size])
@@ -44,7 +44,7 @@ def upgraded(plan: Plan, saved: Saved) -> Saved:
     points = rest[len(rest) - saved.recent * plan.point_size :].reshape(-1, plan.point_size)
     memories = plan.fresh_state[plan.columns_at : plan.now_at].reshape(plan.columns, -1).copy()
     for column, (old, memory) in enumerate(zip(columns.reshape(plan.columns, -1), memories, strict=True)):
-        header, moves, _, rungs, blocks, values, positions, cycle = np.split(old, np.cumsum(parts))
+        header, moves, _, scales, blocks, values, positions, cycle = np.split(old, np.cumsum(parts))
         history = fields_of(header, _HISTORY)
         values, positions = values[: history["recent"]], positions[: history["recent"]]
         if period:
@@ -55,16 +55,16 @@ def upgraded(plan: Plan, saved: Saved) -> Saved:
         else:
             blocks = blocks.reshape(_BLOCKS, -1)[: history["blocks"]]
             judge_memory.write_history(memory, moves, blocks, values, positions)
-            _write_yardstick(memory, rungs)
+            _write_noise_scale(memory, scales)
         judge_memory.write_marks(memory, history["since"], history["mark"], history["earlier_mark"])
     return saved._replace(floats=compressed(np.concatenate([rule, memories.ravel(), rest])))
 
 
-def _write_yardstick(memory: Array, old: Array) -> None:
+def _write_noise_scale(memory: Array, old: Array) -> None:
     """Its lengths doubled, and moves since the last confirmed start were kept apart, on trial."""
-    rungs = old.view(_RUNG)[::2]
-    moves, levels, sizes = (rungs[name] + rungs[f"trial_{name}"] for name in ("moves", "levels", "sizes"))
-    judge_memory.write_yardstick(memory, moves, levels / moves.clip(1), sizes / moves.clip(1))
+    scales = old.view(_SCALE)[::2]
+    moves, levels, sizes = (scales[name] + scales[f"trial_{name}"] for name in ("moves", "levels", "sizes"))
+    judge_memory.write_noise_scale(memory, moves, levels / moves.clip(1), sizes / moves.clip(1))
 
 
 def _recent_points(points: Array, saved: Saved, values: Array, positions: Array) -> Array:
@@ -80,8 +80,8 @@ def _restore_cycle(plan: Plan, memory: Array, old: Array, points: Array, first: 
     """The recent points had the cycle's shape taken out. It is put back, for the judge to see them afresh."""
     header, times = fields_of(old, _CYCLE), points[:, 0]
     if header["bins"] and not math.isnan(header["visit"]):
-        turns = old[cells(_CYCLE) :].reshape(-1, _TURNS)[: header["bins"]]
-        level_of = judge_memory.in_turns(turns + header["baseline"])
+        cycles = old[cells(_CYCLE) :].reshape(-1, _CYCLES)[: header["bins"]]
+        level_of = judge_memory.in_cycles(cycles + header["baseline"])
         cycle = judge_memory.Cycle(
             header["length"], header["zero"], header["visit"], level_of, header["bins"]
         )
@@ -94,6 +94,6 @@ def _restore_cycle(plan: Plan, memory: Array, old: Array, points: Array, first: 
             plan, memory, cycle, first, times[0] if header["by_clock"] else math.nan, spacing
         )
         back, bins = cycle.places(clock)
-        shape = np.ma.median(np.ma.masked_invalid(turns[bins, 1:]), axis=1).filled(header["centre"])
+        shape = np.ma.median(np.ma.masked_invalid(cycles[bins, 1:]), axis=1).filled(header["centre"])
         points[:, -1] += np.where(back < header["turns"], shape - header["centre"], 0.0)
     tell_memory(plan, memory, points, first=first)

@@ -1,8 +1,9 @@
 """The default model. It may import `engine` and the rest of `models`. Read it in this order:
 
 - `proposer` is the model under LEXO's posterior, which says where a regime could have begun.
-- `memory` is what is kept of a series: its `history`, `yardstick`, `precedents` and `rhythm`.
-- `evidence/` turns a proposed start and that memory into a row of named numbers.
+- `rule` keeps each such `candidate` in a queue, and says when the judge is asked about it.
+- `memory` is what is kept of a series: its `history`, `noise_scale`, `past_candidates` and `rhythm`.
+- `evidence/` turns a candidate and that memory into a row of named numbers.
 - `network` scores the row, `verdict` says what moved and how far, and `judge` keeps the promises.
 """
 

@@ -12,9 +12,9 @@ CLOCK = record(
     declared=float,  # the length of a cycle that the user gave, or 0
     by_position=int,  # whether that is in points
     room=int,  # for bins
-    turn=float,  # the cycle's length
+    period=float,  # the cycle's length
     bins=int,  # 0 while there is no cycle
-    zero=float,  # the time at which bin 0 of turn 0 begins
+    zero=float,  # the time at which bin 0 of cycle 0 begins
     spacing=float,
     misfits=float,  # how badly the spacing has fitted of late
     time=float,  # the last one that was believed
@@ -35,8 +35,8 @@ _LATEST = 2.0**62
 
 @inlined
 def place_of(clock: Record, time: float) -> float:
-    """In bins, counted through all turns."""
-    return float((time - clock.zero) * (clock.bins / clock.turn))
+    """In bins, counted through all cycles."""
+    return float((time - clock.zero) * (clock.bins / clock.period))
 
 
 @inlined
@@ -44,7 +44,7 @@ def tick(clock: Record, time: float) -> int:
     """A time that goes back or leaps ahead is believed only once the next one follows on from it."""
     if not abs(time) < _LATEST:
         return UNKNOWN
-    step, longest = time - clock.time, max(_LONGEST_STEP * clock.spacing, clock.turn / clock.room)
+    step, longest = time - clock.time, max(_LONGEST_STEP * clock.spacing, clock.period / clock.room)
     if step > 0.0 and _sample(clock, step, time):
         clock.time = time
         return NEW_BINS
@@ -76,15 +76,15 @@ def _sample(clock: Record, step: float, time: float) -> bool:
 @compiled
 def lay_out(clock: Record, spacing: float, time: float) -> bool:
     """Choose the cycle, and bins with a whole number of points each. Says if they changed."""
-    turn = clock.declared or (DAY if spacing <= DAY / 4 else WEEK if spacing <= 1.5 * DAY else YEAR)
-    points = turn / spacing
+    period = clock.declared or (DAY if spacing <= DAY / 4 else WEEK if spacing <= 1.5 * DAY else YEAR)
+    points = period / spacing
     bins = (
         round(points / math.ceil(points / (clock.room + 0.5)))
         if clock.declared or points > _FEWEST_BINS
         else 0
     )
     clock.spacing, clock.misfits, clock.sampled = spacing, 0.0, _SAMPLES
-    if turn == clock.turn and 2 * clock.bins < 3 * bins < 4.5 * clock.bins:
+    if period == clock.period and 2 * clock.bins < 3 * bins < 4.5 * clock.bins:
         return False
-    clock.turn, clock.bins, clock.zero = turn, bins, time - 0.5 * spacing
+    clock.period, clock.bins, clock.zero = period, bins, time - 0.5 * spacing
     return bool(bins > 0)

@@ -7,8 +7,10 @@ import numpy as np
 
 from lexo_stream import validation
 from lexo_stream.engine.kernels import Blueprint, Judge, Kernels, Parameter
-from lexo_stream.engine.native.memory import Array
-from lexo_stream.models.auto import judge, memory, network, proposer
+from lexo_stream.engine.native.jit import pointer_to
+from lexo_stream.engine.native.memory import Array, address_of, filled
+from lexo_stream.models.auto import judge, memory, network, proposer, rule
+from lexo_stream.models.auto.candidate import EVALUATE, JUDGE, MARK
 from lexo_stream.models.auto.rhythm import fresh_rhythm
 from lexo_stream.models.base import Model
 
@@ -64,7 +66,14 @@ class Auto(Model):
         return [fresh_rhythm(self.period, by_position=True), *learnt]
 
     def _weights(self) -> Array:
+        """They must outlive every detector."""
         return _shipped_weights()
+
+    def _judge_settings(self) -> Array:
+        evaluate, mark = pointer_to(judge.evaluate, EVALUATE), pointer_to(memory.mark, MARK)
+        return filled(
+            JUDGE, evaluate=evaluate.address, mark=mark.address, weights=address_of(self._weights())
+        )
 
     def blueprint(self, columns: int) -> Blueprint:
         fresh_memory = functools.partial(memory.fresh_memory, self._rhythms())
@@ -74,7 +83,15 @@ class Auto(Model):
             (Parameter("mean"), Parameter("std"), Parameter("slope")),
             context=np.concatenate(proposer.fresh_context()),
             warmup=_WARMUP,
-            judge=Judge(memory.take, judge.weigh, memory.mark, fresh_memory, self._weights()),
+            judge=Judge(
+                rule.decide,
+                memory.take,
+                rule.close_past,
+                rule.pending_starts,
+                rule.memory_size,
+                fresh_memory,
+                self._judge_settings(),
+            ),
             fine_every=len(proposer.Belief._fields),
         )
 

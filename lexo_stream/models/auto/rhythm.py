@@ -1,7 +1,7 @@
-"""The last nine *turns* of a cycle, such as days, each cut into bins; and what they say to expect next.
+"""The last nine *cycles* of a rhythm, such as days, each cut into bins; and what they say to expect next.
 
 A bin has the *level* of its values and their *swing*, from the lowest to the highest. The two share 32 bits,
-which is why a level is kept as its distance from one of its turn's own.
+which is why a level is kept as its distance from one of its cycle's own.
 """
 
 import math
@@ -26,7 +26,7 @@ from lexo_stream.models.auto.clock import CLOCK, LEAP, NEW_BINS, ONWARD, UNKNOWN
 from lexo_stream.models.auto.order import median_of
 
 RHYTHM = record(
-    # The bin that is being filled, by its number through all turns.
+    # The bin that is being filled, by its number through all cycles.
     bin=int,
     points=float,
     total=float,
@@ -39,20 +39,20 @@ RHYTHM = record(
     usual_before=float,
     usual=float,
     usual_next=float,
-    # The mean of what is usual, and how far it moves with each bin of this turn.
+    # The mean of what is usual, and how far it moves with each bin of this cycle.
     centre=float,
     centre_step=float,
-    skill=float,  # from -1 to 1: how much better the earlier turns foretold the last moves than nothing did
+    skill=float,  # from -1 to 1: how much better the earlier cycles forecast the last moves than nothing did
     scored=float,
     offset=float,  # what was taken off the last value
     since=float,  # the time of the last reported change
-)  # after a CLOCK; then a row for each turn
-ROW = record(turn=float, origin=float)  # then the bins, two to a cell
+)  # after a CLOCK; then a row for each cycle
+ROW = record(cycle=float, origin=float)  # then the bins, two to a cell
 _CELL = record(bits=int)
 
-TURNS = 7
-"""The earlier turns that a bin is compared with. The seventh is the same day of the week."""
-ROWS = TURNS + 2
+CYCLES = 7
+"""The earlier cycles that a bin is compared with. The seventh is the same day of the week."""
+ROWS = CYCLES + 2
 LEARNT_BINS, MOST_BINS = 36, 168
 """The room for a cycle that is learnt from the times, and for one that is declared."""
 
@@ -68,7 +68,7 @@ def fresh_rhythm(declared: float = 0.0, by_position: bool = False) -> Array:
     """For a cycle of this many points or microseconds, or by default for the one that suits the times."""
     room = min(int(declared), MOST_BINS) if by_position else MOST_BINS if declared else LEARNT_BINS
     room += room % 2
-    unknown = dict.fromkeys(("turn", "time", "doubted"), math.nan)
+    unknown = dict.fromkeys(("period", "time", "doubted"), math.nan)
     clock = filled(
         CLOCK,
         declared=declared,
@@ -97,13 +97,13 @@ def size_of(rhythm: Floats) -> int:
 
 
 @inlined
-def _row(rhythm: Floats, turn: int) -> Floats:
-    return shift(rhythm, _ROWS_AT + turn % ROWS * (_BINS_AT + clock_of(rhythm).room // 2))
+def _row(rhythm: Floats, cycle: int) -> Floats:
+    return shift(rhythm, _ROWS_AT + cycle % ROWS * (_BINS_AT + clock_of(rhythm).room // 2))
 
 
 @inlined
-def _bin_in(row: Floats, turn: int, slot: int) -> tuple[float, float]:
-    if view(ROW, row).turn != turn:
+def _bin_in(row: Floats, cycle: int, slot: int) -> tuple[float, float]:
+    if view(ROW, row).cycle != cycle:
         return math.nan, math.nan
     bits = view(_CELL, shift(row, _BINS_AT + (slot >> 1))).bits >> 32 * (slot & 1)
     level = float_of_bits(bits >> _SWING_BITS << 64 - _LEVEL_BITS)
@@ -114,23 +114,23 @@ def _bin_in(row: Floats, turn: int, slot: int) -> tuple[float, float]:
 def read_bins(rhythm: Floats, first: int, count: int, levels: Floats, swings: Floats) -> None:
     """NaN for a bin that had no value, is forgotten, or is not yet over."""
     bins, over = clock_of(rhythm).bins, state_of(rhythm).bin - first
-    turn, slot = first // bins, first % bins
-    row = _row(rhythm, turn)
+    cycle, slot = first // bins, first % bins
+    row = _row(rhythm, cycle)
     for number in range(count):
-        levels[number], swings[number] = _bin_in(row, turn, slot) if number < over else (math.nan, math.nan)
+        levels[number], swings[number] = _bin_in(row, cycle, slot) if number < over else (math.nan, math.nan)
         slot += 1
         if slot == bins:
-            turn, slot, row = turn + 1, 0, _row(rhythm, turn + 1)
+            cycle, slot, row = cycle + 1, 0, _row(rhythm, cycle + 1)
 
 
 @compiled
 def write_bin(rhythm: Floats, number: int, level: float, swing: float, origin: float) -> None:
-    """The first bin of a turn to be written clears the oldest turn, and gives the origin."""
+    """The first bin of a cycle to be written clears the oldest cycle, and gives the origin."""
     clock = clock_of(rhythm)
-    turn, slot = number // clock.bins, number % clock.bins
-    row = _row(rhythm, turn)
-    if view(ROW, row).turn != turn:
-        view(ROW, row).turn, view(ROW, row).origin = turn, origin
+    cycle, slot = number // clock.bins, number % clock.bins
+    row = _row(rhythm, cycle)
+    if view(ROW, row).cycle != cycle:
+        view(ROW, row).cycle, view(ROW, row).origin = cycle, origin
         for pair in range(clock.room // 2):
             view(_CELL, shift(row, _BINS_AT + pair)).bits = -1
     rounded = bits_of(level - view(ROW, row).origin) + (1 << 63 - _LEVEL_BITS) >> 64 - _LEVEL_BITS
@@ -141,12 +141,12 @@ def write_bin(rhythm: Floats, number: int, level: float, swing: float, origin: f
 
 @compiled
 def _usual(rhythm: Floats, number: int) -> float:
-    """The median of a bin's levels in the earlier turns."""
-    levels, bins = stack(TURNS), clock_of(rhythm).bins
-    turn, slot = number // bins, number % bins
-    for back in range(TURNS):
-        levels[back] = _bin_in(_row(rhythm, turn - 1 - back), turn - 1 - back, slot)[0]
-    return median_of(levels, TURNS)
+    """The median of a bin's levels in the earlier cycles."""
+    levels, bins = stack(CYCLES), clock_of(rhythm).bins
+    cycle, slot = number // bins, number % bins
+    for back in range(CYCLES):
+        levels[back] = _bin_in(_row(rhythm, cycle - 1 - back), cycle - 1 - back, slot)[0]
+    return median_of(levels, CYCLES)
 
 
 @inlined
@@ -171,9 +171,9 @@ def follow(rhythm: Floats, position: float, time: float, x: float) -> None:
     if ticked == NEW_BINS:
         start_over(rhythm, x)
     elif number != state.bin:
-        # A short run of wrong times must not clear a turn.
-        turn = state.bin // clock.bins
-        if ticked != LEAP or view(ROW, _row(rhythm, turn)).turn == turn:
+        # A short run of wrong times must not clear a cycle.
+        cycle = state.bin // clock.bins
+        if ticked != LEAP or view(ROW, _row(rhythm, cycle)).cycle == cycle:
             _close_bin(rhythm)
         open_bin(rhythm, number)
     state.points += 1.0
@@ -189,8 +189,8 @@ def follow(rhythm: Floats, position: float, time: float, x: float) -> None:
 @compiled
 def start_over(rhythm: Floats, x: float) -> None:
     state = state_of(rhythm)
-    for turn in range(ROWS):
-        view(ROW, _row(rhythm, turn)).turn = math.nan
+    for cycle in range(ROWS):
+        view(ROW, _row(rhythm, cycle)).cycle = math.nan
     state.level = state.earlier_level = x
     state.skill = state.scored = state.offset = 0.0
     state.bin, state.centre, state.since = -2 * MOST_BINS, math.nan, -math.inf
@@ -230,7 +230,7 @@ def open_bin(rhythm: Floats, number: int) -> None:
         _usual(rhythm, number + 1),
     )
     if number // bins != state.bin // bins:
-        # The centre moves to this turn's by degrees, since a jump would look like a step.
+        # The centre moves to this cycle's by degrees, since a jump would look like a step.
         total = known = 0.0
         for slot in range(bins):
             usual = _usual(rhythm, number // bins * bins + slot)

@@ -24,10 +24,10 @@ def sine(period, cycles, seed=0):
 
 
 def found(period, xs, times=None):
-    """After the first turn, in which nobody can know that a sharp edge will come again."""
-    turn = period if isinstance(period, int) else 288
+    """After the first cycle, in which nobody can know that a sharp edge will come again."""
+    cycle = period if isinstance(period, int) else 288
     changes = events(LEXO(models.Auto(period)), xs, times)
-    return [(change.index, change.direction) for change in changes if change.index >= turn]
+    return [(change.index, change.direction) for change in changes if change.index >= cycle]
 
 
 @pytest.mark.parametrize("period", [288, DAY])
@@ -90,7 +90,7 @@ def test_the_mean_is_that_of_the_whole_cycle():
     )
 
 
-def test_a_spoilt_first_turn_costs_an_event_or_so_and_is_forgotten_by_the_sixth():
+def test_a_spoilt_first_cycle_costs_an_event_or_so_and_is_forgotten_by_the_sixth():
     indices = []
     for seed in range(40):
         xs = sine(100, 12, seed)

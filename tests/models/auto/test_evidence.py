@@ -3,32 +3,36 @@
 import numpy as np
 import pytest
 
-from lexo_stream.models.auto import history, memory, network, precedents, rhythm, yardstick
+from lexo_stream.models.auto import history, memory, network, noise_scale, past_candidates, rhythm
 from lexo_stream.models.auto.evidence.row import NAMES
 from tests.models.auto import twin
 from tests.models.auto.bench import Bench
 from tests.models.auto.scenes import MONDAY, noise
 
 
-def rungs_of(bench):
-    rungs = bench.memory[memory.YARDSTICK_AT + yardstick.RUNGS_AT : memory.HISTORY_AT].view(yardstick.RUNG)
-    return np.column_stack([rungs[name] for name in ("moves", "usual", "usual_turn", "usual_size")])
+def scales_of(bench):
+    scales = bench.memory[memory.NOISE_SCALE_AT + noise_scale.SCALES_AT : memory.HISTORY_AT].view(
+        noise_scale.SCALE
+    )
+    return np.column_stack([scales[name] for name in ("moves", "usual", "usual_bend", "usual_size")])
 
 
 def staged(seed):
     """Whole numbers, which the rhythm keeps exactly: a day's wave, and a new regime that ends before them."""
     rng = np.random.default_rng(seed)
-    start = 24 * rng.integers(10, 17) + 4  # Turns begin at the fourth point, and nine are kept.
+    start = 24 * rng.integers(10, 17) + 4  # Cycles begin at the fourth point, and nine are kept.
     since, end, hours = start - rng.integers(17, 90), start + rng.integers(17, 20), np.arange(start + 22)
     zigzag = (-1) ** hours * rng.uniform(10, 30, len(hours))  # so that no value is an outlier
     x = 300 + 60 * np.sin(2 * np.pi * hours / 24) + zigzag
     x = np.round(x + rng.choice([-30, 30]) * (hours >= start))
     bench = Bench(lag=len(x))
     bench.take(x, MONDAY + 3600 * hours)
-    # What the yardstick and the outliers' tally learn has tests of its own.
-    rungs = bench.memory[memory.YARDSTICK_AT + yardstick.RUNGS_AT : memory.HISTORY_AT].view(yardstick.RUNG)
-    for name in ("moves", "usual", "usual_turn", "usual_size"):
-        rungs[name] = rng.uniform(1, 20, len(rungs))
+    # What the noise scale and the outliers' tally learn has tests of its own.
+    scales = bench.memory[memory.NOISE_SCALE_AT + noise_scale.SCALES_AT : memory.HISTORY_AT].view(
+        noise_scale.SCALE
+    )
+    for name in ("moves", "usual", "usual_bend", "usual_size"):
+        scales[name] = rng.uniform(1, 20, len(scales))
     bench.record(history.HISTORY, memory.HISTORY_AT)["spikes"] = rng.random()
     for mark, passed in ((60, False), (since, False), (since, True), (start, False), (start + 9, False)):
         bench.mark(mark, mark + 16, passed)
@@ -38,17 +42,17 @@ def staged(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_each_piece_of_evidence_is_what_numpy_makes_it(seed):
     bench, sides = staged(seed)
-    _, effects, row = bench.weigh(sides.start, sides.end)
+    _, effects, row = bench.evaluate(sides.start, sides.end)
     hours, rhythms_at = twin.Hours(sides), bench.record(memory.MEMORY, 0)["rhythms_at"]
     spikes = bench.record(history.HISTORY, memory.HISTORY_AT)["spikes"]
     skill = bench.record(rhythm.RHYTHM, rhythms_at + rhythm.RHYTHM_AT)["skill"]
-    earlier = bench.record(precedents.PRECEDENTS, memory.PRECEDENTS_AT)
+    earlier = bench.record(past_candidates.PAST_CANDIDATES, memory.PAST_CANDIDATES_AT)
     expected = {
         "names_std": 2 * (effects[1] != 0),
         "names_slope": 2 * (effects[2] != 0),
         "names_against": 2 * ((effects[0] + effects[2]) * hours.way < 0),
         **twin.side_evidence(sides, hours.way, sides.start + 9),
-        **twin.past_evidence(sides, hours.way, rungs_of(bench), spikes, earlier, sides.start),
+        **twin.past_evidence(sides, hours.way, scales_of(bench), spikes, earlier, sides.start),
         **twin.when_evidence(sides, hours.way, MONDAY, skill),
         **hours.evidence(),
         **hours.timing_evidence(),
@@ -60,7 +64,7 @@ def test_each_piece_of_evidence_is_what_numpy_makes_it(seed):
 def row_for(x, seconds, start, end):
     bench = Bench(lag=len(x))
     bench.take(x, MONDAY + seconds)
-    return dict(zip(NAMES, 2 * np.sinh(bench.weigh(start, end)[2]), strict=False))
+    return dict(zip(NAMES, 2 * np.sinh(bench.evaluate(start, end)[2]), strict=False))
 
 
 @pytest.mark.parametrize("start", range(1000, 1008))
@@ -85,7 +89,7 @@ def test_ratios_count_only_where_no_usual_level_is_negative(level, has_ratios):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_network_is_its_matrices(seed):
     bench, sides = staged(seed)
-    log_odds, _, row = bench.weigh(sides.start, sides.end)
+    log_odds, _, row = bench.evaluate(sides.start, sides.end)
     signal = row[: len(NAMES)]
     for layer in network.shipped().layers:
         total = np.append(signal, 1) @ np.array(layer)
@@ -93,14 +97,14 @@ def test_the_network_is_its_matrices(seed):
     assert log_odds == pytest.approx(total[0])
 
 
-def test_the_yardstick_has_the_mean_move_at_each_length():
+def test_the_noise_scale_has_the_mean_move_at_each_length():
     values, bench = np.random.default_rng(0).uniform(-1, 1, 1050), Bench()
     bench.take(values)
     # It runs 21 values behind. Its bound on a move seldom bites in such noise.
-    assert rungs_of(bench) == pytest.approx(twin.usual_moves(values[:-21]), rel=0.05)
+    assert scales_of(bench) == pytest.approx(twin.usual_moves(values[:-21]), rel=0.05)
 
 
-def test_precedents_are_the_means_of_the_proposals_that_did_not_pass():
+def test_past_candidates_are_the_means_of_the_proposals_that_did_not_pass():
     steps, bench = np.array([2.0, -3.0, 50.0, 4.0, -1.0]), Bench()
     bench.take(np.zeros(100))
     for number, level in enumerate(steps.cumsum(), 1):
@@ -109,7 +113,7 @@ def test_precedents_are_the_means_of_the_proposals_that_did_not_pass():
         if number == 3:
             bench.mark(100 * number, passed=True)
         bench.take(np.full(84, level))
-    found = bench.record(precedents.PRECEDENTS, memory.PRECEDENTS_AT)
+    found = bench.record(past_candidates.PAST_CANDIDATES, memory.PAST_CANDIDATES_AT)
     assert (found["count"], found["interval"], found["passed"]) == pytest.approx((5, 100.2, 1 / 5))
     assert (found["largest"], found["left"], found["moved"]) == pytest.approx((4, -1, 50))
     assert 2 < found["usual"] < 4

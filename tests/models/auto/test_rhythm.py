@@ -90,11 +90,11 @@ def test_a_wrong_time_costs_only_its_own_phase(wrong):
     assert right >= 17
 
 
-@pytest.mark.parametrize(("spacing", "turn"), [(DAY, 7), (2_629_746, 12)], ids=["daily", "monthly"])
-def test_daily_rows_have_a_week_and_monthly_ones_a_year(spacing, turn):
+@pytest.mark.parametrize(("spacing", "cycle"), [(DAY, 7), (2_629_746, 12)], ids=["daily", "monthly"])
+def test_daily_rows_have_a_week_and_monthly_ones_a_year(spacing, cycle):
     rows, right = np.arange(200), 0
     for seed in SEEDS:
-        shape = np.resize(np.random.default_rng(seed).uniform(40, 160, turn), len(rows))
+        shape = np.resize(np.random.default_rng(seed).uniform(40, 160, cycle), len(rows))
         values = shape * np.exp(0.02 * noise(len(rows), seed)) * np.where(rows >= 130, 1.3, 1)
         right += events(values, times=MONDAY + spacing * rows) == [(pytest.approx(130, abs=4), "up")]
     assert right >= 17

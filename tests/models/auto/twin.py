@@ -129,29 +129,29 @@ def side_evidence(sides, way, next_start):
 
 
 def usual_moves(values):
-    """For lengths 1, 4 ... 256: the number of moves, and the mean move, turn and move of the sizes."""
-    levels, sizes, rungs = values[1:], np.abs(np.diff(values)), []
+    """For lengths 1, 4 ... 256: the number of moves, and the mean move, bend and move of the sizes."""
+    levels, sizes, scales = values[1:], np.abs(np.diff(values)), []
     for length in 4 ** np.arange(5):
         moves, size_moves = (
             np.diff(one[: len(one) // length * length].reshape(-1, length).mean(axis=1))
             for one in (levels, sizes)
         )
-        turns = np.r_[1.5 * moves[:1], np.diff(moves)]
-        rungs.append(
-            [len(moves), *(np.abs(one).mean() if len(moves) else 0 for one in (moves, turns, size_moves))]
+        bends = np.r_[1.5 * moves[:1], np.diff(moves)]
+        scales.append(
+            [len(moves), *(np.abs(one).mean() if len(moves) else 0 for one in (moves, bends, size_moves))]
         )
-    return np.array(rungs)
+    return np.array(scales)
 
 
-def past_evidence(sides, way, rungs, spikes, precedents, earlier_start):
-    """`rungs` are as from `usual_moves`, and `precedents` is the record."""
+def past_evidence(sides, way, scales, spikes, past_candidates, earlier_start):
+    """`scales` are as from `usual_moves`, and `past_candidates` is the record."""
     x, start, floor, wide = sides.series, sides.start, sides.floor, sides.wide
     before, near, after = sides.before, sides.near, sides.after
-    leaning = [rungs[0, 1:]]
-    for count, *own in rungs[1:]:
+    leaning = [scales[0, 1:]]
+    for count, *own in scales[1:]:
         leaning.append((count * np.array(own) + leaning[-1]) / (count + 2))
     (single, _, _), by_4, by_16, by_64, by_256 = np.array(leaning) + floor
-    usual, turn, usual_size = (
+    usual, bend, usual_size = (
         np.interp(np.log2(after.n) / 2, range(5), one) + floor for one in np.array(leaning).T
     )
 
@@ -164,8 +164,8 @@ def past_evidence(sides, way, rungs, spikes, precedents, earlier_start):
         "series_length": past.n,
         "regime_length": regime.n,
         "usual_step": step / usual,
-        "usual_gap": way * wide.gap / turn,
-        "usual_kink": added / turn,
+        "usual_gap": way * wide.gap / bend,
+        "usual_kink": added / bend,
         "usual_close": close / by_16[0],
         "usual_size": (after.size - before.size) / usual_size,
         "noise_now": versus(before.size + floor, single),
@@ -189,14 +189,14 @@ def past_evidence(sides, way, rungs, spikes, precedents, earlier_start):
         "drift_share": 4 * step / (abs(drift) + floor),
         "regime_trend": way * regime.slope * regime.n / (regime.residual + floor),
         "regime_spread": versus(regime.std + floor, regime.white + floor),
-        "last_move": 2 * way * precedents["moved"] / (abs(step) + floor),
-        "returned": 2 * way * (after.mean - precedents["left"]) / (abs(step) + floor),
-        "proposals": precedents["count"],
-        "interval": precedents["interval"],
+        "last_move": 2 * way * past_candidates["moved"] / (abs(step) + floor),
+        "returned": 2 * way * (after.mean - past_candidates["left"]) / (abs(step) + floor),
+        "proposals": past_candidates["count"],
+        "interval": past_candidates["interval"],
         "quiet": start - earlier_start,
-        "passed": 4 * precedents["passed"],
-        "over_usual": versus(abs(close) + floor, precedents["usual"] + floor),
-        "over_largest": versus(abs(close) + floor, precedents["largest"] + floor),
+        "passed": 4 * past_candidates["passed"],
+        "over_usual": versus(abs(close) + floor, past_candidates["usual"] + floor),
+        "over_largest": versus(abs(close) + floor, past_candidates["largest"] + floor),
     }
 
 
@@ -206,9 +206,9 @@ def when_evidence(sides, way, first_second, skill):
     days = (middle - np.datetime64("2024-01-07")) / np.timedelta64(1, "D")  # since a weekend's middle
     return {
         "has_clock": 2,
-        "turn_length": 24,
-        "after_turns": sides.after.n,
-        "regime_turns": min(sides.start - sides.since, 9 * 24),
+        "cycle_length": 24,
+        "after_cycles": sides.after.n,
+        "regime_cycles": min(sides.start - sides.since, 9 * 24),
         "age": 2 * min((len(sides.series) - 3.5) / 24, 9),
         "weekend": 2 * max(2 - abs((days + 3.5) % 7 - 3.5), 0),
         "monday": 4 * max(1 - abs(days % 7 - 1.5), 0),
@@ -231,14 +231,14 @@ class Hours:
         self.usual = np.median(self.days - (offsets - np.median(offsets))[:, None], axis=0)
         self.came = self.x[self.after].mean()
         self.from_near, self.from_far = (
-            self.foretold(self.usual, self.near),
-            self.foretold(self.usual, self.regime),
+            self.forecast(self.usual, self.near),
+            self.forecast(self.usual, self.regime),
         )
         self.misfit = upper_deviation((self.x - self.usual)[self.far])
         self.misfit += 0.01 * (abs(self.came - self.from_near) + abs(self.from_near - self.from_far))
         self.way = np.sign(self.came - self.from_near)
 
-    def foretold(self, row, before, after=None):
+    def forecast(self, row, before, after=None):
         after = self.after if after is None else after
         own, other, later = self.x[before].mean(), row[before].mean(), row[after].mean()
         return min(
@@ -247,7 +247,7 @@ class Hours:
 
     def surprise(self, row, before=None, after=None):
         after = self.after if after is None else after
-        guess = row[after].mean() if before is None else self.foretold(row, before, after)
+        guess = row[after].mean() if before is None else self.forecast(row, before, after)
         return self.way * (self.x[after].mean() - guess) / self.misfit
 
     def evidence(self):

@@ -7,9 +7,9 @@ from lexo_stream.engine.native.memory import Floats, record, view
 from lexo_stream.models.auto.evidence.scales import versus
 from lexo_stream.models.auto.evidence.sides import Contrast, Sides, smallest_unit
 from lexo_stream.models.auto.history import MEMORY, NEAR, block_of, gather, header_of, stretch_in
-from lexo_stream.models.auto.memory import history_of, precedents_of, yardstick_of
+from lexo_stream.models.auto.memory import history_of, noise_scale_of, past_candidates_of
+from lexo_stream.models.auto.noise_scale import usual_moves
 from lexo_stream.models.auto.stretch import Stretch, residual_of, slope_of, std_of, white_of
-from lexo_stream.models.auto.yardstick import usual_moves
 
 # The *usual move* is that between successive averages, by default as long as the new regime.
 PAST_EVIDENCE = record(
@@ -79,26 +79,34 @@ def _farthest(history: Floats, start: float, way: float, past: Stretch) -> float
 def past_evidence(
     memory: Floats, sides: Sides, regime: Stretch, opening: Stretch, wide: Contrast, way: float, row: Floats
 ) -> None:
-    history, yardstick, precedents = history_of(memory), yardstick_of(memory), precedents_of(memory)
+    history, noise_scale, past_candidates = (
+        history_of(memory),
+        noise_scale_of(memory),
+        past_candidates_of(memory),
+    )
     before, near, soon, after, late, start, _ = sides
     header, past = header_of(history), gather(history, -math.inf, start, 0.5 * MEMORY)
     floor = smallest_unit(sides)
-    usual, usual_turn, usual_size = usual_moves(yardstick, after.points)
-    by_1, by_4, by_16 = usual_moves(yardstick, 1.0), usual_moves(yardstick, 4.0), usual_moves(yardstick, 16.0)
-    by_64, by_256 = usual_moves(yardstick, 64.0), usual_moves(yardstick, 256.0)
+    usual, usual_bend, usual_size = usual_moves(noise_scale, after.points)
+    by_1, by_4, by_16 = (
+        usual_moves(noise_scale, 1.0),
+        usual_moves(noise_scale, 4.0),
+        usual_moves(noise_scale, 16.0),
+    )
+    by_64, by_256 = usual_moves(noise_scale, 64.0), usual_moves(noise_scale, 256.0)
     single = by_1[0] + floor if by_1[0] > 0.0 or header.count > 2.0 * NEAR else math.nan
     unknown = 0.0 * single
     step, close, added = way * wide.step, way * (soon.mean - near.mean), way * wide.kink * after.points
     spread, drift = std_of(past) + floor, way * (late.mean - opening.mean)
     noise = white_of(opening) + white_of(after) + floor
     earlier = header.mark if header.mark < start else header.earlier_mark
-    unpassed = 1.0 if precedents.usual > 0.0 else math.nan
+    unpassed = 1.0 if past_candidates.usual > 0.0 else math.nan
     e = view(PAST_EVIDENCE, row)
     e.series_length = past.points
     e.regime_length = regime.points
     e.usual_step = step / (usual + floor) + unknown
-    e.usual_gap = way * wide.gap / (usual_turn + floor) + unknown
-    e.usual_kink = added / (usual_turn + floor) + unknown
+    e.usual_gap = way * wide.gap / (usual_bend + floor) + unknown
+    e.usual_kink = added / (usual_bend + floor) + unknown
     e.usual_close = close / (by_16[0] + floor) + unknown
     e.usual_size = (after.size - before.size) / (usual_size + floor) + unknown
     e.noise_now = versus(before.size + floor, single)
@@ -129,11 +137,11 @@ def past_evidence(
     e.drift_share = 4.0 * step / (abs(drift) + floor)
     e.regime_trend = way * slope_of(regime) * regime.points / (residual_of(regime) + floor)
     e.regime_spread = versus(std_of(regime) + floor, white_of(regime) + floor)
-    e.last_move = 2.0 * way * precedents.moved / (abs(step) + floor)
-    e.returned = 2.0 * way * (after.mean - precedents.left) / (abs(step) + floor)
-    e.proposals = min(precedents.count, 64.0)
-    e.interval = min(precedents.interval, 2000.0)
+    e.last_move = 2.0 * way * past_candidates.moved / (abs(step) + floor)
+    e.returned = 2.0 * way * (after.mean - past_candidates.left) / (abs(step) + floor)
+    e.proposals = min(past_candidates.count, 64.0)
+    e.interval = min(past_candidates.interval, 2000.0)
     e.quiet = min(start - earlier, 2000.0)
-    e.passed = 4.0 * precedents.passed
-    e.over_usual = unpassed * versus(abs(close) + floor, precedents.usual + floor)
-    e.over_largest = unpassed * versus(abs(close) + floor, precedents.largest + floor)
+    e.passed = 4.0 * past_candidates.passed
+    e.over_usual = unpassed * versus(abs(close) + floor, past_candidates.usual + floor)
+    e.over_largest = unpassed * versus(abs(close) + floor, past_candidates.largest + floor)

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from lexo_stream.engine.kernels import Case
 from lexo_stream.engine.native.jit import compiled, inlined
 from lexo_stream.engine.native.memory import Floats, copy, record, shift, stack, view
+from lexo_stream.models.auto.candidate import Candidate
 from lexo_stream.models.auto.evidence.scales import versus
 from lexo_stream.models.auto.history import NEAR, gather, header_of, recent_before, value_at, values_of
 from lexo_stream.models.auto.moves import ROUNDING, SMALLEST_MOVE
@@ -95,20 +95,20 @@ SIDE_EVIDENCE = record(
 
 
 @inlined
-def sides_of(history: Floats, case: Case) -> Sides:
+def sides_of(history: Floats, candidate: Candidate) -> Sides:
     """If the new regime ended before `min_size` values, enough of what came next is its last part."""
     since, start, settled, end = (
         header_of(history).since,
-        float(case.start),
-        float(case.settled),
-        float(case.end),
+        float(candidate.start),
+        float(candidate.settled),
+        float(candidate.end),
     )
     after = gather(history, settled, end, math.inf)
-    if after.points >= case.min_size:
+    if after.points >= candidate.min_size:
         late = gather(history, settled, end, max(0.4 * after.points, 1.0))
     else:
-        late = gather(history, end, max(settled + max(NEAR, case.min_size), end + 2 * FEWEST), math.inf)
-        if late.points < 2 * FEWEST or after.points + late.points < case.min_size:
+        late = gather(history, end, max(settled + max(NEAR, candidate.min_size), end + 2 * FEWEST), math.inf)
+        if late.points < 2 * FEWEST or after.points + late.points < candidate.min_size:
             late = gather(history, end, math.inf, math.inf)
         if late.points >= 2 * FEWEST:
             after = joined(late, after)
@@ -165,9 +165,12 @@ def size_z(before: Stretch, after: Stretch, least: float) -> float:
 
 
 @compiled
-def jump_over(history: Floats, case: Case, count: int) -> float:
+def jump_over(history: Floats, candidate: Candidate, count: int) -> float:
     """From the mean of `count` recent values before the start to that of as many from where it settles."""
-    start, settled = recent_before(history, float(case.start)), recent_before(history, float(case.settled))
+    start, settled = (
+        recent_before(history, float(candidate.start)),
+        recent_before(history, float(candidate.settled)),
+    )
     if start < count or settled + count > header_of(history).recent:
         return math.nan
     jump = 0.0
@@ -177,11 +180,14 @@ def jump_over(history: Floats, case: Case, count: int) -> float:
 
 
 @inlined
-def _median_step(history: Floats, case: Case) -> tuple[float, float]:
+def _median_step(history: Floats, candidate: Candidate) -> tuple[float, float]:
     """With the mean of the sides' median deviations. Beside a step, a burst is not cleaned away."""
-    start, settled = recent_before(history, float(case.start)), recent_before(history, float(case.settled))
+    start, settled = (
+        recent_before(history, float(candidate.start)),
+        recent_before(history, float(candidate.settled)),
+    )
     old = min(start - recent_before(history, header_of(history).since), NEAR)
-    new, room = min(recent_before(history, float(case.end)) - settled, NEAR), stack(NEAR)
+    new, room = min(recent_before(history, float(candidate.end)) - settled, NEAR), stack(NEAR)
     if min(old, new) < FEWEST:
         return math.nan, math.nan
     copy(room, shift(values_of(history), start - old), old)
@@ -193,13 +199,19 @@ def _median_step(history: Floats, case: Case) -> tuple[float, float]:
 
 @inlined
 def side_evidence(
-    history: Floats, case: Case, sides: Sides, wide: Contrast, close: Contrast, way: float, row: Floats
+    history: Floats,
+    candidate: Candidate,
+    sides: Sides,
+    wide: Contrast,
+    close: Contrast,
+    way: float,
+    row: Floats,
 ) -> None:
     before, near, soon, after, late, _, least = sides
     header = header_of(history)
-    next_start = header.earlier_mark if header.earlier_mark > case.settled else header.mark
-    early = gather(history, float(case.settled), next_start, math.inf)
-    following = gather(history, float(case.end), math.inf, math.inf)
+    next_start = header.earlier_mark if header.earlier_mark > candidate.settled else header.mark
+    early = gather(history, float(candidate.settled), next_start, math.inf)
+    following = gather(history, float(candidate.end), math.inf, math.inf)
     floor = smallest_unit(sides)
     share = way / (abs(wide.step) + floor)
     old, new, old_left, new_left = (
@@ -209,14 +221,14 @@ def side_evidence(
         residual_of(after) + floor,
     )
     old_white, new_white = white_of(before) + floor, white_of(after) + floor
-    median_step, deviation = _median_step(history, case)
+    median_step, deviation = _median_step(history, candidate)
     e = view(SIDE_EVIDENCE, row)
     e.after_length = after.points
     e.before_length = before.points
     e.following = following.points
-    e.settling = float(case.settled - case.start)
+    e.settling = float(candidate.settled - candidate.start)
     e.missing = abs(
-        soon.centre - near.centre - 0.5 * (soon.points + near.points) - (case.settled - case.start)
+        soon.centre - near.centre - 0.5 * (soon.points + near.points) - (candidate.settled - candidate.start)
     )
     e.step = way * wide.step / math.sqrt(0.5 * (old * old + new * new))
     e.step_z = way * wide.step / wide.step_error
@@ -236,9 +248,9 @@ def side_evidence(
     e.close_gap_z = way * close.gap / close.gap_error
     e.median_step = way * median_step / (deviation + floor)
     e.median_share = 4.0 * share * median_step
-    e.jump = way * jump_over(history, case, 1) / (0.5 * (before.size + after.size) + floor)
-    e.jump_share = 4.0 * share * jump_over(history, case, 2)
-    e.wide_jump_share = 4.0 * share * jump_over(history, case, 4)
+    e.jump = way * jump_over(history, candidate, 1) / (0.5 * (before.size + after.size) + floor)
+    e.jump_share = 4.0 * share * jump_over(history, candidate, 2)
+    e.wide_jump_share = 4.0 * share * jump_over(history, candidate, 4)
     e.early_share = 4.0 * share * (early.mean - before.mean) if early.points > 0.0 else math.nan
     e.late_share = 4.0 * share * (late.mean - before.mean)
     e.following_share = 4.0 * share * (following.mean - after.mean) if following.points > 0.0 else math.nan

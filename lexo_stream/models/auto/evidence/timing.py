@@ -4,14 +4,14 @@ import math
 
 from lexo_stream.engine.native.jit import compiled, inlined
 from lexo_stream.engine.native.memory import Floats, record, stack, view
+from lexo_stream.models.auto.evidence.cycles import USUAL, Cycles, levels_in, paired
 from lexo_stream.models.auto.evidence.scales import versus
-from lexo_stream.models.auto.evidence.turns import USUAL, Turns, levels_in, paired
 
-# An *hour* is a 24th of a turn. An account's *error* is the root mean square of what it leaves unexplained.
+# An *hour* is a 24th of a cycle. An account's *error* is the root mean square of what it leaves unexplained.
 TIMING_EVIDENCE = record(
-    usual_move=float,  # how far the usual turn itself moves from one side to the other, in typical misfits
-    stepped_z=float,  # what a step explains beyond the usual turn, in standard errors
-    shifted_error=float,  # the error of the usual turn an hour early or late, in typical misfits
+    usual_move=float,  # how far the usual cycle itself moves from one side to the other, in typical misfits
+    stepped_z=float,  # what a step explains beyond the usual cycle, in standard errors
+    shifted_error=float,  # the error of the usual cycle an hour early or late, in typical misfits
     shifted_share=float,  # that error against the step's
     shifted_z=float,  # how much more a step explains than that hour does, in standard errors
 )
@@ -32,11 +32,13 @@ def _squares(now: Floats, then: Floats, first: int, end: int, may_scale: bool) -
 
 
 @compiled
-def _read_sides(turns: Turns, row: int, old: int, new: int, later: float, skew: float, into: Floats) -> None:
+def _read_sides(
+    cycles: Cycles, row: int, old: int, new: int, later: float, skew: float, into: Floats
+) -> None:
     """So many bins on each side, as they are `later` bins on, and `skew` more after the start."""
-    levels = levels_in(turns, row)
+    levels = levels_in(cycles, row)
     for cell in range(old + new):
-        place = later + (turns.before_end - old + cell if cell < old else turns.after + skew + cell - old)
+        place = later + (cycles.before_end - old + cell if cell < old else cycles.after + skew + cell - old)
         column = int(place)
         into[cell] = levels[column]
         if place > column:
@@ -44,15 +46,15 @@ def _read_sides(turns: Turns, row: int, old: int, new: int, later: float, skew: 
 
 
 @inlined
-def timing_evidence(turns: Turns, misfit: float, way: float, row: Floats) -> None:
-    old, new = min(turns.before_end - turns.near, _MOST), min(turns.after_end - turns.after, _MOST)
-    now, then, both, may_scale = stack(_BOTH), stack(_BOTH), old + new, turns.is_positive
-    _read_sides(turns, 0, old, new, 0.0, 0.0, now)
+def timing_evidence(cycles: Cycles, misfit: float, way: float, row: Floats) -> None:
+    old, new = min(cycles.before_end - cycles.near, _MOST), min(cycles.after_end - cycles.after, _MOST)
+    now, then, both, may_scale = stack(_BOTH), stack(_BOTH), old + new, cycles.is_positive
+    _read_sides(cycles, 0, old, new, 0.0, 0.0, now)
     shifted = math.inf
-    for later in (-turns.hour, turns.hour):
-        _read_sides(turns, USUAL, old, new, later, turns.skew, then)
+    for later in (-cycles.hour, cycles.hour):
+        _read_sides(cycles, USUAL, old, new, later, cycles.skew, then)
         shifted = min(shifted, _squares(now, then, 0, both, may_scale))
-    _read_sides(turns, USUAL, old, new, 0.0, turns.skew, then)
+    _read_sides(cycles, USUAL, old, new, 0.0, cycles.skew, then)
     unmoved = _squares(now, then, 0, both, may_scale)
     stepped = _squares(now, then, 0, old, may_scale) + _squares(now, then, old, both, may_scale)
     step_error, shift_error = math.sqrt(stepped / (both - 1)), math.sqrt(shifted / (both - 1))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lexo_stream import LEXO, models
-from lexo_stream.engine.kernels import CERTAIN, JUDGE_SIGNATURES, VERDICT_SIZE, call_weigh
 from lexo_stream.engine.native.jit import pointer_to
-from lexo_stream.engine.native.memory import cells, copy, record, shift, view
+from lexo_stream.engine.native.memory import cells, copy, fields_of, record, shift, view
+from lexo_stream.models.auto.candidate import CERTAIN, EVALUATE, JUDGE, VERDICT_SIZE, call_evaluate
 from lexo_stream.models.auto.evidence.row import NAMES, ROW_SIZE
 from lexo_stream.models.auto.history import header_of
 from lexo_stream.models.auto.memory import history_of
@@ -17,25 +17,25 @@ from lexo_stream.models.auto.network import WEIGHTS_SIZE
 NOTE = record(start=float, since=float, way=float, log_odds=float, is_look=float)  # then the row
 _NOTE_SIZE = cells(NOTE)
 _ENTRY_SIZE, _MOST_NOTES = _NOTE_SIZE + ROW_SIZE, 50_000
-_WEIGH_AT, _COUNT_AT, _LOG_AT = range(WEIGHTS_SIZE, WEIGHTS_SIZE + 3)
+_EVALUATE_AT, _COUNT_AT, _LOG_AT = range(WEIGHTS_SIZE, WEIGHTS_SIZE + 3)
 
 _shared = np.zeros(_LOG_AT + _MOST_NOTES * _ENTRY_SIZE)
-"""The weights in use, the address of the judge's own `weigh`, the number of notes, and the notes."""
+"""The weights in use, the address of the judge's own `evaluate`, the number of notes, and the notes."""
 
-# What it is worth to pass a hearing at a change, beside 1 for failing one elsewhere. Each of the two is for
-# all of the change's hearings together.
+# What it is worth to pass an evaluation at a change, beside 1 for failing one elsewhere. Each of the two
+# is for all of the change's evaluations together.
 _MISSED, _EARLIER = 6.0, 1.2
 _NEAR_MISS = 0.4  # the weight of an event that has found a change, but puts it in the wrong place
 
 
-def _weigh_and_note(memory, weights, case, verdict):
-    log_odds = call_weigh(int(weights[_WEIGH_AT]), (memory, weights, case, verdict))
+def _evaluate_and_note(memory, weights, candidate, verdict):
+    log_odds = call_evaluate(int(weights[_EVALUATE_AT]), (memory, weights, candidate, verdict))
     if abs(log_odds) < CERTAIN and weights[_COUNT_AT] < _MOST_NOTES:
         entry = shift(weights, _LOG_AT + int(weights[_COUNT_AT]) * _ENTRY_SIZE)
         copy(shift(entry, _NOTE_SIZE), shift(verdict, VERDICT_SIZE), ROW_SIZE)
         note = view(NOTE, entry)
-        note.start, note.since = case.start, header_of(history_of(memory)).since
-        note.way, note.log_odds, note.is_look = verdict[0] + verdict[2], log_odds, case.min_size == 1
+        note.start, note.since = candidate.start, header_of(history_of(memory)).since
+        note.way, note.log_odds, note.is_look = verdict[0] + verdict[2], log_odds, candidate.min_size == 1
         weights[_COUNT_AT] += 1.0
     return log_odds
 
@@ -46,24 +46,26 @@ class Noting(models.Auto):
     def _weights(self):
         return _shared
 
-    def blueprint(self, columns):
-        blueprint = super().blueprint(columns)
-        _shared[_WEIGH_AT] = pointer_to(blueprint.judge.weigh, JUDGE_SIGNATURES["weigh"]).address
-        return blueprint._replace(judge=blueprint.judge._replace(weigh=_weigh_and_note), cacheable=False)
+    def _judge_settings(self):
+        settings = super()._judge_settings()
+        judge = fields_of(settings, JUDGE)
+        _shared[_EVALUATE_AT] = judge["evaluate"]
+        judge["evaluate"] = pointer_to(_evaluate_and_note, EVALUATE, cacheable=False).address
+        return settings
 
     @staticmethod
     def use(weights):
         _shared[:WEIGHTS_SIZE] = weights
 
 
-class Hearings(NamedTuple):
+class Evaluations(NamedTuple):
     rows: np.ndarray
     labels: np.ndarray
     weights: np.ndarray
     log_odds: np.ndarray
 
 
-def hearings_of(stream, lag, ends=()):
+def evaluations_of(stream, lag, ends=()):
     """A file may end anywhere, so the detector is flushed at each of `ends` too."""
     _shared[_COUNT_AT] = 0
     detector = LEXO(Noting(stream.period), lag)
@@ -78,11 +80,11 @@ def hearings_of(stream, lag, ends=()):
     labels, weights = _labelled(notes["start"] + origin, notes["since"] + origin, notes, stream.changes)
     # A look at a change that is only suspected leads to no event, just to a warning.
     weights *= np.where(notes["is_look"], 0.1, 1)
-    return Hearings(entries[:, _NOTE_SIZE:][:, : len(NAMES)], labels, weights, notes["log_odds"])
+    return Evaluations(entries[:, _NOTE_SIZE:][:, : len(NAMES)], labels, weights, notes["log_odds"])
 
 
 def _labelled(starts, since, notes, changes):
-    """A hearing is right to pass if it is at a change that has had no event yet."""
+    """An evaluation is right to pass if it is at a change that has had no event yet."""
     labels, weights, wanted = np.zeros(len(starts), bool), np.ones(len(starts)), np.zeros(len(starts))
     for change in changes:
         first, last = change.first - change.margin, change.last + change.margin
@@ -100,7 +102,7 @@ def _labelled(starts, since, notes, changes):
 
 
 def _worth(log_odds, is_look):
-    """Little is lost by waiting if a later hearing passed. If none did, the nearest count most."""
+    """Little is lost by waiting if a later evaluation passed. If none did, the nearest count most."""
     passed = (log_odds >= 0) & ~is_look
     if passed.any():
         return np.where(passed, 1.5 / passed.sum(), _EARLIER / max(np.sum(~is_look), 2))
