@@ -1,5 +1,5 @@
-"""`lexo-kafka notify`: events in, incidents out. It may import any package but `cli`.
+"""`lexo-kafka notify`: events and notices in, incidents out. It may import any package but `cli`.
 
-`loop` picks the active copy, whose `term` reads `events` into the `tracker`. That gives `messages`, which
-commit with the `store`'s records, and then wait in the `outbox` for each of the `receivers`' own `courier`.
+`loop` picks the `active_copy`, which gives the tracker what `input_topics` reads. The tracker's `messages`
+commit with the `store`'s records, and then wait in the `delivery_queue` for each receiver's own `sender`.
 """

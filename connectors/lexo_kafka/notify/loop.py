@@ -11,11 +11,11 @@ from lexo_kafka.client.group import Group
 from lexo_kafka.client.notify_topics import prepare_notify_topics
 from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.errors import Setback, Stopped, WorkerError
-from lexo_kafka.notify.courier import Courier
-from lexo_kafka.notify.outbox import Outbox
+from lexo_kafka.notify.active_copy import ActiveCopy, Resources
+from lexo_kafka.notify.delivery_queue import DeliveryQueue
 from lexo_kafka.notify.receivers import receivers_of
+from lexo_kafka.notify.sender import Sender
 from lexo_kafka.notify.telemetry import NotifyTelemetry
-from lexo_kafka.notify.term import Surroundings, Term
 from lexo_kafka.settings.connection import ConnectionSettings
 from lexo_kafka.settings.notify import NotifySettings
 from lexo_kafka.settings.worker import WorkerSettings
@@ -53,18 +53,18 @@ def run_notifier(settings: NotifySettings, telemetry: NotifyTelemetry, stop: thr
             **connection, group=settings.own_name, input_topic=topics.state.name
         )
         group = cleanup.enter_context(closing(waiter.at_start(lambda: Group(member), settings)))
-        outbox = Outbox()
-        couriers = [Courier(receiver, outbox, telemetry) for receiver in receivers_of(settings)]
-        for courier in couriers:
-            cleanup.callback(courier.close)
-        around = Surroundings(settings, cluster, topics, outbox, couriers, telemetry, waiter)
-        _Notifier(around, group, cleanup.enter_context(ExitStack())).run(stop)
+        queue = DeliveryQueue()
+        senders = [Sender(receiver, queue, telemetry) for receiver in receivers_of(settings)]
+        for sender in senders:
+            cleanup.callback(sender.close)
+        shared = Resources(settings, cluster, topics, queue, senders, telemetry, waiter)
+        _Notifier(shared, group, cleanup.enter_context(ExitStack())).run(stop)
 
 
 class _Notifier:
-    def __init__(self, around: Surroundings, group: Group, term_cleanup: ExitStack) -> None:
-        self._around, self._group, self._term_cleanup = around, group, term_cleanup
-        self._term: Term | None = None
+    def __init__(self, shared: Resources, group: Group, active_cleanup: ExitStack) -> None:
+        self._shared, self._group, self._active_cleanup = shared, group, active_cleanup
+        self._active: ActiveCopy | None = None
         self._worked_at = time.monotonic()
         self._said: tuple[str, float] = ("", 0.0)
 
@@ -75,8 +75,8 @@ class _Notifier:
                     if self._turn():
                         return self._conclude()
                 except Setback as setback:
-                    self._end_term()
-                    self._around.telemetry.error = setback.error
+                    self._stand_down()
+                    self._shared.telemetry.error = setback.error
                     self._held_up(str(setback), logging.WARNING, "Nothing is lost; trying again: %s")
                     stop.wait(1.0)
             self._finish_calls()
@@ -84,63 +84,63 @@ class _Notifier:
 
     def _turn(self) -> bool:
         """Returns whether the work is done."""
-        settings, telemetry = self._around.settings, self._around.telemetry
+        settings, telemetry = self._shared.settings, self._shared.telemetry
         telemetry.beat()
         self._group.poll(_TURN_SECONDS)
         if (assignment := self._group.assignment()) is None:
-            # The term goes on. If another copy has had one meanwhile, the next commit fails.
+            # The active copy stays so. If another has been active meanwhile, the next commit fails.
             telemetry.error = "NoAssignment"
             self._held_up("the group is rebalancing, or has no coordinator", logging.DEBUG, "Waiting: %s.")
             return False
         if 0 not in assignment.partitions:
-            self._end_term()
+            self._stand_down()
             telemetry.progress()
             self._held_up("another copy is the active one", logging.INFO, "Standing by: %s.")
             return False
-        if self._term is None:
-            self._term = Term(self._around, self._term_cleanup)
+        if self._active is None:
+            self._active = ActiveCopy(self._shared, self._active_cleanup)
             log.info(
                 "Reading %s, and writing incidents to %s.", settings.output_topic, settings.incident_topic
             )
-        self._term.turn()
+        self._active.turn()
         self._worked_at, self._said = time.monotonic(), ("", 0.0)
         telemetry.progress()
         telemetry.active.set(1)
-        for courier in self._around.couriers:
-            if courier.failure:
-                raise courier.failure
-            waiting = self._around.outbox.after(courier.delivered)
-            telemetry.undelivered.labels(courier.receiver.name).set(len(waiting))
-        return self._term.has_read_all and all(
-            each.is_through(RECEIVER_PATIENCE_SECONDS) for each in self._around.couriers
+        for sender in self._shared.senders:
+            if sender.failure:
+                raise sender.failure
+            waiting = self._shared.queue.after(sender.delivered)
+            telemetry.undelivered.labels(sender.receiver.name).set(len(waiting))
+        return self._active.has_read_all and all(
+            each.is_through(RECEIVER_PATIENCE_SECONDS) for each in self._shared.senders
         )
 
     def _conclude(self) -> None:
         self._finish_calls()
-        if problems := [problem for courier in self._around.couriers if (problem := courier.shortfall())]:
-            topic = self._around.settings.incident_topic
+        if problems := [problem for sender in self._shared.senders if (problem := sender.shortfall())]:
+            topic = self._shared.settings.incident_topic
             raise WorkerError("\n".join([*problems, f"Every message is on the topic {topic}."]))
         log.info("Caught up and delivered.")
 
     def _finish_calls(self) -> None:
         """Wait for the answers to calls under way and store them, so that the next start repeats none."""
-        for courier in self._around.couriers:
-            courier.close()
+        for sender in self._shared.senders:
+            sender.close()
         deadline = time.monotonic() + _LAST_CALL_SECONDS
-        while any(courier.calling for courier in self._around.couriers) and time.monotonic() < deadline:
+        while any(sender.calling for sender in self._shared.senders) and time.monotonic() < deadline:
             time.sleep(0.02)
-        if self._term is not None:
+        if self._active is not None:
             with suppress(Setback):
-                self._term.commit()
+                self._active.commit()
 
-    def _end_term(self) -> None:
-        self._term = None
-        self._term_cleanup.close()
-        self._around.telemetry.stand_down()
+    def _stand_down(self) -> None:
+        self._active = None
+        self._active_cleanup.close()
+        self._shared.telemetry.stand_down()
 
     def _held_up(self, cause: str, level: int, wording: str) -> None:
         now = time.monotonic()
-        if self._around.settings.exit_at_end and now - self._worked_at > KAFKA_PATIENCE_SECONDS:
+        if self._shared.settings.exit_at_end and now - self._worked_at > KAFKA_PATIENCE_SECONDS:
             raise WorkerError(f"Nothing has been done for {now - self._worked_at:.0f} s: {cause}.")
         said, at = self._said
         if wording != said or (level >= logging.WARNING and now - at > _REMINDER_SECONDS):

@@ -22,6 +22,7 @@ class NotifyTelemetry:
             return Gauge(f"lexo_notify_{name}", meaning, labels, registry=registry)
 
         self.events = counter("events", "Events read and committed.")
+        self.notices = counter("notices", "Records of notices read and committed.")
         self.skipped = counter("skipped_records", "Records that were no events.")
         self.messages = counter("messages", "Messages written to the incidents topic.", "status")
         self._calls = counter("calls", "Calls to receivers.", "receiver", "outcome")

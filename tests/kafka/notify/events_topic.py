@@ -19,6 +19,7 @@ class EventsTopic(Stream):
         if events:
             self.create(self.output, partitions)
         self.incident_topic, self.state = f"{self.output}.incidents", f"{self.group}.{self.output}.notify"
+        self.notice_topic = f"{self.output}.notices"
 
     def add(self, events):
         produce(self.bootstrap, self.output, events)

@@ -3,8 +3,9 @@
 from datetime import UTC, datetime, timedelta
 
 from lexo_stream.detectors.changepoint import Changepoint, Detection, Estimate
+from lexo_stream.detectors.notice import Notice, notice_id
 from lexo_stream.readings.series import make_key
-from lexo_stream.reports.json_event import encode_event
+from lexo_stream.reports.json_event import encode_event, encode_notice
 
 START = datetime(2026, 3, 9, 8, tzinfo=UTC)
 HOUR, DAY = 60, 1440
@@ -18,6 +19,16 @@ def event(labels, field="cpu", minute=0, before=10.0, after=20.0, delay=15):
     change = Changepoint(*place, "up" if after > before else "down", "mean", abs(after - before), *sides)
     key, labels = (labels, None) if isinstance(labels, str) else (make_key("node", labels), labels)
     return key.encode(), encode_event(Detection(key, field, change, None, None), labels=labels)
+
+
+def notice(labels, field="cpu", minute=0, before=10.0, after=20.0):
+    """A key and a value, for a jump that has just opened."""
+    index, time = 10_000 + int(minute), START + timedelta(minutes=minute)
+    key, labels = (labels, None) if isinstance(labels, str) else (make_key("node", labels), labels)
+    place = index, time, index + 2, time + timedelta(minutes=2)
+    move = "up" if after > before else "down", before, after, 10.0
+    jump = Notice(notice_id(key, field, index), "jump", "open", key, field, *place, *move)
+    return key.encode(), encode_notice(jump, labels=labels)
 
 
 def rack(name="r2", minute=0, hosts=range(6), fields=("cpu", "latency"), back=False):

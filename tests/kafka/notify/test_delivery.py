@@ -6,7 +6,7 @@ import time
 import pytest
 
 from lexo_kafka.errors import WorkerError
-from lexo_kafka.notify import calls, courier, loop
+from lexo_kafka.notify import calls, loop, sender
 from tests.kafka.command import eventually
 from tests.kafka.notify.made_up import HOUR, event, rack, told
 from tests.kafka.notify.receivers import SECRET, Alertmanager, Hook
@@ -74,7 +74,7 @@ def test_a_stop_waits_for_a_call_under_way_and_repeats_nothing(topic):
 
 
 def test_an_alert_fires_grows_outlives_restarts_and_resolves(topic, hook, monkeypatch):
-    monkeypatch.setattr(courier, "REFRESH_SECONDS", 0.5)
+    monkeypatch.setattr(sender, "REFRESH_SECONDS", 0.5)
     manager = Alertmanager(hook)
     with manager:
         copy = topic.start_notify(alertmanager=[manager.url + "/"])

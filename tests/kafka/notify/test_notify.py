@@ -7,10 +7,10 @@ import time
 import pytest
 
 from lexo_kafka.errors import WorkerError
-from lexo_kafka.notify import term
-from tests.kafka.command import eventually, fetch, lexo_kafka, total
+from lexo_kafka.notify import input_topics
+from tests.kafka.command import eventually, fetch, lexo_kafka, produce, total
 from tests.kafka.notify.events_topic import EventsTopic
-from tests.kafka.notify.made_up import DAY, HOUR, event, fortnight, rack, told
+from tests.kafka.notify.made_up import DAY, HOUR, event, fortnight, notice, rack, told
 from tests.kafka.notify.receivers import SECRET, Hook
 
 
@@ -58,7 +58,7 @@ def test_a_backlog_too_long_for_one_round_gives_the_same(topic, monkeypatch):
     topic.add(sorted(fortnight()[0], key=lambda pair: json.loads(pair[1])["time"]))
     topic.notify(min_series=5, group=f"{topic.group}-whole")
     whole = topic.incidents()
-    monkeypatch.setattr(term, "MOST_RECORDS_A_ROUND", 30)
+    monkeypatch.setattr(input_topics, "MOST_RECORDS_A_ROUND", 30)
     topic.notify(min_series=5)
     assert topic.incidents() == whole * 2
 
@@ -127,6 +127,25 @@ def test_it_follows_a_topic_that_gains_partitions_or_is_made_again(topic, hook):
     topic.add(rack("r2", HOUR, hosts=range(2)))
     topic.notify()
     assert told(topic.incidents()) == [("r1", "open"), ("r2", "open")]
+
+
+def test_notices_are_read_once_from_a_topic_that_comes_later_or_is_made_again(topic):
+    def add(count):
+        produce(topic.bootstrap, topic.notice_topic, [notice(f"host-{n}") for n in range(count)])
+
+    copy = topic.start_notify()
+    eventually(lambda: copy.metric("active"))
+    assert topic.notice_topic not in topic.admin.list_topics()
+    topic.create(topic.notice_topic, 2)
+    add(5)
+    eventually(lambda: copy.metric("notices_total") == 5)
+    topic.delete(topic.notice_topic)
+    topic.create(topic.notice_topic, 2)
+    add(3)
+    eventually(lambda: copy.metric("notices_total") == 8)
+    copy.stop()
+    add(2)
+    assert topic.notify().metric("notices_total") == 2
 
 
 def test_topics_that_will_not_do_are_named(topic):

@@ -1,4 +1,4 @@
-"""Takes the outbox's messages to one receiver, in order, on a thread of its own."""
+"""Takes the queue's messages to one receiver, in order, on a thread of its own."""
 
 import logging
 import math
@@ -11,8 +11,8 @@ from functools import partial
 import msgspec
 
 from lexo_kafka.notify.calls import Caller, answer_text
+from lexo_kafka.notify.delivery_queue import DeliveryQueue
 from lexo_kafka.notify.messages import IncidentMessage
-from lexo_kafka.notify.outbox import Outbox
 from lexo_kafka.notify.receivers import Receiver, alerts_body, webhook_body
 from lexo_kafka.notify.telemetry import NotifyTelemetry
 from lexo_stream.reports.text import counted
@@ -30,17 +30,17 @@ _MOST_IDS_SHOWN = 5
 
 
 class _Interrupted(Exception):
-    """The courier is closed, or another copy has been at work since the call was begun."""
+    """The sender is closed, or another copy has been at work since the call was begun."""
 
 
-class Courier:
-    def __init__(self, receiver: Receiver, outbox: Outbox, telemetry: NotifyTelemetry) -> None:
+class Sender:
+    def __init__(self, receiver: Receiver, queue: DeliveryQueue, telemetry: NotifyTelemetry) -> None:
         self.receiver = receiver
         self.delivered = 0
         """The number of the last message that it is done with."""
         self.calling = False
         self.failure: Exception | None = None
-        self._outbox, self._telemetry = outbox, telemetry
+        self._queue, self._telemetry = queue, telemetry
         self._caller = Caller(receiver.url, self._failed, self._resume)
         self._closed = threading.Event()
         self._advancing = threading.Lock()
@@ -51,7 +51,7 @@ class Courier:
         self._trouble = ""
         self._rejected: dict[str, list[str]] = {}
         telemetry.count_calls(receiver.name, None)
-        threading.Thread(target=self._run, name="lexo-courier", daemon=True).start()
+        threading.Thread(target=self._run, name="lexo-sender", daemon=True).start()
 
     def close(self) -> None:
         self._closed.set()
@@ -66,14 +66,14 @@ class Courier:
     def is_through(self, patience: float) -> bool:
         """Whether it has nothing left to do, or has been stuck for this many seconds, or for good."""
         now = time.monotonic()
-        is_done = now < self._refresh_at and not self._outbox.after(self.delivered, 1)
+        is_done = now < self._refresh_at and not self._queue.after(self.delivered, 1)
         return is_done or self._refused or now - self._trying_since > patience
 
     def shortfall(self) -> str | None:
         """What has not been delivered, and why."""
-        waiting = [_named(message) for _, message in self._outbox.after(self.delivered)]
+        waiting = [_named(message) for _, message in self._queue.after(self.delivered)]
         if self._trouble and not waiting:
-            waiting = [_named(message) for message in self._outbox.open_at(self.delivered).values()]
+            waiting = [_named(message) for message in self._queue.open_at(self.delivered).values()]
         problems = [(self._trouble or "it has not answered", waiting), *self._rejected.items()]
         lines = [
             f"{counted(len(names), 'message')} did not reach {self.receiver.name}, as {cause}: "
@@ -90,7 +90,7 @@ class Courier:
                 with suppress(_Interrupted):
                     if time.monotonic() >= self._refresh_at:
                         self._refresh()
-                    elif waiting := self._outbox.after(self._begun_at, 1):
+                    elif waiting := self._queue.after(self._begun_at, 1):
                         self._deliver(*waiting[0])
                     else:
                         self._closed.wait(_IDLE_SECONDS)
@@ -100,7 +100,7 @@ class Courier:
 
     def _deliver(self, number: int, message: IncidentMessage) -> None:
         if self.receiver.takes_alerts:
-            opened = self._outbox.open_at(number - 1).get(message.id, message)
+            opened = self._queue.open_at(number - 1).get(message.id, message)
             alert = msgspec.structs.replace(message, labels=opened.labels)
             self._call(partial(alerts_body, [alert]), _named(message))
         else:
@@ -110,7 +110,7 @@ class Courier:
 
     def _refresh(self) -> None:
         """Alertmanager forgets an alert that it is not reminded of."""
-        firing = list(self._outbox.open_at(self.delivered).values())
+        firing = list(self._queue.open_at(self.delivered).values())
         for first in range(0, len(firing), _ALERTS_A_CALL):
             self._call(partial(alerts_body, firing[first : first + _ALERTS_A_CALL]), "the open alerts")
         self._refresh_at = time.monotonic() + REFRESH_SECONDS
@@ -141,7 +141,7 @@ class Courier:
             self._trouble, self._complained_at = cause, time.monotonic()
 
     def _resume(self) -> None:
-        self._outbox.wait_for_permit()
+        self._queue.wait_for_permit()
         if self._closed.is_set() or self.delivered != self._begun_at:
             raise _Interrupted
         self.calling = True

@@ -10,8 +10,8 @@ import msgspec
 from lexo_kafka.notify.messages import IncidentMessage
 
 
-class Outbox:
-    """Shared by the loop and the couriers' threads.
+class DeliveryQueue:
+    """Shared by the loop and the senders' threads.
 
     An incident's messages stay until every receiver has had its resolution. So a receiver that is new, or
     whose URL has been corrected, hears of all that is open or undelivered.
