@@ -22,15 +22,15 @@ def trending(rng):
     """Noise is sized by the whole picture, and so is what can be seen in it."""
     length = int(between(rng, 25, 1500))
     shortest = max(7, length // 10)
-    bends = np.sort(rng.integers(shortest, length - shortest, rng.choice([0, 1, 1, 2, 2, 3, 4])))
-    bends = bends[np.diff(bends, prepend=0) >= shortest]
-    edges = np.r_[0, bends, length]
+    turns = np.sort(rng.integers(shortest, length - shortest, rng.choice([0, 1, 1, 2, 2, 3, 4])))
+    turns = turns[np.diff(turns, prepend=0) >= shortest]
+    edges = np.r_[0, turns, length]
     slopes = rng.normal(rng.choice([0, 1, 1, -0.5]), 1, len(edges) - 1) * (rng.random(len(edges) - 1) < 0.8)
     path = np.cumsum(np.repeat(slopes, np.diff(edges))) / length
     size = np.ptp(path) or 1.0
-    jumps = [either_way(rng) * size * between(rng, 0.12, 1) * chance(rng, 0.3) for _ in bends]
-    for bend, jump in zip(bends, jumps, strict=True):
-        path = path + jump * rising(length, bend, rng.choice([0, 0, 1, 2, 4]))
+    jumps = [either_way(rng) * size * between(rng, 0.12, 1) * chance(rng, 0.3) for _ in turns]
+    for turn, jump in zip(turns, jumps, strict=True):
+        path = path + jump * rising(length, turn, rng.choice([0, 0, 1, 2, 4]))
     size = np.ptp(path) or 1.0
 
     white = between(rng, 0.002, 0.12) * chance(rng, 0.7)
@@ -46,17 +46,17 @@ def trending(rng):
         values = np.exp(rng.uniform(0.3, 1.5) * values)
 
     changes = []
-    for number, (bend, jump) in enumerate(zip(bends, jumps, strict=True)):
-        reach = min(bend - edges[number], edges[number + 2] - bend)
+    for number, (turn, jump) in enumerate(zip(turns, jumps, strict=True)):
+        reach = min(turn - edges[number], edges[number + 2] - turn)
         bend = abs(slopes[number + 1] - slopes[number]) * reach / length / size
         blur = wander + season / 2 + 4 * white / np.sqrt(reach)
         is_seen = bend > max(0.1, 4.5 * blur) or abs(jump) / size > 4 * (wander + season / 2 + white)
         # A bend shows only once it has outgrown the noise.
         late = 0 if jump else int(min(reach * (white + wander) / (bend + 1e-9), reach / 3))
         changes.append(
-            Change(bend, bend + late, margin=4 + late // 2)
+            Change(turn, turn + late, margin=4 + late // 2)
             if is_seen
-            else doubtful(bend - reach // 4, bend + reach // 2)
+            else doubtful(turn - reach // 4, turn + reach // 2)
         )
     seconds = any_times(rng, length, [MONTH] if season else [DAY, 7 * DAY, MONTH, 12 * MONTH, 1, 60])
     return Stream(values - values.min() + between(rng, 0.05, 5), changes, seconds)
@@ -85,12 +85,12 @@ def filling(rng):
 
 
 def turning(rng):
-    """A backlog or a stock that builds up and drains, time after time. Each bend is far beyond the noise."""
+    """A backlog or a stock that builds up and drains, time after time. Each turn is far beyond the noise."""
     spacing, count = between(rng, 60, 900), rng.integers(4, 12)
     lengths = (spacing * rng.lognormal(0, rng.uniform(0, 0.6), count)).astype(int) + 20
     slopes = either_way(rng) * (-1.0) ** np.arange(count) * rng.lognormal(0, rng.uniform(0, 0.5), count)
     noise, height = draw_noise(rng, lengths.sum(), wanders=0.2), between(rng, 8, 200)
     path = np.cumsum(np.repeat(slopes, lengths)) * height * (1 + 2 * noise.wander) / spacing
     margin = int(5 + spacing / height)
-    changes = [Change(bend, bend + margin, margin=margin) for bend in np.cumsum(lengths[:-1])]
+    changes = [Change(turn, turn + margin, margin=margin) for turn in np.cumsum(lengths[:-1])]
     return Stream(path + noise.sample[: len(path)], changes)
