@@ -1,0 +1,1 @@
+"""Notices of series that came at a steady pace and have stopped. `pace` learns, and `silences` tells."""
