@@ -39,7 +39,7 @@ _LEAST_SAMPLES, _MOST_SAMPLES = 4, 16
 _LATE_TO_BELIEVE = 3
 
 
-def learner() -> Callable[[Array, Array, Array, float, bool, Array], int]:
+def learner() -> Callable[..., int]:
     return entry_point(
         _learn, "int64(float64[::1], int64[::1], float64[::1], float64, boolean, float64[::1])"
     )

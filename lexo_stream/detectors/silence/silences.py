@@ -68,7 +68,7 @@ class Silences:
 
     def take(self, slots: Slots, times: Any) -> list[Notice]:
         """Take readings, with times in microseconds. Gives the notices of the silences that they end."""
-        gaps, times = np.empty(len(slots), GAP), np.require(times, float, "CW")
+        gaps, times = np.empty(len(slots), GAP), np.require(times, float, ["C", "W"])
         table = self.paces.view(np.float64)
         count = learner()(table, slots, times, self._every, self._labels_dropped, gaps.view(np.float64))
         opened, passed = [], []
