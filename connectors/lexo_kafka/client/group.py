@@ -13,7 +13,7 @@ from lexo_kafka.client.common import consumer_options, kafka_errors
 from lexo_kafka.client.patches.whole_batches import batch_consumer
 from lexo_kafka.errors import WorkerError
 from lexo_kafka.records import Committed, Record
-from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.settings.connection import ConnectionSettings
 
 # Eager, so that every generation starts with a full assignment: the cooperative one can skip its callbacks.
 # Sticky, since a partition that stays needs no restore.
@@ -45,8 +45,8 @@ class Unreadable(WorkerError):
 class Group:
     """Partitions arrive paused, and are read once `resume` says from where."""
 
-    def __init__(self, settings: WorkerSettings) -> None:
-        self._topic = settings.input_topic
+    def __init__(self, settings: ConnectionSettings, name: str, topic: str) -> None:
+        self._topic = topic
         session = settings.consumer_options().get("session_timeout_ms", 10_000)
         options = consumer_options(
             settings,
@@ -59,7 +59,7 @@ class Group:
         )
         with kafka_errors("connect"):
             self._consumer = batch_consumer(
-                **options, group_id=settings.group, partition_assignment_strategy=[ASSIGNOR]
+                **options, group_id=name, partition_assignment_strategy=[ASSIGNOR]
             )
             self._listener = _Listener(self._consumer)
             self._consumer.subscribe([self._topic], listener=self._listener)

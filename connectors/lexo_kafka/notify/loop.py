@@ -16,9 +16,7 @@ from lexo_kafka.notify.delivery_queue import DeliveryQueue
 from lexo_kafka.notify.receivers import receivers_of
 from lexo_kafka.notify.sender import Sender
 from lexo_kafka.notify.telemetry import NotifyTelemetry
-from lexo_kafka.settings.connection import ConnectionSettings
 from lexo_kafka.settings.notify import NotifySettings
-from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.worker.signals import stop_on_signals
 from lexo_kafka.worker.telemetry_server import serving
 
@@ -48,11 +46,8 @@ def run_notifier(settings: NotifySettings, telemetry: NotifyTelemetry, stop: thr
         cluster = cleanup.enter_context(closing(waiter.at_start(lambda: Cluster(settings), settings)))
         topics = waiter.at_start(lambda: prepare_notify_topics(cluster, settings), settings)
         # Whoever is given the state's partition is the active copy. The group reads and commits nothing.
-        connection = {name: getattr(settings, name) for name in ConnectionSettings.model_fields}
-        member = WorkerSettings.model_construct(
-            **connection, group=settings.own_name, input_topic=topics.state.name
-        )
-        group = cleanup.enter_context(closing(waiter.at_start(lambda: Group(member), settings)))
+        group = waiter.at_start(lambda: Group(settings, settings.own_name, topics.state.name), settings)
+        cleanup.callback(group.close)
         queue = DeliveryQueue()
         senders = [Sender(receiver, queue, telemetry) for receiver in receivers_of(settings)]
         for sender in senders:
@@ -76,7 +71,7 @@ class _Notifier:
                         return self._conclude()
                 except Setback as setback:
                     self._stand_down()
-                    self._shared.telemetry.error = setback.error
+                    self._shared.telemetry.held_up(setback.error)
                     self._held_up(str(setback), logging.WARNING, "Nothing is lost; trying again: %s")
                     stop.wait(1.0)
             self._finish_calls()
@@ -89,7 +84,7 @@ class _Notifier:
         self._group.poll(_TURN_SECONDS)
         if (assignment := self._group.assignment()) is None:
             # The active copy stays so. If another has been active meanwhile, the next commit fails.
-            telemetry.error = "NoAssignment"
+            telemetry.held_up("NoAssignment")
             self._held_up("the group is rebalancing, or has no coordinator", logging.DEBUG, "Waiting: %s.")
             return False
         if 0 not in assignment.partitions:

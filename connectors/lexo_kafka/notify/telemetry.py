@@ -1,19 +1,20 @@
-"""What `notify` tells its operator: Prometheus metrics, liveness and readiness."""
+"""What `notify` tells its operator through Prometheus."""
 
 import time
 from typing import Literal, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
+from prometheus_client import Counter, Gauge, Metric
+from prometheus_client.core import GaugeMetricFamily
 
-from lexo_kafka.worker.telemetry import STALLED_AFTER_SECONDS, UNREADY_AFTER_SECONDS, Report
+from lexo_kafka.worker.health import Health
 
 Outcome = Literal["delivered", "failed", "refused"]
 
 
-class NotifyTelemetry:
+class NotifyTelemetry(Health):
     def __init__(self) -> None:
-        self._registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
+        super().__init__()
+        registry = self._registry
 
         def counter(name: str, meaning: str, *labels: str) -> Counter:
             return Counter(f"lexo_notify_{name}", meaning, labels, registry=registry)
@@ -29,38 +30,28 @@ class NotifyTelemetry:
         self.undelivered = gauge("undelivered", "Messages that a receiver has yet to get.", "receiver")
         self.open_incidents = gauge("open_incidents", "Incidents that are open.")
         self.active = gauge("active", "1 in the copy that does the work, 0 in a standby.")
-        self._ready = gauge("ready", "1 while it is ready, else 0.")
         for status in ("open", "resolved"):
             self.messages.labels(status)
-        self._beat_at = time.monotonic()
-        self._progress_at: float | None = None
-        self.error = ""
-        """The name of the error that holds it up."""
+        self._worked_at = time.monotonic()
 
     def count_calls(self, receiver: str, outcome: Outcome | None) -> None:
         """Every outcome is shown from the start, since Prometheus sees no increase in a new series."""
         for each in get_args(Outcome):
             self._calls.labels(receiver, each).inc(each == outcome)
 
-    def beat(self) -> None:
-        """The loop is still turning."""
-        self._beat_at = time.monotonic()
-
     def progress(self) -> None:
         """It has got on with its work, or stands by."""
-        self._progress_at, self.error = time.monotonic(), ""
+        self._worked_at = time.monotonic()
+        self.set_progress(self._worked_at)
+        self.set_ready(True)
+
+    def held_up(self, error: str) -> None:
+        self.set_progress(self._worked_at, error)
 
     def stand_down(self) -> None:
         self.active.set(0)
         self.open_incidents.set(0)
         self.undelivered.clear()
 
-    def report(self) -> Report:
-        now = time.monotonic()
-        healthy = now - self._beat_at < STALLED_AFTER_SECONDS
-        ready = self._progress_at is not None and now - self._progress_at < UNREADY_AFTER_SECONDS
-        self._ready.set(ready)
-        metrics = list(self._registry.collect())
-        for metric in metrics:
-            metric.samples = [sample for sample in metric.samples if not sample.name.endswith("_created")]
-        return Report(metrics, healthy, ready, self.error)
+    def _current_metrics(self, ready: bool, stuck_for: float, error: str) -> list[Metric]:
+        return [GaugeMetricFamily("lexo_notify_ready", "1 while it is ready, else 0.", value=ready)]

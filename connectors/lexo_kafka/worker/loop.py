@@ -80,7 +80,7 @@ class _Worker:
         cleanup.callback(self._monitor.close)
         self._reader = ChangelogReader(settings, waiter)
         cleanup.callback(self._reader.close)
-        self._group = self._at_start(lambda: Group(settings))
+        self._group = self._at_start(lambda: Group(settings, settings.group, settings.input_topic))
         cleanup.callback(self._group.close)
         restorer = Restorer(settings, topics, key_rules, decoder, self._span, self._reader.read)
         self._partitions = HeldPartitions(self._group, restorer, telemetry, self._end_transactions)

@@ -10,7 +10,8 @@ from lexo_kafka.client.patches.producer_network import Refusals
 from lexo_kafka.errors import LoginRefused, Setback, WorkerError
 from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.worker.cluster_monitor import ClusterMonitor
-from lexo_kafka.worker.telemetry import UNREADY_AFTER_SECONDS, Telemetry
+from lexo_kafka.worker.health import UNREADY_AFTER_SECONDS
+from lexo_kafka.worker.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
 

@@ -13,9 +13,10 @@ from multiprocessing.connection import wait
 from prometheus_client import Metric
 
 from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.worker.health import STALLED_AFTER_SECONDS, HealthReport
 from lexo_kafka.worker.logs import print_failure
 from lexo_kafka.worker.process import STOP_SIGNALS, Failure, prepare, run_supervised, work
-from lexo_kafka.worker.telemetry import STALLED_AFTER_SECONDS, Report, Telemetry
+from lexo_kafka.worker.telemetry import Telemetry
 from lexo_kafka.worker.telemetry_server import serving
 
 STOP_WITHIN_SECONDS = 45
@@ -57,7 +58,7 @@ def _stop_signals_held() -> Iterator[None]:
 class _Child:
     def __init__(self, settings: WorkerSettings, number: int) -> None:
         self.number = number
-        self.latest: Report | None = None
+        self.latest: HealthReport | None = None
         self.failure: Failure | None = None
         self._heard_at = time.monotonic()
         # Members that shared a static id would fence each other.
@@ -89,14 +90,14 @@ class _Child:
             self.latest = message
         return True
 
-    def report(self) -> Report:
-        metrics, healthy, ready, error = self.latest or Report([], healthy=True, ready=False)
+    def report(self) -> HealthReport:
+        metrics, healthy, ready, error = self.latest or HealthReport([], healthy=True, ready=False)
         silence = time.monotonic() - self._heard_at
         healthy, ready = (
             healthy and silence < STALLED_AFTER_SECONDS,
             ready and silence < _REPORT_VALID_SECONDS,
         )
-        return Report(metrics, healthy, ready, error)
+        return HealthReport(metrics, healthy, ready, error)
 
 
 class _Supervisor:
@@ -124,7 +125,7 @@ class _Supervisor:
             self._stop_children()
         return self._failure
 
-    def report(self) -> Report:
+    def report(self) -> HealthReport:
         reports = {number: child.report() for number, child in self._children.copy().items()}
         merged: dict[str, Metric] = {}
         for number, report in sorted(reports.items()):
@@ -135,7 +136,7 @@ class _Supervisor:
                 for sample in metric.samples:
                     family.add_sample(sample.name, sample.labels | {"process": str(number)}, sample.value)
         complete = bool(reports) and not self._unstarted and not self._stopping
-        return Report(
+        return HealthReport(
             list(merged.values()),
             healthy=all(report.healthy for report in reports.values()),
             ready=complete and all(report.ready for report in reports.values()),

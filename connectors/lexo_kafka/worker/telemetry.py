@@ -1,42 +1,22 @@
-"""What a worker tells its operator: Prometheus metrics, liveness and readiness."""
+"""What a worker tells its operator through Prometheus."""
 
-import time
 from collections.abc import Mapping
-from typing import NamedTuple
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, ProcessCollector
+from prometheus_client import Counter, Gauge, Histogram, Metric
 from prometheus_client.core import GaugeMetricFamily
 
-STALLED_AFTER_SECONDS = 120.0
-# Longer than a cluster takes to replace a broker, and a group to replace a worker.
-UNREADY_AFTER_SECONDS = 15.0
+from lexo_kafka.worker.health import STALLED_AFTER_SECONDS, Health
 
 _COMMIT_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _RESTORE_BUCKETS = (0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600)
 
 
-class Report(NamedTuple):
-    """A worker's condition at one moment."""
-
-    metrics: list[Metric]
-    healthy: bool
-    ready: bool
-    error: str = ""
-    """The name of the error that keeps it from committing."""
-
-
-class Telemetry:
-    """The worker writes to this from its loop, and any thread may ask for a report."""
-
+class Telemetry(Health):
     def __init__(self, stalled_after: float = STALLED_AFTER_SECONDS) -> None:
-        self._stalled_after = stalled_after
-        self._last_beat = time.monotonic()
-        self._ready = False
-        self._progress: tuple[float | None, str] = (None, "")
+        super().__init__(stalled_after)
         self._lag: Mapping[int, int] = {}
         self._fingerprints: Mapping[int, int] = {}
-        self._registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
+        registry = self._registry
         self._records = Counter("lexo_records", "Input records consumed and committed.", registry=registry)
         self._readings = Counter("lexo_readings", "Readings in those records.", registry=registry)
         self._texts = Counter("lexo_text_fields", "Text fields that were passed over.", registry=registry)
@@ -93,22 +73,7 @@ class Telemetry:
     def observe_restore(self, seconds: float) -> None:
         self._restores.observe(seconds)
 
-    def beat(self) -> None:
-        """The loop is still turning."""
-        self._last_beat = time.monotonic()
-
-    def set_ready(self, ready: bool) -> None:
-        self._ready = ready
-
-    def set_progress(self, at: float, error: str = "") -> None:
-        """When the worker last got on with its work, by the monotonic clock, and what has stopped it."""
-        self._progress = (at, error)
-
-    def report(self) -> Report:
-        healthy = time.monotonic() - self._last_beat < self._stalled_after
-        progress_at, error = self._progress
-        stuck_for = 0.0 if progress_at is None else time.monotonic() - progress_at
-        ready = healthy and self._ready and stuck_for < UNREADY_AFTER_SECONDS
+    def _current_metrics(self, ready: bool, stuck_for: float, error: str) -> list[Metric]:
         stall = GaugeMetricFamily("lexo_stalled_seconds", "Time since work last went on.", labels=["error"])
         stall.add_metric([error], stuck_for)
         lag = _by_partition("lexo_consumer_lag", "Input records still to process.", self._lag)
@@ -116,11 +81,7 @@ class Telemetry:
             "lexo_key_fingerprint", "Equal in partitions that share keys.", self._fingerprints
         )
         readiness = GaugeMetricFamily("lexo_ready", "1 while the worker is ready, else 0.", value=ready)
-        metrics = [*self._registry.collect(), lag, marks, readiness, stall]
-        for metric in metrics:
-            # The client adds a start time to every counter, which would double the series for nothing.
-            metric.samples = [sample for sample in metric.samples if not sample.name.endswith("_created")]
-        return Report(metrics, healthy, ready, error)
+        return [lag, marks, readiness, stall]
 
 
 def _by_partition(name: str, meaning: str, values: Mapping[int, int]) -> Metric:

@@ -15,7 +15,7 @@ from prometheus_client import Metric
 from prometheus_client.exposition import choose_encoder
 
 from lexo_kafka.errors import WorkerError
-from lexo_kafka.worker.telemetry import Report
+from lexo_kafka.worker.health import HealthReport
 
 DEFAULT_PORT = 9464
 
@@ -26,7 +26,7 @@ class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = True
     daemon_threads = True
 
-    def __init__(self, host: str, port: int, report: Callable[[], Report]) -> None:
+    def __init__(self, host: str, port: int, report: Callable[[], HealthReport]) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.report = report
         super().__init__((host, port), _Handler)
@@ -76,7 +76,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(report: Callable[[], Report], host: str, port: int | None) -> Iterator[int]:
+def serving(report: Callable[[], HealthReport], host: str, port: int | None) -> Iterator[int]:
     """Serve in the background, and yield the port: with none given, the first free one from the default."""
     with _bind(report, host, port) as server:
         threading.Thread(target=server.serve_forever, args=(0.2,), name="telemetry", daemon=True).start()
@@ -89,7 +89,7 @@ def serving(report: Callable[[], Report], host: str, port: int | None) -> Iterat
             server.shutdown()
 
 
-def _bind(report: Callable[[], Report], host: str, port: int | None) -> _Server:
+def _bind(report: Callable[[], HealthReport], host: str, port: int | None) -> _Server:
     candidates = [*range(DEFAULT_PORT, DEFAULT_PORT + 100), 0] if port is None else [port]
     for candidate in candidates:
         try:

@@ -30,7 +30,8 @@ def stream(bootstrap):
 
 
 def member(stream, **client_options):
-    return stream.enter_context(closing(Group(stream.settings(client_options=client_options))))
+    settings = stream.settings(client_options=client_options)
+    return stream.enter_context(closing(Group(settings, settings.group, settings.input_topic)))
 
 
 def assignments(*members):
