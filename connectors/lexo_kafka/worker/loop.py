@@ -5,9 +5,9 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import ExitStack, suppress
-from typing import TypeVar, get_args
+from typing import get_args
 
 from lexo_kafka.client.changelog_reader import ChangelogReader
 from lexo_kafka.client.cluster import Cluster
@@ -15,7 +15,7 @@ from lexo_kafka.client.group import Group, OutOfRange, Unreadable
 from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.client.topic_setup import prepare_topics
 from lexo_kafka.client.transactions import Transactions, id_prefix
-from lexo_kafka.errors import Setback, Stopped, WorkerError
+from lexo_kafka.errors import Setback, Stopped
 from lexo_kafka.inputs.decoding import Decoder
 from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.state.key_rules import KeyRules
@@ -41,7 +41,6 @@ _RESTORE_SECONDS = 2.0  # Between two polls, which keep the membership and the o
 _GAUGE_SECONDS = 1.0
 _SETBACKS_LOGGED = 2  # If more follow, the stall is reported.
 _BATCH_RECORDS = 4000
-_T = TypeVar("_T")
 
 
 def run_worker(settings: WorkerSettings, telemetry: Telemetry, stop: threading.Event | None = None) -> None:
@@ -65,13 +64,13 @@ class _Worker:
         key_rules = KeyRules.from_settings(settings)
         decoder = Decoder(settings, key_rules.label_test())
 
-        self._cluster = cluster = self._at_start(lambda: Cluster(settings))
+        self._cluster = cluster = waiter.at_start(lambda: Cluster(settings), settings)
         cleanup.callback(cluster.close)
-        self._topics = topics = self._at_start(lambda: prepare_topics(settings))
-        self._goal = self._at_start(lambda: cluster.readable_ends(topics.input))
+        self._topics = topics = waiter.at_start(lambda: prepare_topics(settings), settings)
+        self._goal = waiter.at_start(lambda: cluster.readable_ends(topics.input), settings)
         self._transactions = Transactions(settings, topics)
         cleanup.callback(self._transactions.close)
-        self._at_start(self._transactions.open)
+        waiter.at_start(self._transactions.open, settings)
         for template in key_rules.templates:
             template.prepare(lambda: log.info("Compiling the detector, which is needed only once."))
             telemetry.beat()
@@ -80,7 +79,7 @@ class _Worker:
         cleanup.callback(self._monitor.close)
         self._reader = ChangelogReader(settings, waiter)
         cleanup.callback(self._reader.close)
-        self._group = self._at_start(lambda: Group(settings, settings.group, settings.input_topic))
+        self._group = waiter.at_start(lambda: Group(settings, settings.group, settings.input_topic), settings)
         cleanup.callback(self._group.close)
         restorer = Restorer(settings, topics, key_rules, decoder, self._span, self._reader.read)
         self._partitions = HeldPartitions(self._group, restorer, telemetry, self._end_transactions)
@@ -241,18 +240,3 @@ class _Worker:
         if abandoned:
             log.info("Aborting a transaction that an earlier worker left open.")
             self._waiter.call(lambda: self._transactions.abort(abandoned))
-
-    def _at_start(self, function: Callable[[], _T]) -> _T:
-        """Before any work is done, a broker that does not answer is more likely a mistake than an outage."""
-        patience = self._settings.broker_timeout
-        deadline = time.monotonic() + patience
-        while True:
-            try:
-                return self._waiter.call(function, deadline - time.monotonic() + 3)
-            except Setback as setback:
-                if time.monotonic() > deadline:
-                    servers = ", ".join(self._settings.bootstrap_servers)
-                    raise WorkerError(
-                        f"Kafka at {servers} was not ready in {patience:g} s: {setback}"
-                    ) from None
-                time.sleep(0.2)
