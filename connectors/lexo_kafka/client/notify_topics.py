@@ -17,7 +17,8 @@ from lexo_kafka.records import Topic
 from lexo_kafka.settings.notify import NotifySettings
 
 # Every start reads all of this topic, and the broker never compacts the segment that it is writing.
-_STATE_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(8 << 20)}
+# Confluent Cloud refuses a segment below 50 MiB.
+_STATE_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(50 << 20)}
 
 
 class NotifyTopics(NamedTuple):

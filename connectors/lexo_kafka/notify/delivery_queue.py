@@ -3,7 +3,7 @@
 import bisect
 import threading
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import msgspec
 
@@ -22,18 +22,22 @@ class DeliveryQueue:
         self._changed = threading.Condition()
         self._messages: dict[int, IncidentMessage] = {}
         self._numbers: list[int] = []
+        self._numbers_by_id: dict[str, list[int]] = {}
         self._latest: dict[str, IncidentMessage] = {}
         self._permit_until = 0.0
 
     def restart(self, messages: Mapping[int, IncidentMessage]) -> None:
         with self._changed:
-            self._messages, self._numbers, self._latest = {}, [], {}
+            self._messages, self._numbers, self._numbers_by_id, self._latest = {}, [], {}, {}
             self.add(messages)
 
     def add(self, messages: Mapping[int, IncidentMessage]) -> None:
         with self._changed:
             self._messages |= sorted(messages.items())
-            self._numbers += sorted(messages)
+            for number in sorted(messages):
+                self._numbers.append(number)
+                self._numbers_by_id.setdefault(messages[number].id, []).append(number)
+                self._latest.pop(messages[number].id, None)
 
     def amend(self, message: IncidentMessage) -> None:
         """Note how an open incident has grown. That is no cause for a call."""
@@ -43,7 +47,7 @@ class DeliveryQueue:
     def remove_delivered(self, through: int) -> list[int]:
         with self._changed:
             over = {m.id for number, m in self._messages.items() if m.reason and number <= through}
-            removed = [number for number, message in self._messages.items() if message.id in over]
+            removed = sorted(number for id in over for number in self._numbers_by_id.pop(id))
             for number in removed:
                 self._latest.pop(self._messages.pop(number).id, None)
             self._numbers = list(self._messages)
@@ -54,15 +58,24 @@ class DeliveryQueue:
             first = bisect.bisect(self._numbers, number)
             return [(each, self._messages[each]) for each in self._numbers[first : most and first + most]]
 
-    def open_at(self, number: int) -> dict[str, IncidentMessage]:
-        """By id, what is open to one who has had the messages up to this number. Each has the labels that it
-        opened with, and its latest text and size.
+    def history(self, id: str, through: int) -> list[IncidentMessage]:
+        """An incident's messages, up to this number."""
+        with self._changed:
+            return [self._messages[each] for each in self._numbers_by_id.get(id, ()) if each <= through]
+
+    def open_at(self, number: int) -> list[list[IncidentMessage]]:
+        """The history of each incident that is open to one who has had the messages up to this number.
+        An incident's newest message is given with its present text and size.
         """
         with self._changed:
-            found = _still_open(message for each, message in self._messages.items() if each <= number)
-            for id, latest in self._latest.items():
-                if id in found:
-                    found[id] = msgspec.structs.replace(latest, labels=found[id].labels)
+            found = []
+            for id, numbers in self._numbers_by_id.items():
+                if (history := self.history(id, number)) and not history[-1].reason:
+                    if (latest := self._latest.get(id)) and numbers[-1] <= number:
+                        history[-1] = msgspec.structs.replace(
+                            history[-1], text=latest.text, series=latest.series
+                        )
+                    found.append(history)
             return found
 
     def permit(self, until: float) -> None:
@@ -78,7 +91,3 @@ class DeliveryQueue:
             while time.monotonic() >= self._permit_until:
                 self.permit_wanted = True
                 self._changed.wait()
-
-
-def _still_open(messages: Iterable[IncidentMessage]) -> dict[str, IncidentMessage]:
-    return {id: last for id, last in {message.id: message for message in messages}.items() if not last.reason}

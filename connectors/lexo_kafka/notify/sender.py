@@ -4,28 +4,26 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-import msgspec
-
-from lexo_kafka.notify.calls import Caller, answer_text
+from lexo_kafka.client.timeouts import Waiter
+from lexo_kafka.errors import Setback
 from lexo_kafka.notify.delivery_queue import DeliveryQueue
 from lexo_kafka.notify.messages import IncidentMessage
-from lexo_kafka.notify.receivers import Receiver, alerts_body, webhook_body
+from lexo_kafka.notify.receivers.base import Answer, Call, Receiver
 from lexo_kafka.notify.telemetry import NotifyTelemetry
 from lexo_stream.reports.text import counted
 
 log = logging.getLogger(__name__)
 
-# These answers are about the message. Any other refusal is about the URL, and would meet every message.
-_BAD_MESSAGE = (400, 413, 422)
-_AFTER_REFUSAL_SECONDS = 300.0
+CALL_SECONDS = 30.0  # For the whole of a call, since an answer can trickle in.
 REFRESH_SECONDS = 30.0
-_REMINDER_SECONDS = 60.0
+AFTER_REFUSAL_SECONDS = 300.0
+
+_FIRST_PAUSE_SECONDS = 0.5
+_REPEAT_COMPLAINT_SECONDS = 60.0
 _IDLE_SECONDS = 0.05
-_ALERTS_A_CALL = 200
 _MOST_IDS_SHOWN = 5
 
 
@@ -34,6 +32,10 @@ class _Interrupted(Exception):
 
 
 class Sender:
+    """An answer such as 400 may be about the message or about the URL. To tell which, the later messages are
+    tried. A refused message is given up only once the receiver has taken a later one.
+    """
+
     def __init__(self, receiver: Receiver, queue: DeliveryQueue, telemetry: NotifyTelemetry) -> None:
         self.receiver = receiver
         self.delivered = 0
@@ -41,15 +43,18 @@ class Sender:
         self.calling = False
         self.failure: Exception | None = None
         self._queue, self._telemetry = queue, telemetry
-        self._caller = Caller(receiver.url, self._failed, self._resume)
         self._closed = threading.Event()
         self._advancing = threading.Lock()
         self._begun_at = 0
-        self._refresh_at = self._trying_since = math.inf
-        self._complained_at = -math.inf
+        self._refresh_at = self._stuck_since = math.inf
+        self._complained: tuple[int | None, float] = (None, -math.inf)
         self._refused = False
         self._trouble = ""
-        self._rejected: dict[str, list[str]] = {}
+        self._tried_through = 0
+        """The last message that was tried ahead of a refused one."""
+        self._taken_early = 0, ""
+        """The number and id of the last such message that was taken."""
+        self._given_up: dict[str, list[str]] = {}
         telemetry.count_calls(receiver.name, None)
         threading.Thread(target=self._run, name="lexo-sender", daemon=True).start()
 
@@ -67,14 +72,14 @@ class Sender:
         """Whether it has nothing left to do, or has been stuck for this many seconds, or for good."""
         now = time.monotonic()
         is_done = now < self._refresh_at and not self._queue.after(self.delivered, 1)
-        return is_done or self._refused or now - self._trying_since > patience
+        return is_done or self._refused or now - self._stuck_since > patience
 
     def shortfall(self) -> str | None:
         """What has not been delivered, and why."""
         waiting = [_named(message) for _, message in self._queue.after(self.delivered)]
         if self._trouble and not waiting:
-            waiting = [_named(message) for message in self._queue.open_at(self.delivered).values()]
-        problems = [(self._trouble or "it has not answered", waiting), *self._rejected.items()]
+            waiting = [_named(history[-1]) for history in self._queue.open_at(self.delivered)]
+        problems = [(self._trouble or "it has not answered", waiting), *self._given_up.items()]
         lines = [
             f"{counted(len(names), 'message')} did not reach {self.receiver.name}, as {cause}: "
             + ", ".join(names[:_MOST_IDS_SHOWN] + ["..."] * (len(names) > _MOST_IDS_SHOWN))
@@ -93,58 +98,97 @@ class Sender:
                     elif waiting := self._queue.after(self._begun_at, 1):
                         self._deliver(*waiting[0])
                     else:
+                        self._stuck_since = math.inf
                         self._closed.wait(_IDLE_SECONDS)
-                self.calling, self._trying_since = False, math.inf
+                self.calling = False
         except Exception as error:
             self.failure = error
 
     def _deliver(self, number: int, message: IncidentMessage) -> None:
-        if self.receiver.takes_alerts:
-            opened = self._queue.open_at(number - 1).get(message.id, message)
-            alert = msgspec.structs.replace(message, labels=opened.labels)
-            self._call(partial(alerts_body, [alert]), _named(message))
-        else:
-            self._call(partial(webhook_body, message), _named(message))
+        early_number, early_id = self._taken_early
+        # What was taken early must not be followed by older news of the same incident.
+        if number <= early_number and message.id == early_id:
+            if number < early_number:
+                self._give_up(message, "it refused that one, and took a later one of the same incident")
+        elif (answer := self._send(number, message)).outcome != "delivered":
+            if number > early_number:
+                return self._try_later_message(number)
+            self._give_up(message, answer.cause)
+        self._stuck_since, self._trouble = math.inf, ""
         with self._advancing:
             self.delivered = max(self.delivered, number)
 
+    def _try_later_message(self, refused: int) -> None:
+        """Only one, just after the refused one was tried, so that order is kept if the URL starts to work."""
+        if later := self._queue.after(max(refused, self._tried_through), 1):
+            number, message = later[0]
+            answer = self._send(number, message)
+            self._tried_through = number
+            if answer.outcome == "delivered":
+                self._taken_early = number, message.id
+            else:
+                self._pause(_FIRST_PAUSE_SECONDS)
+            return
+        self._refused = True
+        until = min(time.monotonic() + AFTER_REFUSAL_SECONDS, self._refresh_at)
+        while time.monotonic() < until and not self._queue.after(max(refused, self._tried_through), 1):
+            self._pause(_IDLE_SECONDS)
+        self._refused = False
+
+    def _give_up(self, message: IncidentMessage, cause: str) -> None:
+        self._given_up.setdefault(cause, []).append(_named(message))
+        name = self.receiver.name
+        log.error("%s takes other messages, so %s is not sent again: %s.", name, _named(message), cause)
+
     def _refresh(self) -> None:
-        """Alertmanager forgets an alert that it is not reminded of."""
-        firing = list(self._queue.open_at(self.delivered).values())
-        for first in range(0, len(firing), _ALERTS_A_CALL):
-            self._call(partial(alerts_body, firing[first : first + _ALERTS_A_CALL]), "the open alerts")
+        for call in self.receiver.reminders(self._queue.open_at(self.delivered)):
+            self._call(call)
         self._refresh_at = time.monotonic() + REFRESH_SECONDS
 
-    def _call(self, body: Callable[[], bytes], what: str) -> None:
-        self._trying_since = time.monotonic()
-        self._resume()
-        name = self.receiver.name
-        while (status := self._caller.post(body)) >= 300 and status not in _BAD_MESSAGE:
-            self._trouble, self._refused, self.calling = answer_text(status), True, False
-            self._telemetry.count_calls(name, "refused")
-            log.error("%s refuses calls: %s. Check its URL. Its messages are kept.", name, self._trouble)
-            self._closed.wait(_AFTER_REFUSAL_SECONDS)
-            self._resume()
-        if status in _BAD_MESSAGE:
-            self._rejected.setdefault(answer_text(status), []).append(what)
-            log.error("%s refuses %s, which it will not be sent again: %s.", name, what, answer_text(status))
-        elif self._trouble:
-            log.warning("%s takes calls again.", name)
-        self._telemetry.count_calls(name, "refused" if status in _BAD_MESSAGE else "delivered")
-        self._trouble, self._refused = "", False
+    def _send(self, number: int, message: IncidentMessage) -> Answer:
+        history = [*self._queue.history(message.id, number - 1), message]
+        return self._call(partial(self.receiver.send, history))
 
-    def _failed(self, cause: str) -> None:
+    def _call(self, call: Call) -> Answer:
+        """Until it is taken, or is refused in a way that may be the message's fault."""
+        self._stuck_since, pause = min(self._stuck_since, time.monotonic()), _FIRST_PAUSE_SECONDS
+        while True:
+            self._queue.wait_for_permit()
+            self._pause(0.0)
+            self.calling, self._refused = True, False
+            try:
+                answer = Waiter(threading.Event()).call(call, CALL_SECONDS)
+            except Setback:
+                answer = Answer(None, "it does not answer in time")
+            self._record(answer)
+            if answer.outcome == "delivered" or answer.may_blame_message:
+                return answer
+            self._refused = answer.outcome == "refused"
+            asked = math.inf if self._refused else answer.retry_after
+            self._pause(max(pause, min(asked, AFTER_REFUSAL_SECONDS)))
+            pause = min(2 * pause, self.receiver.longest_pause)
+
+    def _pause(self, seconds: float) -> None:
         self.calling = False
-        self._telemetry.count_calls(self.receiver.name, "failed")
-        if cause != self._trouble or time.monotonic() - self._complained_at > _REMINDER_SECONDS:
-            log.warning("Cannot deliver to %s: %s. Nothing is lost; trying again.", self.receiver.name, cause)
-            self._trouble, self._complained_at = cause, time.monotonic()
-
-    def _resume(self) -> None:
-        self._queue.wait_for_permit()
-        if self._closed.is_set() or self.delivered != self._begun_at:
+        if self._closed.wait(seconds) or self.delivered != self._begun_at:
             raise _Interrupted
-        self.calling = True
+
+    def _record(self, answer: Answer) -> None:
+        name, cause, now = self.receiver.name, answer.cause, time.monotonic()
+        self._telemetry.count_calls(name, answer.outcome)
+        status, said_at = self._complained
+        if answer.outcome == "delivered":
+            if self._trouble:
+                log.warning("%s takes calls again.", name)
+            self._stuck_since, self._complained = math.inf, (None, -math.inf)
+        elif answer.status != status or now - said_at > _REPEAT_COMPLAINT_SECONDS:
+            self._complained = answer.status, now
+            if answer.outcome == "failed":
+                log.warning("Cannot deliver to %s: %s. Nothing is lost; trying again.", name, cause)
+            else:
+                advice = self.receiver.advice
+                log.error("%s refuses calls: %s. Its messages are kept. %s", name, cause, advice)
+        self._trouble = cause
 
 
 def _named(message: IncidentMessage) -> str:

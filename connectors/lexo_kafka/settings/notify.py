@@ -70,6 +70,7 @@ class NotifySettings(ConnectionSettings):
     notify_within: Span = 60.0
     settle: Seconds | None = None
     """None is a day or 100 points, whichever is longer."""
+    max_age: Seconds | None = None
 
     exit_at_end: bool = False
     metrics_host: str = Field(default="127.0.0.1", min_length=1)

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from lexo_kafka.errors import WorkerError
-from lexo_kafka.notify import calls, loop, sender
+from lexo_kafka.notify import loop, sender
 from tests.kafka.command import eventually
 from tests.kafka.notify.made_up import HOUR, event, rack, told
 from tests.kafka.notify.receivers import SECRET, Alertmanager, Hook
@@ -18,7 +18,7 @@ EXPECTED = [("r1", "open"), ("r1", "returned"), ("r2", "open")]
 def test_receivers_that_are_down_slow_or_busy_get_everything_in_order_and_hold_up_nobody(
     topic, hook, monkeypatch
 ):
-    monkeypatch.setattr(calls, "_TIMEOUT_SECONDS", 1)
+    monkeypatch.setattr(sender, "CALL_SECONDS", 1)
     down = Hook()
     busy = topic.enter_context(Hook((429, {"Retry-After": "2"}), 503, (429, {"Retry-After": "soon"})))
     slow = topic.enter_context(Hook(seconds=1.5))
@@ -37,7 +37,7 @@ def test_receivers_that_are_down_slow_or_busy_get_everything_in_order_and_hold_u
 def test_what_was_not_delivered_is_named_and_kept_for_the_next_run(topic, hook, monkeypatch):
     monkeypatch.setattr(loop, "RECEIVER_PATIENCE_SECONDS", 2)
     down, elsewhere = Hook(), topic.enter_context(Hook())
-    gone, picky = topic.enter_context(Hook(usual=404)), topic.enter_context(Hook(200, 400))
+    gone, picky = topic.enter_context(Hook(usual=404)), topic.enter_context(Hook(200, 400, 200, 400))
     moved = topic.enter_context(Hook(usual=(307, {"Location": elsewhere.url})))
     topic.add(EVENTS)
     with pytest.raises(WorkerError) as raised:
@@ -46,12 +46,12 @@ def test_what_was_not_delivered_is_named_and_kept_for_the_next_run(topic, hook, 
     for line in (
         f"3 messages did not reach webhook 2, as it takes no connection: {first} (open), {first} (resolved)",
         "3 messages did not reach webhook 3, as it answers 404 Not Found",
-        f"1 message did not reach webhook 4, as it answers 400 Bad Request: {first} (resolved)\n",
+        "1 message did not reach webhook 4, as it answers 400 Bad Request, saying",
         "webhook 5, as it answers 307 Temporary Redirect, and redirects are not followed",
     ):
         assert line in str(raised.value)
     assert SECRET not in str(raised.value)
-    assert [len(each.calls) for each in (gone, moved, elsewhere, picky)] == [1, 1, 0, 3]
+    assert [len(each.calls) for each in (gone, moved, elsewhere, picky)] == [1, 1, 0, 4]
 
     with down, Hook() as corrected:
         topic.notify(webhook=[each.url for each in (hook, down, corrected)])
@@ -86,17 +86,16 @@ def test_an_alert_fires_grows_outlives_restarts_and_resolves(topic, hook, monkey
             "rack": "r2",
             "host": "r2-h0",
         }
-        assert (alert["labels"], alert["startsAt"]) == (labels, "2026-03-09T08:00:00.000Z")
+        assert (alert["labels"], alert["annotations"]["began"]) == (labels, "2026-03-09T08:00:00Z")
         topic.add(rack(hosts=range(1, 6)))
         eventually(lambda: copy.metric("events_total") == 12)
+        hook.wait_for(1)
         copy.stop()
     with manager:
-        hook.taken.clear()
         topic.start_notify(alertmanager=[manager.url])
         (alert,) = eventually(manager.firing, 30)
         assert alert["labels"] == labels
         assert alert["annotations"]["summary"] == "cpu and latency doubled on 6 hosts with rack=r2"
-        hook.wait_for(1)
         eventually(lambda: manager.firing()[0]["endsAt"] > alert["endsAt"], 30)
         topic.add(rack(minute=HOUR, back=True))
         assert [call["status"] for call in hook.wait_for(2)] == ["firing", "resolved"]

@@ -10,8 +10,8 @@ from lexo_kafka.settings.sources import SettingsError, flag_name, load_settings
 from lexo_kafka.settings.worker import WorkerSettings
 from tests.kafka.command import lexo_kafka
 from tests.kafka.notify.receivers import SECRET
+from tests.kafka.notify.sending import REQUIRED
 
-REQUIRED = {"bootstrap_servers": "127.0.0.1:9092", "output_topic": "out", "group": "g"}
 URL = f"http://127.0.0.1:1/{SECRET}"
 
 
@@ -31,7 +31,9 @@ def test_one_file_and_one_set_of_variables_serve_the_worker_and_notify(tmp_path)
         ("webhook", [f"{start}{SECRET}"])
         for start in ("", "file:///", "http://a:69999/", "http://a/ ", "http://[a]/")
     ]
-    + [("min_series", "0"), ("settle", "0"), ("notify_within", "-1"), ("notify_within", "soon")],
+    + [("min_series", "0"), ("settle", "0"), ("notify_within", "-1"), ("notify_within", "soon")]
+    + [("min_severity", "high"), ("direction", "sideways"), ("group_by", ["team", ""]), ("critical", [""])]
+    + [("link", "javascript:alert(1)"), ("link", "https://g.example/?host={host}")],
 )
 def test_a_bad_value_is_refused_by_its_flag_and_a_url_is_not_repeated(name, value):
     with pytest.raises(SettingsError, match=f"^{flag_name(name)}: ") as raised:
