@@ -19,6 +19,7 @@ _DETECTOR_FLAGS: dict[str, tuple[Any, str, str]] = {
     "model": (str, "NAME", _MODELS),
     "prior": (list[str], "NAME=VALUE", "A prior of the model; repeat for more. The rest are learnt."),
     "min_score": (float, "P", "The least score to report: lower for more events, higher for fewer."),
+    "early": (bool, "", "Also give a notice within three points, when a series leaves its usual range."),
     "rhythm": (bool, "", "Learn the day, week or year from the times."),
     "period": (str, "N|DURATION", "A cycle that the times do not show: points (288) or time (6h)."),
     "lag": (int, "N", "How many later points refine each decision."),
@@ -41,6 +42,7 @@ _DETECTOR_FLAGS: dict[str, tuple[Any, str, str]] = {
 SHOWN_DEFAULTS = {
     "model": "auto",
     "min_score": "0.5",
+    "early": "off",
     "rhythm": "on",
     "lag": "15",
     "hazard": "0.001",

@@ -5,11 +5,13 @@ import math
 from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from lexo_stream import validation
 from lexo_stream.detectors.hazard import check_hazard, log_hazards, pack_hazard, unpack_hazard
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.engine.plan import DIRECTIONS
+from lexo_stream.models import Auto
 from lexo_stream.models.base import Model, pack_model, unpack_model
 
 MAX_LAG = 10_000
@@ -43,6 +45,7 @@ class Arguments(NamedTuple):
     prune: float
     min_change: float = 0.0
     min_score: float | None = None
+    early: bool = False
 
     def checked(self) -> "Arguments":
         if not isinstance(self.model, Model):
@@ -66,10 +69,18 @@ class Arguments(NamedTuple):
         validation.real("min_change", self.min_change, 0, math.inf, "[)")
         if self.min_score is not None:
             validation.real("min_score", self.min_score, 0, 1, "()")
+        if not isinstance(self.early, bool | np.bool_):
+            raise TypeError(f"early must be True or False, not {self.early!r}")
+        if self.early and not isinstance(self.model, Auto):
+            raise ValueError(
+                f"early needs the default model, Auto, on one series at a time, not {self.model}"
+            )
         return self
 
     def pack(self) -> dict[str, Any]:
         packed = self._asdict() | {"model": pack_model(self.model), "hazard": pack_hazard(self.hazard)}
+        if not self.early:  # So that a detector without it stores nothing of it.
+            del packed["early"]
         return {name: value.item() if hasattr(value, "item") else value for name, value in packed.items()}
 
     @classmethod

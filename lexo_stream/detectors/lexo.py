@@ -1,10 +1,12 @@
 """The River detectors."""
 
 import copy
+import math
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any, Literal, Self
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 from river import base
@@ -13,9 +15,11 @@ from lexo_stream import models, validation
 from lexo_stream.detectors.arguments import DEFAULT, FIXED, Arguments, Setup
 from lexo_stream.detectors.changepoint import Changepoint, Estimate
 from lexo_stream.detectors.from_engine import estimates, parameter_names
+from lexo_stream.detectors.jumps import states as jumps
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.detectors.point_times import check_time, epoch_number, pack_time, unpack_time
 from lexo_stream.detectors.point_values import number
-from lexo_stream.detectors.single_stream import SingleStream
+from lexo_stream.detectors.single_stream import Early, SingleStream
 from lexo_stream.detectors.storage import (
     StoredDetector,
     load_series,
@@ -40,6 +44,8 @@ _WHOLE_TYPES = frozenset({int, bool, np.int64})
 _REAL_TYPES = _WHOLE_TYPES | {float, np.float64}
 _EPOCH_TYPES = frozenset({int, float, np.int64, np.float64})
 _MOST_TIMES = 1024
+_NOTICED = FULL + 1
+"""Added to the signal of a point that opened or closed a notice."""
 _NAIVE_EPOCH = EPOCH.replace(tzinfo=None)
 _OWN_ATTRIBUTES = {
     "_stream",
@@ -113,6 +119,9 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         it are reported then.
     min_score
         The one knob for more events or fewer: the least `score` that the default model reports. None is 0.5.
+    early
+        Also give a `Notice`, in `notices`, by the third point after a series leaves its usual range. The
+        changes stay the same, and gain `notice` and `surprise`. It needs the default model.
 
     Examples
     --------
@@ -131,7 +140,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     Byrd, Nghiem and Cao. Lagged Exact Bayesian Online Changepoint Detection with Parameter Estimation.
     """
 
-    model, lag, hazard, threshold, warning_threshold, min_score = (_Argument() for _ in range(6))
+    model, lag, hazard, threshold, warning_threshold, min_score, early = (_Argument() for _ in range(7))
     direction, min_size, min_effect, max_hypotheses, prune, min_change = (_Argument() for _ in range(6))
 
     _series: Series | None
@@ -154,14 +163,12 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         prune: float = 0.0,
         min_change: float = 0.0,
         min_score: float | None = None,
+        early: bool = False,
     ) -> None:
         model = models.Auto() if model is None else model
         rule = threshold, warning_threshold, direction, min_size, min_effect
-        self._start(
-            Setup(
-                Arguments(model, lag, hazard, *rule, max_hypotheses, prune, min_change, min_score).checked()
-            )
-        )
+        later = max_hypotheses, prune, min_change, min_score, early
+        self._start(Setup(Arguments(model, lag, hazard, *rule, *later).checked()))
 
     def _start(self, setup: Setup) -> None:
         self._stream = SingleStream(setup)
@@ -184,6 +191,11 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     def changepoint(self) -> Changepoint | None:
         """The latest change, or None."""
         return self._changepoint
+
+    @property
+    def notices(self) -> list[Notice]:
+        """With `early`, the notices that the last `update`, `update_many` or `flush` opened or closed."""
+        return self._stream.notices
 
     def update(self, x: Any, time: Any = None) -> None:
         """Take one value. `None`, NaN and `pd.NA` are missing ones: time passes and the index advances.
@@ -243,10 +255,9 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
                 self._times.pop()
             self._take([x], None if time is None else [time])
             return
-        self._signal = signal
-        self._stream.file_times()
-        if signal == DRIFT:
-            self._changepoint = self._stream.report(self._series, self._series.event)
+        self._signal = signal % _NOTICED
+        for change in self._stream.report(self._series, [self._series.event] if self.drift_detected else []):
+            self._changepoint = change
 
     def update_many(self, xs: Iterable[Any], times: Iterable[Any] | None = None) -> list[Changepoint]:
         """The same as a loop over `update`, only faster. If any value is refused, none is taken.
@@ -271,6 +282,8 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         model, series = self.model, self._stream.series
         if series is not None and not (model.takes_columns or model.takes_labels or model.needs_clock):
             self._feed_one = bound_builtin(feed_one, series.address)
+            if self._stream.early:
+                self._feed_one = _with_jumps(self._feed_one, self._stream.early)
             self._series, self._support = series, model.support
             self._plain_types = _WHOLE_TYPES if model.support.whole else _REAL_TYPES
 
@@ -280,10 +293,13 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         self._stream.file_times()
 
     def flush(self) -> list[Changepoint]:
-        """At the end of a stream, decide the last `lag` points. Going on afterwards repeats no event."""
+        """At the end of a stream, decide the last `lag` points, and close any notice that is open.
+
+        Going on afterwards repeats no event.
+        """
         series = self._stream.series
         self._stream.file_times()
-        found = [self._stream.report(series, event) for event in series.flush()] if series else []
+        found = self._stream.report(series, series.flush(), ending=True) if series else []
         if found:
             self._signal, self._changepoint = DRIFT, found[-1]
         elif self._signal == DRIFT:
@@ -329,6 +345,8 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
             series = Series(plan_for(self._stream.setup, self.model.least_columns))
             Series.load(self._stream.setup, series.save()).flush()
             batch_entry()  # Every keyed detector needs it.
+            if self.early:
+                jumps.prepare()
 
     def to_bytes(self) -> bytes:
         """The arguments and the whole state: versioned, checksummed, and with no pickle inside."""
@@ -343,6 +361,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
                 changepoint=pack_changepoint(self._changepoint) if self._changepoint else None,
                 judge=self.model.judge_name,
                 times={index: packed for index, time in stream.live_times() if (packed := pack_time(time))},
+                jumps=stream.early.jumps.save() if stream.early else msgspec.UNSET,
             )
         )
 
@@ -369,6 +388,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         if saved := stored.series:
             stream.series = load_series(plan_for(stream.setup, saved.columns), saved, version_of(data))
         stream.waiting, self._signal = stored.waiting, stored.signal
+        stream.start_early(stored.jumps or None)
         stream.times = {index: unpack_time(time) for index, time in stored.times.items()}
         self._changepoint = unpack_changepoint(stored.changepoint) if stored.changepoint else None
 
@@ -417,9 +437,20 @@ class EXO(LEXO):
         prune: float = 0.0,
         min_change: float = 0.0,
         min_score: float | None = None,
+        early: bool = False,
     ) -> None:
         rule = threshold, warning_threshold, direction, min_size, min_effect
-        super().__init__(model, 0, hazard, *rule, max_hypotheses, prune, min_change, min_score)
+        super().__init__(model, 0, hazard, *rule, max_hypotheses, prune, min_change, min_score, early)
+
+
+def _with_jumps(feed_one: Callable[..., int], early: Early) -> Callable[..., int]:
+    take = early.jumps.taker(early.outbox)
+
+    def feed(x: float, time: float = math.nan) -> int:
+        signal = feed_one(x, time)
+        return signal + _NOTICED if signal != FULL and take(float(x), float(time)) else signal
+
+    return feed
 
 
 def setup_of(detector: LEXO) -> Setup:

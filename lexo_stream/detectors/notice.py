@@ -1,9 +1,14 @@
 """What a detector says at once, before a change can be confirmed."""
 
 import hashlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+NOTICE_TIMES = {"time": "index", "detected_time": "detected_index", "closed_time": "closed_index"}
+"""A notice's times, each with the index of its point."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,27 @@ class Notice:
         return hash((self.id, self.status))
 
 
+class Noticed(NamedTuple):
+    """A notice in one of many series."""
+
+    notice: Notice
+    row: int | None
+    """The row of the batch that opened or closed it, or None from a flush."""
+
+
+def last_states(notices: Iterable[Notice]) -> list[Notice]:
+    """In the order in which they opened."""
+    return list({notice.id: notice for notice in notices}.values())
+
+
 def notice_id(*identity: object) -> str:
     """A hash of what places a notice, such as its kind, key, field, index and time."""
-    return hashlib.sha256(ascii(identity).encode()).hexdigest()[:32]
+    return hashlib.sha256(ascii(_plain(identity)).encode()).hexdigest()[:32]
+
+
+def _plain(part: Any) -> Any:
+    """So that a key is the same as text, as bytes, or from numpy."""
+    if isinstance(part, tuple):
+        return tuple(map(_plain, part))
+    part = part.item() if isinstance(part, np.generic) else part
+    return part.decode(errors="surrogateescape") if isinstance(part, bytes) else part

@@ -16,7 +16,17 @@ from lexo_stream import validation
 from lexo_stream.detectors.arguments import FIXED, Setup
 from lexo_stream.detectors.changepoint import Detection
 from lexo_stream.detectors.from_engine import changepoint_from, header_of
+from lexo_stream.detectors.jumps.states import (
+    STORED_BYTES,
+    JumpTable,
+    Link,
+    News,
+    Outbox,
+    feed_jumps,
+    settings_of,
+)
 from lexo_stream.detectors.lexo import LEXO, setup_of
+from lexo_stream.detectors.notice import Noticed
 from lexo_stream.detectors.rejected_rows import Rejection, Screened, screen
 from lexo_stream.detectors.shares import ROWS_WORTH_A_THREAD, Numbers, run_all, shares_of, start_all
 from lexo_stream.detectors.slot_numbers import shared
@@ -34,8 +44,12 @@ __all__ = ["Outcome", "Pipeline", "Rejection"]
 
 _NEW = -1
 
-_Found = list[tuple[int, int, Array]]
-"""Events, each after its row and its detector."""
+
+class _Found(NamedTuple):
+    """Each entry begins with its row and its detector."""
+
+    events: list[tuple[int, int, Array, Link | None]]
+    news: list[tuple[int, int, News]]
 
 
 class Outcome(NamedTuple):
@@ -51,6 +65,7 @@ class _Kind(NamedTuple):
     compact_plan: Plan
     fixed: bytes
     judge: str | None
+    jump_settings: Array | None
 
 
 class Pipeline:
@@ -59,6 +74,8 @@ class Pipeline:
     `detector_for(key)` gives a new key's settings, as a detector that is never itself updated. Any batching
     of the same rows gives the same results, on any number of `threads`. The first `roomy_keys` keys are kept
     in the way that is fastest, and later ones in the way that is smallest.
+
+    The notices of detectors with `early` are kept until `take_notices` is called.
     """
 
     def __init__(
@@ -82,6 +99,11 @@ class Pipeline:
         """By slot."""
         self._series = SeriesTable()
         """A slot's detectors lie side by side."""
+        self._jumps = JumpTable()
+        """By the same numbers. It stays empty until a key has `early`."""
+        self._noticed: list[Noticed] = []
+        self.name_of: Callable[[Any, str], Hashable] = lambda key, field: (key, field)
+        """What tells a series from all others, for the ids of its notices."""
         self._underway: tuple[Sequence[Any], list[Future[_Found]], Callable[..., None]] | None = None
 
     def __len__(self) -> int:
@@ -92,6 +114,17 @@ class Pipeline:
 
     def keys(self) -> KeysView[Any]:
         return self._slots.keys()
+
+    def count(self, key: Hashable) -> int:
+        """How many points the key has had."""
+        self.finish()
+        series = self._series_in(self._slots[key])[0]
+        return series.origin + series.filtered
+
+    def take_notices(self) -> list[Noticed]:
+        """Those that have opened or closed since the last call, in order. It waits for no batch."""
+        noticed, self._noticed = self._noticed, []
+        return noticed
 
     def check(self, keys: Sequence[Any], columns: Sequence[Any], times: Any = None) -> list[Rejection]:
         """The rows that `process` would reject, without changing anything.
@@ -197,33 +230,77 @@ class Pipeline:
 
         plans, firsts = list(self._series.plans), its_slots * len(fields)
         turns = [make_turns(self._series.addresses(firsts + n), its_rows) for n in range(len(fields))]
-        return lambda: [
-            (row, detector, event)
-            for detector, columns in enumerate(fields)
-            for row, event in feed(turns[detector], columns, plans, partial(grow, detector)).events
+        jump_turns = [
+            make_turns(self._jumps.addresses(firsts + n), its_rows) for n in range(len(fields)) if self._jumps
         ]
 
-    def _detections(self, keys: Sequence[Any], results: list[_Found]) -> list[Detection]:
-        found = sorted(chain.from_iterable(results), key=itemgetter(0))
-        return [self._report(keys[row], detector, event, row) for row, detector, event in found]
+        def run() -> _Found:
+            found = _Found([], [])
+            for detector, columns in enumerate(fields):
+                events = feed(turns[detector], columns, plans, partial(grow, detector)).events
+                links: Sequence[Link | None] = [None] * len(events)
+                if jump_turns:
+                    news, links = feed_jumps(jump_turns[detector], columns, events)
+                    found.news.extend((one.row, detector, one) for one in news)
+                found.events.extend(
+                    (row, detector, event, link) for (row, event), link in zip(events, links, strict=True)
+                )
+            return found
 
-    def _report(self, key: Hashable, detector: int, event: Array, row: int | None) -> Detection:
+        return run
+
+    def _detections(self, keys: Sequence[Any], results: list[_Found]) -> list[Detection]:
+        for row, detector, news in sorted(chain(*(found.news for found in results)), key=itemgetter(0)):
+            self._tell(keys[row], detector, [news], row)
+        events = sorted(chain(*(found.events for found in results)), key=itemgetter(0))
+        return [self._report(keys[row], detector, event, link, row) for row, detector, event, link in events]
+
+    def _tell(self, key: Hashable, detector: int, news: Iterable[News], row: int | None) -> None:
+        field = self._detector_names[detector]
+        for one in news:
+            self._noticed.append(Noticed(one.notice(self.name_of(key, field), _datetime_of, key, field), row))
+
+    def _report(
+        self, key: Hashable, detector: int, event: Array, link: Link | None, row: int | None
+    ) -> Detection:
         series = self._series[self._numbers(self._slots[key])[detector]]
         changepoint = changepoint_from(event, series, _datetime_of)
         offset = header_of(event)["offset"]
         field = self._detector_names[detector]
+        if link:
+            changepoint = link.added_to(changepoint, self.name_of(key, field))
         return Detection(key, field, changepoint, None if math.isnan(offset) else int(offset), row)
 
     def flush(self, keys: Iterable[Any] | None = None) -> list[Detection]:
-        """Decide the last `lag` points of these keys, or of all. Unknown keys are passed over."""
+        """Decide the last `lag` points of these keys, or of all, and close their notices.
+
+        Unknown keys are passed over.
+        """
         self.finish()
-        return [
-            self._report(key, detector, event, None)
-            for key in (self if keys is None else keys)
-            if key in self
-            for detector, series in enumerate(self._series_in(self._slots[key]))
-            for event in series.flush()
-        ]
+        detections, outbox = [], Outbox()
+        for key in filter(self.__contains__, self if keys is None else keys):
+            slot = self._slots[key]
+            for detector, number in enumerate(self._numbers(slot)):
+                for event in self._series[number].flush():
+                    link = None
+                    if self._kind_in[slot].jump_settings is not None:
+                        news, link = self._jumps[number].take_event(event, outbox)
+                        self._tell(key, detector, news, None)
+                    detections.append(self._report(key, detector, event, link, None))
+            self._close_notices(key, outbox)
+        return detections
+
+    def close_notices(self, keys: Iterable[Any]) -> None:
+        """Let their open notices pass. `forget` does not, since a replay of stored state forgets keys too."""
+        self.finish()
+        outbox = Outbox()
+        for key in filter(self.__contains__, keys):
+            self._close_notices(key, outbox)
+
+    def _close_notices(self, key: Hashable, outbox: Outbox) -> None:
+        if self._kind_in[slot := self._slots[key]].jump_settings is not None:
+            for detector, number in enumerate(self._numbers(slot)):
+                self._tell(key, detector, self._jumps[number].close(outbox), None)
 
     def close_past(self) -> None:
         """Report no change that began `lag` or more points ago. For rows that another judge heard."""
@@ -248,7 +325,10 @@ class Pipeline:
         slot = self._slots[key]
         saved = [self._series[number].save() for number in self._numbers(slot)]
         kind = self._kind_in[slot]
-        return seal(StoredKey(msgspec.Raw(kind.fixed), saved, kind.judge))
+        stored = StoredKey(msgspec.Raw(kind.fixed), saved, kind.judge)
+        if kind.jump_settings is not None:
+            stored.jumps = [self._jumps[number].save() for number in self._numbers(slot)]
+        return seal(stored)
 
     def restore(self, key: Hashable, data: bytes | memoryview) -> None:
         """Put a snapshot under the key's present settings, in place of any state that it has."""
@@ -266,7 +346,10 @@ class Pipeline:
         if len(stored.series) != len(self._detector_names):
             raise CorruptState(UNFIT)
         version, plan, vacancies = version_of(data), self._plan_of(kind), self._series.vacancies
-        self._place(key, kind, [load_series(plan, saved, version, vacancies) for saved in stored.series])
+        if stored.jumps and [len(one) for one in stored.jumps] != [STORED_BYTES] * len(stored.series):
+            raise CorruptState(UNFIT)
+        series = [load_series(plan, saved, version, vacancies) for saved in stored.series]
+        self._place(key, kind, series, stored.jumps or None)
 
     def _kind_for(self, key: Hashable) -> _Kind:
         setup = setup_of(self._detector_for(key))
@@ -280,7 +363,9 @@ class Pipeline:
             }
             columns = len(self._fields) if self._joint else 1
             plans = plan_for(setup, columns), plan_for(setup, columns, compact=True)
-            kind = self._kinds[setup] = _Kind(setup, *plans, msgspec.msgpack.encode(fixed), model.judge_name)
+            kind = self._kinds[setup] = _Kind(
+                setup, *plans, msgspec.msgpack.encode(fixed), model.judge_name, settings_of(setup)
+            )
         return kind
 
     def _open(self, key: Hashable, kinds: dict[Hashable, _Kind]) -> None:
@@ -291,12 +376,17 @@ class Pipeline:
     def _plan_of(self, kind: _Kind) -> Plan:
         return kind.plan if len(self._slots) < self._roomy_keys else kind.compact_plan
 
-    def _place(self, key: Hashable, kind: _Kind, series: list[Series]) -> None:
+    def _place(
+        self, key: Hashable, kind: _Kind, series: list[Series], jumps: list[bytes] | None = None
+    ) -> None:
         if (slot := self._slots.get(key)) is None:
             slot = self._slots[key] = self._free_slots.pop() if self._free_slots else shared(len(self._slots))
         self._kind_in[slot : slot + 1] = [kind]
         for number, one in enumerate(series, slot * len(series)):
             self._series[number] = one
+            if kind.jump_settings is not None or self._jumps:
+                stored = jumps[number % len(series)] if jumps else None
+                self._jumps[number].start(kind.jump_settings, one.origin + one.filtered, stored)
 
     def _numbers(self, slot: int) -> range:
         count = len(self._detector_names)

@@ -48,6 +48,7 @@ class DetectorSettings(BaseModel):
     min_change: float | None = None
     min_score: float | None = None
     rhythm: bool | None = None
+    early: bool | None = None
 
     def build(self, joint: bool = False) -> "LEXO":
         """Make the detector, over several columns if `joint`. A bad setting is a ValueError that names it."""

@@ -36,6 +36,8 @@ class StoredDetector(msgspec.Struct, tag="detector"):
     times: dict[int, tuple[str, str]]
     judge: str | None = None
     """The name of the one that made it. State holds no weights, so any other can go on from it."""
+    jumps: bytes | msgspec.UnsetType = msgspec.UNSET
+    """With `early`, the state of its rule."""
 
 
 class StoredKey(msgspec.Struct, tag="key"):
@@ -45,6 +47,7 @@ class StoredKey(msgspec.Struct, tag="key"):
     """The settings that cannot change, by name."""
     series: list[Saved]
     judge: str | None = None
+    jumps: list[bytes] | msgspec.UnsetType = msgspec.UNSET
 
 
 def _checksum(packed: bytes | memoryview, version: int) -> int:

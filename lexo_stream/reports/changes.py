@@ -22,6 +22,7 @@ from lexo_stream.detectors.many.any_data import long_form
 from lexo_stream.detectors.many.history import History, key_text
 from lexo_stream.detectors.many.keyed import template_of
 from lexo_stream.detectors.many.whole_data import find_changes
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.reports.hints import hints
 from lexo_stream.reports.incidents.finished import Incident, incidents
 from lexo_stream.reports.json_event import encode_event
@@ -113,6 +114,16 @@ class Changes(Sequence[Changepoint]):
     def notes(self) -> list[str]:
         """Sentences on which columns were watched and how, and on what the changes leave unsaid."""
         return [*self._read_as, *hints(self._histories, self._detector, as_flags=False)]
+
+    @property
+    def notices(self) -> list[Notice]:
+        """With `early`, every notice in its last state, in order of time."""
+        placed = [
+            (one.index if history.times is None else history.times[one.index], one)
+            for history in self._histories
+            for one in history.notices
+        ]
+        return [placed[at][1] for at in np.argsort([moment for moment, _ in placed], kind="stable")]
 
     def incidents(self) -> list[Incident]:
         """Changes that began together, the weightiest first, each with a sentence and its shared labels."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.detectors.changepoint import Changepoint
+from lexo_stream.detectors.notice import Notice
 
 
 class History(NamedTuple):
@@ -26,6 +27,8 @@ class History(NamedTuple):
     """What names the row of a change, by index."""
     first_index: int = 0
     """Above 0 where only the end of the series was kept."""
+    notices: Sequence[Notice] = ()
+    """Each in its last state."""
 
     @property
     def name(self) -> str:

@@ -12,6 +12,7 @@ from lexo_stream.detectors.changepoint import Changepoint, Detection
 from lexo_stream.detectors.frames import index_times, is_missing, one_column
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.many.time_style import TimeStyle
+from lexo_stream.detectors.notice import NOTICE_TIMES, Notice
 from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.point_times import check_times, clock_of
 from lexo_stream.detectors.point_values import encode, listed
@@ -51,6 +52,8 @@ class Keyed:
     [('web-2', 100)]
     """
 
+    _notices: Sequence[Notice] = ()
+
     def __init__(self, detector: LEXO | None = None) -> None:
         self._detector = template_of(detector)
         self._time_style: TimeStyle | None = None
@@ -73,6 +76,11 @@ class Keyed:
     def __repr__(self) -> str:
         return f"<Keyed: {self._detector} for {len(self):,} keys>"
 
+    @property
+    def notices(self) -> list[Notice]:
+        """With `early`, the notices that the last `update_many`, `flush` or `forget` opened or closed."""
+        return list(self._notices)
+
     def update_many(
         self, keys: Iterable[Hashable], xs: Iterable[Any], times: Iterable[Any] | None = None
     ) -> list[Changepoint]:
@@ -94,7 +102,7 @@ class Keyed:
             raise ValueError(f"keys has {len(key_list)} entries for {count} values")
         style, stamps = self._stamps(check_times(times, count), count)
         if not count:
-            return []
+            return self._changes([])
         if not columns:
             raise ValueError("the first rows must show the columns: give each a value, or None")
         if names != self._columns:
@@ -124,10 +132,18 @@ class Keyed:
 
     def forget(self, key: Hashable) -> None:
         """Drop a key's state, if it has any. Should the key come again, it starts afresh."""
+        self._pipeline.close_notices([key])
         self._pipeline.forget([key])
+        self._changes([])
 
     def _changes(self, detections: list[Detection]) -> list[Changepoint]:
         restore = (self._time_style or TimeStyle("datetime")).restore
+        self._notices = [
+            dataclasses.replace(
+                notice, field=None, **{name: restore(getattr(notice, name)) for name in NOTICE_TIMES}
+            )
+            for notice, _ in self._pipeline.take_notices()
+        ]
         return [
             dataclasses.replace(
                 change, key=key, time=restore(change.time), detected_time=restore(change.detected_time)
@@ -155,7 +171,7 @@ class Keyed:
             self._pipeline.restore(_hashable(key), snapshot)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        own = ("_detector", "_time_style", "_columns", "_pipeline")
+        own = ("_detector", "_time_style", "_columns", "_pipeline", "_notices")
         added = {name: value for name, value in vars(self).items() if name not in own}
         # The classes make unpickling import a family of the user's own.
         return self._detector.model.classes(), self.to_bytes(), added

@@ -3,7 +3,7 @@
 import dataclasses
 from collections import defaultdict
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.many.history import History
 from lexo_stream.detectors.many.long_form import LongForm
+from lexo_stream.detectors.notice import NOTICE_TIMES, Notice, last_states
 from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.point_times import clock_of
 from lexo_stream.readings.files.cells.raw import read_names
@@ -39,13 +40,23 @@ def find_changes(data: LongForm, detector: LEXO) -> Findings:
 
     found: defaultdict[tuple[int, str], list[Changepoint]] = defaultdict(list)
     placed = []
-    for code, field, change, *_ in _run(detector, codes[order], columns, stamps, order):
+    detections, notices = _run(detector, keys, codes[order], columns, stamps, order)
+    for code, field, change, *_ in detections:
         first, last = (bounds[code] + index for index in (change.index, change.detected_index))
         time, detected = (None if data.times is None else data.times[order[row]] for row in (first, last))
         change = dataclasses.replace(change, key=keys[code], field=field, time=time, detected_time=detected)
         found[code, field].append(change)
         moment = change.index if stamps is None else np.nan_to_num(stamps[first], nan=np.inf)
         placed.append(((moment, code), change))
+
+    noticed: defaultdict[tuple[Any, Any], list[Notice]] = defaultdict(list)
+    for notice in notices:
+        code = cast(int, notice.key)
+        given: dict[str, Any] = {
+            name: None if data.times is None else data.times[order[bounds[code] + getattr(notice, index)]]
+            for name, index in NOTICE_TIMES.items()
+        }
+        noticed[code, notice.field].append(dataclasses.replace(notice, key=keys[code], **given))
 
     joint = detector.model.takes_columns
     fields = {",".join(columns): list(columns)} if joint else {name: [name] for name in columns}
@@ -62,8 +73,10 @@ def find_changes(data: LongForm, detector: LEXO) -> Findings:
             own_times = None if times is None else times[rows]
             changes = found.get((code, field), [])
             units = data.units[field].of_key(key) if field in data.units else {}
-            labels = {one.index: _label(data, order[rows.start + one.index]) for one in changes if data.label}
-            histories.append(History(key, field, values, own_times, changes, zone, units, labels))
+            own = noticed.get((code, field), [])
+            starts = [one.index for one in changes] + [one.index for one in own] if data.label else []
+            labels = {index: _label(data, order[rows.start + index]) for index in starts}
+            histories.append(History(key, field, values, own_times, changes, zone, units, labels, 0, own))
     return Findings([change for _, change in sorted(placed, key=lambda pair: pair[0])], histories)
 
 
@@ -73,12 +86,18 @@ def _label(data: LongForm, row: int) -> str:
 
 
 def _run(
-    detector: LEXO, codes: NDArray[np.int64], columns: dict[str, NDArray[Any]], stamps: Any, order: Any
-) -> list[Any]:
+    detector: LEXO,
+    keys: list[Any],
+    codes: NDArray[np.int64],
+    columns: dict[str, NDArray[Any]],
+    stamps: Any,
+    order: Any,
+) -> tuple[list[Any], list[Notice]]:
     # The data is all in memory already, so speed matters more than the detectors' size.
     pipeline = Pipeline(
         lambda key: detector, list(columns), joint=detector.model.takes_columns, roomy_keys=20_000
     )
+    pipeline.name_of = lambda code, field: (keys[code], field)
     # Numbers that are too large for seconds have only put the rows in order.
     clock = None if stamps is None or (np.abs(stamps) >= 2.0**62).any() else stamps
     detections = []
@@ -91,4 +110,5 @@ def _run(
         for row, reason in outcome.rejections:
             raise ValueError(f"at position {order[rows[row]]}: {reason}")
         detections += outcome.detections
-    return detections + pipeline.flush()
+    detections += pipeline.flush()
+    return detections, last_states(notice for notice, _ in pipeline.take_notices())

@@ -1,0 +1,157 @@
+"""How far a series has just moved, and how far it usually does.
+
+A move is the distance of a run of the latest values, by the nearest of them, from the level before the run.
+The series' life is cut into periods, which grow to a day, and each period keeps its largest moves.
+"""
+
+import math
+
+import numpy as np
+
+from lexo_stream.engine.native.jit import compiled, inlined
+from lexo_stream.engine.native.memory import Record
+
+LONGEST_RUN = 3
+VALUES = 7
+"""A run of two, and the five whose median is the level."""
+YOUNGEST = 20
+
+_PERIODS = 7
+_DAY = 86_400e6
+_FEWEST_IN_A_DAY = 24
+_DAY_WITHOUT_TIMES = 1440
+_SHARE_OF_LIFE = 1 / 3
+_LONG_GAP = 30  # usual gaps
+_NOISE_MEMORY, _SIZE_MEMORY, _PACE_MEMORY = 32, 2048, 8
+_STEPS_IN_A_MOVE = 3.0
+_NEGLIGIBLE = 1e-300
+
+MOVES = np.dtype(
+    [
+        ("seen", np.int64),
+        ("since_gap", np.int64),
+        # The newest first.
+        ("values", np.float64, VALUES),
+        ("indices", np.int64, LONGEST_RUN),
+        ("times", np.float64, LONGEST_RUN),
+        ("level", np.float64),
+        ("previous_level", np.float64),
+        # Running means: of the gap between times, the step between values, and the size of the level.
+        ("pace", np.float64),
+        ("noise", np.float64),
+        ("size", np.float64),
+        ("period_time", np.float64),
+        ("period_start", np.int64),
+        # By run (of one or two), by direction, and by period from the present one back.
+        ("largest", np.float32, (2, 2, _PERIODS + 1)),
+    ],
+    align=True,
+)
+
+
+@inlined
+def add(moves: Record, index: int, value: float, time: float) -> None:
+    gap = time - moves.times[0] if moves.seen else math.nan
+    # The level from before a long gap says little about the one after it.
+    if gap > _LONG_GAP * moves.pace > 0.0 or index - moves.indices[0] > _LONG_GAP:
+        moves.since_gap = 0
+    if gap > 0.0:
+        moves.pace = _mean(moves.pace, gap, min(moves.seen, _PACE_MEMORY)) if moves.pace else gap
+    for at in range(VALUES - 1, 0, -1):
+        moves.values[at] = moves.values[at - 1]
+    for at in range(LONGEST_RUN - 1, 0, -1):
+        moves.indices[at], moves.times[at] = moves.indices[at - 1], moves.times[at - 1]
+    moves.values[0], moves.indices[0], moves.times[0] = value, index, time
+    moves.seen += 1
+    moves.since_gap += 1
+    if moves.since_gap >= VALUES:
+        _follow_level(moves)
+    if _period_is_over(moves, time):
+        _begin_period(moves, time)
+
+
+@inlined
+def _mean(mean: float, value: float, count: int) -> float:
+    mean += (value - mean) / count
+    return mean if _NEGLIGIBLE < mean < math.inf else 0.0
+
+
+@inlined
+def _follow_level(moves: Record) -> None:
+    x, count = moves.values, moves.seen - VALUES + 1
+    low, high = max(min(x[2], x[3]), min(x[4], x[5])), min(max(x[2], x[3]), max(x[4], x[5]))
+    median = max(min(low, high), min(max(low, high), x[6]))
+    moves.previous_level, moves.level = moves.level, median
+    step = abs(x[2] - x[3])
+    if moves.seen > YOUNGEST:  # Cut down, so that one wild value does not make the series deaf.
+        step = min(step, max(10.0 * moves.noise, 0.1 * min(abs(x[2]), abs(x[3]))))
+    moves.noise = _mean(moves.noise, step, min(count, _NOISE_MEMORY))
+    moves.size = _mean(moves.size, abs(median), min(count, _SIZE_MEMORY))
+
+
+@inlined
+def _period_is_over(moves: Record, time: float) -> bool:
+    points, elapsed = moves.seen - moves.period_start, abs(time - moves.period_time)
+    if points >= _SHARE_OF_LIFE * moves.seen:
+        return True
+    if math.isnan(elapsed):
+        return bool(points >= _DAY_WITHOUT_TIMES)
+    return bool(elapsed >= _DAY and points >= _FEWEST_IN_A_DAY)
+
+
+@compiled
+def _begin_period(moves: Record, time: float) -> None:
+    moves.period_start, moves.period_time = moves.seen, time
+    for run in range(2):
+        for way in range(2):
+            for period in range(_PERIODS, 0, -1):
+                moves.largest[run, way, period] = moves.largest[run, way, period - 1]
+            moves.largest[run, way, 0] = 0.0
+
+
+@inlined
+def nearest(moves: Record, run: int, direction: int) -> float:
+    """Of the last `run` values, the one that has gone least far in this direction."""
+    reach: float = direction * moves.values[0]
+    for at in range(1, run):
+        reach = min(reach, direction * moves.values[at])
+    return direction * reach
+
+
+@inlined
+def _scale(moves: Record, level: float) -> float:
+    """Moves grow with the root of the level, as those of counts do. So a quiet night has small ones."""
+    return math.sqrt(min(max(abs(level) / moves.size, 0.25), 4.0)) if moves.size else 1.0
+
+
+@inlined
+def learn(moves: Record, direction: int) -> None:
+    way, scale = int(direction < 0), _scale(moves, moves.level)
+    for run in range(2):
+        move = direction * (nearest(moves, run + 1, direction) - moves.level) / scale
+        moves.largest[run, way, 0] = max(moves.largest[run, way, 0], move)
+
+
+@inlined
+def least_usual(moves: Record) -> float:
+    """What the noise of the last minutes makes usual, whatever the earlier periods were like."""
+    least: float = _STEPS_IN_A_MOVE * moves.noise
+    return least
+
+
+@compiled
+def usual(moves: Record, run: int, direction: int, level: float) -> float:
+    """The second largest of the periods' largest moves, so that one fault does not make the series deaf."""
+    first = second = 0.0
+    for period in range(1, _PERIODS + 1):
+        move = moves.largest[run - 1, int(direction < 0), period]
+        first, second = max(first, move), max(second, min(first, move))
+    return max(second * _scale(moves, level), least_usual(moves))
+
+
+@inlined
+def set_level(moves: Record, level: float) -> None:
+    """Measure the next moves from here, without waiting for the median to catch up."""
+    moves.level = moves.previous_level = level
+    for at in range(2, VALUES):
+        moves.values[at] = level
