@@ -1,10 +1,13 @@
 """What the River adapters share."""
 
 import contextlib
+import decimal
 import math
+import numbers
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from river import compose
 
 from lexo_stream import models
@@ -13,6 +16,7 @@ from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.errors import CorruptState
 
 PICKLE_VERSION = 1
+NUMBER_TYPES = numbers.Real | np.bool_ | decimal.Decimal
 
 
 def check_detector(detector: object) -> None:

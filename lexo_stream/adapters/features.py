@@ -1,23 +1,18 @@
 """Regimes as features, for River pipelines."""
 
-import decimal
 import math
-import numbers
 from collections import OrderedDict
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
-import numpy as np
 from river import base
 
 from lexo_stream import validation
-from lexo_stream.adapters.common import check_detector, check_version, mean_of, versioned
+from lexo_stream.adapters.common import NUMBER_TYPES, check_detector, check_version, mean_of, versioned
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.point_values import number
-
-_NUMBER = numbers.Real | np.bool_ | decimal.Decimal
 
 
 class _Regime(NamedTuple):
@@ -145,7 +140,7 @@ class RegimeFeatures(base.MiniBatchTransformer):
         """The row's numbers, less the missing ones."""
         values, support = {}, self.detector.model.support
         for name, given in x.items():
-            if isinstance(given, _NUMBER):
+            if isinstance(given, NUMBER_TYPES):
                 try:
                     value = number(given, support)
                 except ValueError as error:

@@ -1,5 +1,6 @@
 """Series and data frames of any library, through narwhals, and what pandas adds to them."""
 
+import importlib.util
 from collections.abc import Sequence
 from typing import Any
 
@@ -112,3 +113,11 @@ def microseconds_of(moments: NDArray[Any]) -> NDArray[np.float64]:
     """Of an array of datetime64, with NaN for NaT."""
     moments = moments.astype("datetime64[us]", copy=False)
     return np.where(np.isnat(moments), np.nan, moments.astype(np.int64))
+
+
+def installed_library() -> Any:
+    """The library for a frame that is made from data which came in none."""
+    for name in ("pandas", "polars", "pyarrow"):
+        if importlib.util.find_spec(name):
+            return name
+    raise ImportError("to_frame needs a data frame library: pip install pandas")
