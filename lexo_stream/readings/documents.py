@@ -7,7 +7,15 @@ from contextlib import suppress
 from datetime import date, datetime
 from typing import Any
 
-from lexo_stream.readings.connect import decimal_advice, may_be_decimal, unwrap, variable_scale, with_decimals
+from lexo_stream.readings.connect import (
+    CountedTime,
+    decimal_advice,
+    may_be_decimal,
+    unwrap,
+    variable_scale,
+    with_types,
+)
+from lexo_stream.readings.json_path import ABSENT, follow
 from lexo_stream.readings.parsed import Parsed
 from lexo_stream.readings.payloads import BadRecord, PlainText, parse_json, shown
 from lexo_stream.readings.timestamps import parse_time, to_microseconds
@@ -19,7 +27,6 @@ Value = float | int | str | None
 Row = tuple[Key, float, list[Value]]
 """The key, microseconds since the epoch or NaN, and a value for each field."""
 
-_ABSENT = object()
 _KEY_PART = re.compile(r"((?:[^\\,]|\\.)*+),", re.DOTALL)
 
 
@@ -69,7 +76,7 @@ class DocumentReader:
         if key is not None and len(key) > MAX_KEY_BYTES:
             raise BadRecord("key", f"the key has {len(key)} bytes; the limit is {MAX_KEY_BYTES}")
         if self._time_field is not None:
-            time = to_time(find(document, self._time_field), self._time_field)
+            time = to_time(_time_at(document, self._time_field), self._time_field)
         convert = self._convert_for(key) if self._convert_for else to_number
         if (name := self._plain_field) is not None and type(document) is dict and name in document:
             return key, time, [convert(document[name], name)]
@@ -93,22 +100,19 @@ class DocumentReader:
 
 
 def find(document: Any, name: str) -> Any:
-    """The field that a name leads to. Any of its dots may be a step inwards, or part of a field's name.
-
-    A number steps into an array.
-    """
+    """The field that a name leads to, inside Connect's envelope if need be. Raises BadRecord."""
     if type(document) is dict:
         if name in document:
             return document[name]
     elif not (type(document) is list and name[0].isdigit()):
         raise BadRecord("field-absent", f"no field {name!r}: the value is {shown(document)}, not an object")
-    found = _follow(document, name)
-    if found is _ABSENT and (inner := unwrap(document)) is not document:
-        document, found = inner, _follow(inner, name)
-    if found is not _ABSENT:
+    found = follow(document, name)
+    if found is ABSENT and (inner := unwrap(document)) is not document:
+        document, found = inner, follow(inner, name)
+    if found is not ABSENT:
         return found
     for step in name.split("."):
-        if document is None or (inner := _follow(document, step)) is _ABSENT:
+        if document is None or (inner := follow(document, step)) is ABSENT:
             break
         document = inner
     has = f"the fields {shown(list(document))}" if type(document) is dict else shown(document)
@@ -142,6 +146,10 @@ def to_time(value: Any, name: str) -> float:
     if isinstance(value, date):
         moment = value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
         return to_microseconds(moment)
+    if type(value) is CountedTime:
+        value = value.text
+    elif type(value) is dict and value.keys() == {"year", "month", "day"}:  # Connect's date, in Protobuf.
+        value = "{year!s:0>4}-{month!s:0>2}-{day!s:0>2}".format_map(value)
     try:
         return parse_time(value)
     except ValueError as error:
@@ -196,23 +204,12 @@ def _number_at(document: Any, name: str) -> Any:
     value = find(document, name)
     if type(value) is str and may_be_decimal(value) and unwrap(document) is not document:
         with suppress(BadRecord):  # The name may lead into a VariableScaleDecimal, which is now a number.
-            return find(with_decimals(document), name)
+            return find(with_types(document), name)
     return value
 
 
-def _follow(document: Any, path: str) -> Any:
-    if type(document) is not dict:
-        if type(document) is not list:
-            return None if document is None else _ABSENT
-        step, dot_follows, rest = path.partition(".")
-        if not (step.isdecimal() and int(step) < len(document)):
-            return _ABSENT
-        return _follow(document[int(step)], rest) if dot_follows else document[int(step)]
-    dot = path.find(".")
-    while dot >= 0:
-        if path[:dot] in document:
-            found = _follow(document[path[:dot]], path[dot + 1 :])
-            if found is not _ABSENT:
-                return found
-        dot = path.find(".", dot + 1)
-    return document.get(path, _ABSENT)
+def _time_at(document: Any, name: str) -> Any:
+    """As `find`, but in the unit that Connect's schema names."""
+    value = find(document, name)
+    is_plain = type(value) is not int or unwrap(document) is document
+    return value if is_plain else find(with_types(document), name)

@@ -50,9 +50,10 @@ class Exponential(msgspec.Struct, array_like=True, tag=1, gc=False):
 
     def buckets(self) -> list[Bucket]:
         below = self._side(self.negative_offset, self.negative)
+        floor = -self.zero_threshold if below else 0.0
         return [
             *[(-upper, -lower, count) for lower, upper, count in reversed(below)],
-            *[(-self.zero_threshold, self.zero_threshold, self.zero_count)] * bool(self.zero_count),
+            *[(floor, self.zero_threshold, self.zero_count)] * bool(self.zero_count),
             *self._side(self.positive_offset, self.positive),
         ]
 

@@ -58,9 +58,10 @@ def pattern_names(series: bytes) -> tuple[str, str, str]:
 
 
 class Patterns:
-    """Shell patterns, any of which may match."""
+    """Shell patterns, any of which may match. `headings` are other names that fields go by."""
 
-    def __init__(self, patterns: Sequence[str]) -> None:
+    def __init__(self, patterns: Sequence[str], headings: Mapping[str, str] | None = None) -> None:
+        self._headings = headings or {}
         self._any = _matcher(patterns)
         self._spaced = _matcher([pattern for pattern in patterns if " " in pattern])
 
@@ -69,6 +70,11 @@ class Patterns:
 
     def match(self, field: str, *owners: str) -> bool:
         """An owner is the field's name or key. A pattern with a space may also match `owner field`."""
+        return self._match(field, owners) or (
+            field in self._headings and self._match(self._headings[field], owners)
+        )
+
+    def _match(self, field: str, owners: Sequence[str]) -> bool:
         if self._any and (self._any(field) or any(map(self._any, owners))):
             return True
         return self._spaced is not None and any(self._spaced(f"{owner} {field}") for owner in owners)
@@ -83,9 +89,10 @@ class Selection:
         exclude: Sequence[str] = (),
         counters: Sequence[str] = (),
         gauges: Sequence[str] = (),
+        headings: Mapping[str, str] | None = None,
     ) -> None:
-        self._include, self._exclude = Patterns(include), Patterns(exclude)
-        self._counters, self._gauges = Patterns(counters), Patterns(gauges)
+        self._include, self._exclude = Patterns(include, headings), Patterns(exclude, headings)
+        self._counters, self._gauges = Patterns(counters, headings), Patterns(gauges, headings)
 
     def __bool__(self) -> bool:
         return any((self._include, self._exclude, self._counters, self._gauges))
@@ -104,7 +111,9 @@ class Selection:
 
 
 def _matcher(patterns: Sequence[str]) -> Callable[[str], object] | None:
-    return re.compile("|".join(map(fnmatch.translate, patterns))).match if patterns else None
+    """Brackets also stand for themselves, as in the heading `power [W]`."""
+    spellings = dict.fromkeys([*patterns, *(pattern.replace("[", "[[]") for pattern in patterns)])
+    return re.compile("|".join(map(fnmatch.translate, spellings))).match if patterns else None
 
 
 def _unescaped(escape: re.Match[str]) -> str:

@@ -4,6 +4,7 @@ import base64
 import json
 import re
 import threading
+import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
@@ -55,9 +56,10 @@ class RegistryServer:
             and authorization != "Basic " + base64.b64encode(self.credentials.encode()).decode()
         ):
             return 401, {"error_code": 401, "message": "Unauthorized"}
-        if match := re.fullmatch(r"/schemas/ids/(\d+)", path):
-            if 0 < int(match[1]) <= len(self._schemas):
-                return 200, self._schemas[int(match[1]) - 1]
+        if match := re.fullmatch(r"/schemas/(?:ids/(\d+)|guids/(.+))", path):
+            schema_id = int(match[1] or uuid.UUID(match[2]))
+            if 0 < schema_id <= len(self._schemas):
+                return 200, self._schemas[schema_id - 1]
             return 404, {"error_code": 40403, "message": "Schema not found"}
         if match := re.fullmatch(r"/subjects/([^/]+)(?:/versions)?(?:/(\d+))?", path):
             subject = unquote(match[1])
@@ -72,6 +74,7 @@ class RegistryServer:
                 "subject": subject,
                 "version": version,
                 "id": schema_id,
+                "guid": str(uuid.UUID(int=schema_id)),
                 **self._schemas[schema_id - 1],
             }
         return 404, {"error_code": 404, "message": "HTTP 404 Not Found"}

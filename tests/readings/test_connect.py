@@ -1,11 +1,12 @@
 import base64
 import math
 import random
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 import pytest
 
-from lexo_stream.readings.connect import DECIMAL, with_decimals
+from lexo_stream.readings.connect import DECIMAL, with_types
 from lexo_stream.readings.documents import DocumentReader
 
 
@@ -35,7 +36,7 @@ def test_any_decimal_comes_back(seed):
         fixed, variable = change(text, decimal(scale)), change({"scale": scale, "value": text}, {})
         assert value_of(fixed) == value_of(fixed, "payload.after.price") == expected
         assert value_of(variable) == value_of(variable["payload"]) == expected
-        assert with_decimals(fixed)["payload"] == with_decimals(variable["payload"])
+        assert with_types(fixed)["payload"] == with_types(variable["payload"])
         assert DocumentReader(["after.price"] * 2).row(fixed)[2] == [expected] * 2
 
 
@@ -73,3 +74,31 @@ def test_without_a_scale_the_connectors_setting_is_named(schema):
 @pytest.mark.parametrize("text", ["fail", "WARN", "Critical", "12 ms", ""])
 def test_a_word_is_not_taken_for_a_decimal(text):
     assert "decimal" not in str(DocumentReader().read({"value": text}).summary())
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "time"),
+    [
+        ("io.debezium.time.Date", 20000, "2024-10-04"),
+        ("io.debezium.time.Date", -1, "1969-12-31"),
+        ("org.apache.kafka.connect.data.Date", 20000, "2024-10-04"),
+        ("org.apache.kafka.connect.data.Timestamp", 86_400_000, "1970-01-02"),
+        ("io.debezium.time.Timestamp", 1529507596945, "2018-06-20T15:13:16.945"),
+        ("io.debezium.time.MicroTimestamp", 86_400_000_001, "1970-01-02T00:00:00.000001"),
+        ("io.debezium.time.NanoTimestamp", 86_400_000_001_000, "1970-01-02T00:00:00.000001"),
+        ("io.debezium.time.Year", 2024, "2024-01-01"),
+    ],
+)
+def test_a_time_is_in_the_unit_that_its_schema_names(name, count, time):
+    reader = DocumentReader(["after.price"], ["after.price"], "after.price")
+    microseconds = (datetime.fromisoformat(time) - datetime(1970, 1, 1)) / timedelta(microseconds=1)
+    assert reader.row(change(count, {"name": name})) == (str(count).encode(), microseconds, [count])
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "shown"), [("MicroTime", 36 * 10**9, "10:00:00"), ("Date", 2**31 - 1, "time.Date")]
+)
+def test_a_time_of_day_or_an_endless_date_is_no_time(name, count, shown):
+    document = change(count, {"name": f"io.debezium.time.{name}"})
+    problem = DocumentReader([], time_field="after.price").read(document).summary()
+    assert problem.cause == "time" and shown in str(problem)

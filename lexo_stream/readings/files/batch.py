@@ -2,7 +2,7 @@
 
 import pickle
 import tempfile
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,6 +28,8 @@ class Shape(NamedTuple):
     """Each key is a metric's series, which holds its field too."""
     label_sources: Sequence[Callable[[Hashable], dict[str, str]]] = ()
     """Once the rows are read, each gives what a spare column says of a key, such as its rack."""
+    headings: Mapping[str, str] = {}
+    """Each field's heading as it was written, which patterns match too."""
 
     def more_labels(self, key: Hashable) -> dict[str, str]:
         return {name: text for source in self.label_sources for name, text in source(key).items()}

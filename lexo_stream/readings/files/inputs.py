@@ -111,6 +111,7 @@ class Inputs:
             fields=list(dict.fromkeys(field for shape in shapes for field in shape.fields)),
             key_names=["file"] * apart + list(dict.fromkeys(n for shape in shapes for n in shape.key_names)),
             label_sources=[source for shape in shapes for source in shape.label_sources],
+            headings={field: heading for shape in shapes for field, heading in shape.headings.items()},
             counters=[f"*,{key}" if apart else key for shape in shapes for key in shape.counters],
         )
         if self._several and not apart:

@@ -43,9 +43,10 @@ def make_plan(table: Table, options: ReadOptions, report: Report, more_keys: Seq
         asked = asked._replace(more_keys=[*table.name_columns, *more_keys])
     columns = choose_columns(candidates, asked, table.sample_is_whole)
     fields = _field_names(table, columns.values, options.values)
+    headings = {field: table.headings[v.column] for field, v in zip(fields, columns.values, strict=True)}
     if (options.include or options.exclude) and fields:
         # A column that is left out is not even read, so that what it holds can stop nothing.
-        selection = Selection(() if columns.keys else options.include, options.exclude)
+        selection = Selection(() if columns.keys else options.include, options.exclude, headings=headings)
         watched = [selection.watches(field) for field in fields]
         if not any(watched):
             raise InputError(f"--include and --exclude leave none of {', '.join(fields[:20])}")
@@ -67,6 +68,7 @@ def make_plan(table: Table, options: ReadOptions, report: Report, more_keys: Seq
         unused_text(columns.unused | {step: "times" for step in columns.steps if step not in label}),
         next(map(name, label), None),
         table.counters,
+        headings=headings,
     )
     return Plan(table, columns, label, options.time_format or time_format_of(columns.times), shape)
 

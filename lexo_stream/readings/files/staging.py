@@ -18,9 +18,9 @@ from lexo_stream.readings.stages.dropped_labels import LabelDropper
 def staged(batches: Iterable[Batch], shape: Shape, options: ReadOptions, report: Report) -> Iterable[Batch]:
     _check(shape, options)
     counters = [*options.counters, *shape.counters]
-    selection = Selection(options.include, options.exclude, counters, options.gauges)
+    selection = Selection(options.include, options.exclude, counters, options.gauges, shape.headings)
     if shape.counters:
-        report.tell("series whose names end in _total are counters, so their rates a second are watched")
+        report.tell("series that are named as counters are watched as rates a second")
     if not (selection or options.every or shape.metrics):
         return batches
     if options.drop_labels:
@@ -79,7 +79,11 @@ def _staged(
         totals: Any = (
             plain.totals(keys) if plain else None if batch.totals is None else [batch.totals.tolist()]
         )
-        counted = counted or any(map(any, totals or ()))
+        has_counters = any(map(any, totals or ()))
+        counted = counted or has_counters
+        if not (has_counters or options.every):
+            yield batch
+            continue
         for part in stages.process(keys, [c.tolist() for c in batch.columns], batch.times.tolist(), totals):
             yield _as_batch(part, batch)
         for key, field in stages.pop_falling():

@@ -10,7 +10,7 @@ from typing import Any
 
 from fastavro.read import LOGICAL_READERS
 
-from lexo_stream.readings.connect import DECIMAL, scaled
+from lexo_stream.readings.connect import DECIMAL, TIME_TYPES, CountedTime, scaled, time_text
 
 _PREFIX = "lexo-"
 
@@ -29,6 +29,7 @@ class _ConnectDecimal(bytes):
 def tolerant_type(node: dict[str, Any]) -> str | None:
     """The `logicalType` to put in a schema's node, if it needs one."""
     name = node.get("logicalType") or (node.get("connect.name") == DECIMAL and "connect-decimal")
+    name = name or (node.get("connect.name") in TIME_TYPES and "connect-time")
     return f"{_PREFIX}{name}" if f"{node['type']}-{_PREFIX}{name}" in LOGICAL_READERS else None
 
 
@@ -39,6 +40,12 @@ def _decimal(data: bytes, schema: Any, _: Any) -> Decimal:
 def _connect_decimal(data: bytes, schema: Any, _: Any) -> _ConnectDecimal:
     value = _ConnectDecimal(data)
     value.number = scaled(data, int(schema["connect.parameters"]["scale"]))
+    return value
+
+
+def _connect_time(count: int, schema: Any, _: Any) -> CountedTime:
+    value = CountedTime(count)
+    value.text = time_text(count, schema["connect.name"])
     return value
 
 
@@ -54,7 +61,12 @@ def _tolerant(name: str, read: Reader) -> Reader:
 
 
 def _register() -> None:
-    ours = {"bytes-decimal": _decimal, "fixed-decimal": _decimal, "bytes-connect-decimal": _connect_decimal}
+    ours: dict[str, Reader] = {
+        "bytes-decimal": _decimal,
+        "fixed-decimal": _decimal,
+        "bytes-connect-decimal": _connect_decimal,
+    }
+    ours |= {"int-connect-time": _connect_time, "long-connect-time": _connect_time}
     for entry, read in (LOGICAL_READERS | ours).items():
         kind, name = entry.split("-", 1)
         LOGICAL_READERS[f"{kind}-{_PREFIX}{name}"] = _tolerant(name, read)

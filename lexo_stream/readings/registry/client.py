@@ -8,6 +8,7 @@ import urllib.request
 from os import PathLike
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
+from uuid import UUID
 
 import msgspec
 
@@ -81,9 +82,10 @@ class Registry:
             raise ValueError("the schema registry has TLS files, so its URL must start with https://")
         self._opener = urllib.request.build_opener(*handlers)
 
-    def fetch(self, schema_id: int) -> tuple[Schema, dict[str, Schema]]:
+    def fetch(self, schema_id: int | UUID) -> tuple[Schema, dict[str, Schema]]:
         """A schema, and by name all those that it refers to, each after those that it needs."""
-        schema = self._get(f"schemas/ids/{schema_id}", f"schema {schema_id}")
+        kind = "guids" if isinstance(schema_id, UUID) else "ids"
+        schema = self._get(f"schemas/{kind}/{schema_id}", f"schema {schema_id}")
         referred: dict[str, Schema] = {}
         seen: set[str] = set()
 

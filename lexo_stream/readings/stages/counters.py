@@ -63,6 +63,8 @@ class Counter(msgspec.Struct, array_like=True, gc=False):
             self.time, self.value = -math.inf, math.nan
 
         anew = delta or (start != self.start and start >= self.time > -math.inf)
+        if start == time and not delta:  # OTLP's reset at an unknown start: the total covers no interval.
+            anew, self.value, self.histogram = False, math.nan, None
         if total.quantile:
             return self._quantile(time, value, total, anew, *total.quantile)
         if anew:

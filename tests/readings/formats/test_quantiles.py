@@ -129,6 +129,29 @@ def test_negative_and_zero_observations(parse):
     assert (found["p50"], found["p99"]) == ([None, -4, 0], [None, pytest.approx(1.92), 0])
 
 
+def test_without_negative_buckets_no_quantile_is_negative(parse):
+    point = counted(
+        1, 20, count=10, zero_threshold=2, zero_count=8, positive={"offset": 3, "bucket_counts": [2]}
+    )
+    request = cumulative("exponential_histogram", counted(1, 10, count=0), point | {"zero_count": 800})
+    assert tails(parse, [request])["p50"] == [None, pytest.approx(2 * 401 / 800)]
+
+
+def test_a_reset_at_an_unknown_start_covers_no_interval(parse):
+    def point(start, time, counts, total):
+        return counted(
+            start, time, count=sum(counts), sum=total, bucket_counts=counts, explicit_bounds=[10, 20]
+        )
+
+    points = [
+        point(1, 10, [2, 0, 0], 10),
+        point(20, 20, [2, 0, 900], 90_000),
+        point(20, 30, [2, 4, 900], 90_060),
+    ]
+    found = results(parse(cumulative("histogram", *points)).readings)
+    assert (found["m mean"], found["m p50"]) == ([None, None, 15], [None, None, 15])
+
+
 def test_a_summary_gives_the_quantiles_that_it_carries(parse):
     carried = [{"quantile": 0, "value": 1}, {"quantile": 0.99, "value": 7}, {"quantile": 0.999}]
     points = [counted(1, 10, count=3, quantile_values=carried), counted(1, 20, count=4)]

@@ -8,11 +8,11 @@ from uuid import UUID
 
 import fastavro
 import pytest
-from confluent_kafka.schema_registry import SchemaRegistryClient
+from confluent_kafka.schema_registry import SchemaRegistryClient, header_schema_id_serializer
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
-from google.type import money_pb2
+from google.type import date_pb2, money_pb2
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from opentelemetry.proto.metrics.v1 import metrics_pb2
@@ -154,6 +154,57 @@ def test_keys(client, decoder):
     assert decoder.decode_key(avro(client, record("K", a="string", b="long"), {"a": "x", "b": 7})) == b"x,7"
     for plain in (None, b"host-1", (17).to_bytes(4), (17).to_bytes(8), (1 << 40).to_bytes(8)):
         assert decoder.decode_key(plain) == plain
+
+
+IN_HEADER = BY_TOPIC | {"schema.id.serializer": header_schema_id_serializer}
+
+
+def test_a_schemas_id_may_be_in_a_header(server, client, decoder):
+    write = AvroSerializer(client, json.dumps(record("H", zero="int", v="double")), conf=IN_HEADER)
+    write_key = AvroSerializer(client, '"string"', conf=IN_HEADER)
+    for value in range(20):
+        headers = [("trace", None)]
+        data = write({"zero": 0, "v": value / 7}, SerializationContext("h", MessageField.VALUE, headers))
+        key = write_key("web-1", SerializationContext("h", MessageField.KEY, headers))
+        if not value:
+            server.requests.clear()
+        assert data[0] == 0 and decoder.decode(data, headers) == {"zero": 0, "v": value / 7}
+        assert decoder.decode_key(key, headers) == b"web-1"
+    assert len(server.requests) == 2
+    whole = avro(client, record("R", v="int"), {"v": 1})
+    assert decoder.decode(whole[5:], [("__value_schema_id", whole[:5])]) == {"v": 1}
+
+
+def test_a_header_holds_protobufs_message_indexes_too(client, decoder):
+    nested, headers = metrics_pb2.SummaryDataPoint.ValueAtQuantile, []
+    context = SerializationContext("h", MessageField.VALUE, headers)
+    data = ProtobufSerializer(nested, client, IN_HEADER)(nested(quantile=0.5), context)
+    assert decoder.decode(data, headers) == {"quantile": 0.5, "value": 0.0}
+
+
+@pytest.mark.parametrize(
+    "header",
+    [("apicurio.value.globalId", bytes(8)), ("__value_schema_id", b"\1ab"), ("__value_schema_id", b"7" * 17)],
+)
+def test_a_header_that_cannot_be_read_is_named_and_costs_no_call(server, decoder, header):
+    server.requests.clear()
+    with pytest.raises(BadRecord, match=header[0]):
+        decoder.decode(framed(12345, b"\0"), [header])
+    assert not server.requests
+
+
+def test_debeziums_date_in_avro_is_a_time_and_stays_a_number_as_a_key(client, decoder):
+    schema = record("R", day=["null", {"type": "int", "connect.name": "io.debezium.time.Date"}])
+    document = decoder.decode(avro(client, schema, {"day": 20000}))
+    time = datetime(2024, 10, 4, tzinfo=UTC).timestamp() * 1e6
+    assert DocumentReader(["day"], ["day"], "day").row(document) == (b"20000", time, [20000])
+
+
+def test_connects_date_in_protobuf(client, decoder):
+    data = ProtobufSerializer(date_pb2.Date, client, BY_TOPIC)(
+        date_pb2.Date(year=1970, month=1, day=2), CONTEXT
+    )
+    assert DocumentReader([], time_field="day").row({"day": decoder.decode(data)})[1] == 86400e6
 
 
 def test_a_nested_protobuf_message_with_references(client, decoder):

@@ -6,15 +6,16 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from lexo_stream.readings.connect import with_decimals
+from lexo_stream.readings.connect import may_hold_types
 from lexo_stream.readings.files.cells.raw import read_names
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import InputError, Report, listed, quoted
 from lexo_stream.readings.files.tables.in_memory import ColumnTable
-from lexo_stream.readings.files.tables.json_paths import cells_at, columns_of, may_hold_decimals, named_fields
+from lexo_stream.readings.files.tables.json_paths import cells_at, columns_of, has_cells, named_fields, typed
 from lexo_stream.readings.files.tables.lines import LONGEST_DOCUMENT, Lines
 from lexo_stream.readings.files.tables.nested import name_field
 from lexo_stream.readings.files.tables.replies import reply_table
+from lexo_stream.readings.json_path import folded
 
 # Not a header such as [s],[m], nor a log's [12] 0.5.
 _ARRAY_START = re.compile(r'\[\s*($|[{\["\]]|(null|NaN|true|false|[-+\d.eE]+)\s*(,|\]?$))')
@@ -46,10 +47,8 @@ def is_document(lines: Lines) -> bool:
 
 def document_table(lines: Lines, options: ReadOptions, report: Report) -> ColumnTable:
     documents = list(_documents(_ASSIGNMENT.sub("", _whole_text(lines), 1).removesuffix(";")))
-    if may_hold_decimals("".join(lines.sample)):
-        documents = [
-            list(map(with_decimals, d)) if isinstance(d, list) else with_decimals(d) for d in documents
-        ]
+    if may_hold_types("".join(lines.sample)):
+        documents = [typed(d, options) if isinstance(d, list) else typed([d], options)[0] for d in documents]
     if reply := reply_table(documents):
         return reply
     if len(documents) > 1:  # As jq prints rows, or as pages of a reply are joined.
@@ -57,10 +56,14 @@ def document_table(lines: Lines, options: ReadOptions, report: Report) -> Column
         columns = _from_series(rows, ()) or _from_array(rows)
     else:
         columns = _main_table(documents[0], report)
-    for name in named_fields(options):  # An item of an array is a column only if it is named.
-        for outer in [outer for outer in columns if name not in columns and name.startswith(f"{outer}.")][:1]:
-            cells = cells_at(columns[outer], tuple(name.removeprefix(f"{outer}.").split(".")))
-            columns |= {name: cells} if any(cell is not None for cell in cells) else {}
+    for name in named_fields(options):
+        for outer in [] if name in columns else list(columns):
+            inner = outer.removeprefix("payload.")  # As in the worker, Connect's envelope may be left out.
+            if folded(name) == folded(inner) != folded(outer) and folded(name) not in map(folded, columns):
+                columns[name] = columns.pop(outer)
+            elif owner := next((o for o in (outer, inner) if folded(name).startswith(f"{folded(o)}.")), None):
+                path = tuple(name.split(".")[owner.count(".") + 1 :])  # An item of an array.
+                columns |= {name: cells_at(columns[outer], path)} if has_cells(columns[outer], path) else {}
     return ColumnTable(columns)
 
 

@@ -7,21 +7,21 @@ from typing import Any
 
 import msgspec
 
-from lexo_stream.readings.connect import with_decimals
+from lexo_stream.readings.connect import may_hold_types, unwrap
 from lexo_stream.readings.files.cells.kinds import plain_name
 from lexo_stream.readings.files.cells.raw import Cells
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted
 from lexo_stream.readings.files.tables.json_paths import (
-    ABSENT,
     MOST_FIELDS,
     cells_at,
-    find,
-    may_hold_decimals,
+    has_cells,
     named_fields,
     paths_in,
+    typed,
 )
 from lexo_stream.readings.files.tables.lines import Block, Lines
+from lexo_stream.readings.json_path import ABSENT, folded
 
 _RECORDS_WALKED = 8
 _decode_object = msgspec.json.Decoder(dict).decode
@@ -37,32 +37,28 @@ class JsonTable:
     counters: Sequence[str] = ()
 
     def __init__(self, lines: Lines, options: ReadOptions, report: Report) -> None:
-        self._lines = lines
-        self._report = report
-        self._has_decimals = may_hold_decimals("".join(lines.sample))
+        self._lines, self._options, self._report = lines, options, report
+        self._has_types = may_hold_types("".join(lines.sample))
         _, records, bad_rows = self._decode(Block(1, lines.sample), Report(lambda note: None))
         if not records:
             raise InputError(f"line {bad_rows[0].line}: {bad_rows[0].reason}")
         self.sample_is_whole = lines.sample_is_whole
         paths = paths_in(records)
-        self._paths = list(paths.values())
-        # Kafka Connect's envelope may be left out of a name, as it is in the worker.
-        inside = {f"payload.{name}": name for name in named_fields(options) if name.casefold() not in paths}
-        self.names = self.headings = [inside.get(name, name) for name in map(".".join, self._paths)]
-        seen = set(map(plain_name, self.names))
+        columns = {known: (".".join(path), path) for known, path in paths.items()}
+        seen, is_enveloped = set(map(plain_name, paths)), any(unwrap(one) is not one for one in records)
         for name in named_fields(options):
-            # A field that the user names may be an item of an array, or first appear further on.
             path = tuple(name.split("."))
-            may_come = (
-                not lines.sample_is_whole and name not in ("none", *options.times) and not name.isdecimal()
-            )
-            if plain_name(name) not in seen and (
-                may_come or any(x is not None for x in cells_at(records, path))
-            ):
-                self._paths.append(path)
-                self.names.append(name)
-                seen.add(plain_name(name))
-        self._known = {*paths, *(name.casefold().strip() for name in self.names)}
+            if folded(name) in paths:
+                columns[folded(name)] = columns[folded(name)][0], path
+            elif is_enveloped and has_cells(records, ("payload", *path)):
+                columns[folded(f"payload.{name}")] = name, ("payload", *path)  # As in the worker.
+            elif plain_name(name) not in seen:  # It may be an item of an array, or first appear further on.
+                is_place = name in ("none", *options.times) or name.isdecimal()
+                if not (lines.sample_is_whole or is_place) or has_cells(records, path):
+                    columns[folded(name)] = name, path
+        self.names = self.headings = [name for name, _ in columns.values()]
+        self._paths = [path for _, path in columns.values()]
+        self._known = {*paths, *map(folded, self.names)}
         self._top_names = {name for record in records for name in record}
         self.sample: list[Sequence[Any]] = [cells_at(records, path) for path in self._paths]
 
@@ -74,7 +70,7 @@ class JsonTable:
 
     def _decode(self, block: Block, report: Report) -> tuple[Sequence[int], list[Any], list[BadRow]]:
         lines, records, bad_rows = _decode(block, report)
-        return lines, list(map(with_decimals, records)) if self._has_decimals else records, bad_rows
+        return lines, typed(records, self._options) if self._has_types else records, bad_rows
 
     def _point_out_new_fields(self, records: list[Any], lines: Sequence[int]) -> None:
         """Walking each record would be slow, so nested fields are sought in a few."""
@@ -86,7 +82,8 @@ class JsonTable:
         paths = paths_in([*firsts, *records[:: -(len(records) // _RECORDS_WALKED + 1)]])
         if new := [path for name, path in paths.items() if name not in self._known]:
             self._known |= paths.keys()
-            line = next(n for n, one in zip(lines, records, strict=True) if find(one, new[0]) is not ABSENT)
+            cells = cells_at(records, new[0], ABSENT)
+            line = next(line for line, cell in zip(lines, cells, strict=True) if cell is not ABSENT)
             name, *others = (quoted(".".join(path)) for path in new)
             self._report.tell(
                 f"the field {name} first appears on line {line}, and is not used"
@@ -95,17 +92,12 @@ class JsonTable:
             )
 
     def _column(self, records: list[Any], lines: Sequence[int], column: int) -> list[Any]:
-        path = self._paths[column]
-        try:
-            cells = records
-            for name in path:
-                cells = [cell[name] for cell in cells]
-        except (KeyError, TypeError):
-            cells = [find(record, path) for record in records]
-            for row, cell in enumerate(cells):
-                if cell is ABSENT:
-                    cells[row] = None
-                    self._report.count(f"rows without the field {self.names[column]}", lines[row])
+        cells = cells_at(records, self._paths[column], ABSENT)
+        if absent := cells.count(ABSENT):
+            self._report.count(
+                f"rows without the field {self.names[column]}", lines[cells.index(ABSENT)], absent
+            )
+            return [None if cell is ABSENT else cell for cell in cells]
         return cells
 
 

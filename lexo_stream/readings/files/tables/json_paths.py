@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from lexo_stream.readings.connect import DECIMAL
+from lexo_stream.readings.connect import with_types
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
+from lexo_stream.readings.json_path import ABSENT, folded, follow
 
 Path = tuple[str, ...]
-ABSENT = object()
 MOST_FIELDS = 1000
 _DEEPEST_FIELD = 8
 
@@ -17,9 +17,10 @@ def named_fields(options: ReadOptions) -> list[str]:
     return [name for name in (*options.values, *options.keys, *options.times, options.label) if name]
 
 
-def may_hold_decimals(text: str) -> bool:
-    """Of Kafka Connect's, which are slow to look for in parsed records."""
-    return DECIMAL in text or '"scale"' in text
+def typed(records: list[Any], options: ReadOptions) -> list[Any]:
+    """With Connect's decimals and times read. As in the worker, a time that is a key or value is a count."""
+    counts = {folded(name).rpartition(".")[2] for name in (*options.values, *options.keys)}
+    return [with_types(record, counts) for record in records]
 
 
 def columns_of(records: Sequence[Any]) -> dict[str, Sequence[Any]]:
@@ -36,12 +37,23 @@ def paths_in(records: Sequence[dict[str, Any]]) -> dict[str, Path]:
     for record in records:
         for path in _leaves(record):
             if len(paths) < MOST_FIELDS:
-                paths.setdefault(".".join(path).casefold().strip(), path)
+                paths.setdefault(folded(".".join(path)), path)
     return paths
 
 
-def cells_at(records: Sequence[Any], path: Path) -> list[Any]:
-    return [None if (cell := find(record, path)) is ABSENT else cell for record in records]
+def cells_at(records: Sequence[Any], path: Path, absent: Any = None) -> list[Any]:
+    try:  # Several times as fast, where every record spells the path alike.
+        cells = records
+        for step in path:
+            cells = [cell[step] for cell in cells]
+        return list(cells)
+    except (KeyError, TypeError):
+        name = ".".join(path)
+        return [absent if (cell := follow(record, name)) is ABSENT else cell for record in records]
+
+
+def has_cells(records: Sequence[Any], path: Path) -> bool:
+    return any(cell is not None for cell in cells_at(records, path))
 
 
 def _leaves(record: dict[str, Any], parents: Path = ()) -> Iterator[Path]:
@@ -50,20 +62,3 @@ def _leaves(record: dict[str, Any], parents: Path = ()) -> Iterator[Path]:
             yield from _leaves(value, (*parents, name))
         else:
             yield (*parents, name)
-
-
-def find(record: Any, path: Path) -> Any:
-    """A field's value, whatever the case and padding of its name in this record."""
-    for name in path:
-        if isinstance(record, list) and name.isdecimal():
-            record = record[int(name)] if int(name) < len(record) else ABSENT
-        elif not isinstance(record, dict):
-            return None if record is None else ABSENT
-        elif name in record:
-            record = record[name]
-        else:
-            wanted = name.casefold().strip()
-            record = next(
-                (value for key, value in record.items() if key.casefold().strip() == wanted), ABSENT
-            )
-    return record
