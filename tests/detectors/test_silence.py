@@ -15,9 +15,13 @@ def take(silences, keys, times):
     return silences.take(silences.slots_of(keys), times)
 
 
+def finish(silences):
+    return silences.forget(list(silences.slots), silences.latest_time())
+
+
 def notices_of(minutes, **settings):
     silences = Silences(**settings)
-    return take(silences, ["a"] * len(minutes), MINUTE * np.array(minutes, float)) + silences.finish()
+    return take(silences, ["a"] * len(minutes), MINUTE * np.array(minutes, float)) + finish(silences)
 
 
 def at(minutes):
@@ -59,7 +63,7 @@ def test_series_that_were_never_regular_get_none():
     for key in range(600):
         intervals = [rng.exponential(1, 500), rng.lognormal(0, 1, 500), rng.pareto(1.5, 500)][key % 3]
         assert take(silences, [key] * 500, MINUTE * intervals.cumsum()) == []
-    assert silences.finish() == []
+    assert finish(silences) == []
 
 
 def test_jitter_and_lost_readings_hide_no_silence():
@@ -86,7 +90,7 @@ def test_a_key_that_stops_before_the_input_does_is_silent_in_each_field():
     silences = Silences(["cpu", "ram"])
     take(silences, ["dead"] * 30 + ["alive"] * 60, MINUTE * np.array([*range(30), *range(60)]))
     take(silences, ["stray"], [1e6 * MINUTE])
-    assert [(each.key, each.status, each.returned, each.closed_time) for each in silences.finish()] == [
+    assert [(each.key, each.status, each.returned, each.closed_time) for each in finish(silences)] == [
         *[("dead", "open", False, None)] * 2,
         *[("dead", "passed", False, at(59))] * 2,
     ]
@@ -101,7 +105,7 @@ def test_batches_restores_and_early_opening_change_no_notice():
         if not (minute > 20 and (minute + 7 * key) % 90 < 4 + key and minute < 380)
     )
     times, keys = MINUTE * np.array([row[0] for row in rows]), [row[1] for row in rows]
-    expected = take(whole := Silences(), keys, times) + whole.finish()
+    expected = take(whole := Silences(), keys, times) + finish(whole)
     found, silences, start = [], Silences(), 0
     while start < len(rows):
         end = start + rng.choice([1, 5, 70])
@@ -112,6 +116,6 @@ def test_batches_restores_and_early_opening_change_no_notice():
         for key in reversed(stored.slots):
             silences.restore(key, stored.snapshot(key))
     assert len(expected) > 50
-    assert Counter(found + silences.finish()) == Counter(expected)
+    assert Counter(found + finish(silences)) == Counter(expected)
     with pytest.raises(CorruptState):
         silences.restore(0, b"short")

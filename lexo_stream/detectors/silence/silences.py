@@ -76,8 +76,7 @@ class Silences:
             notices = self._notices(slot, last, interval, wait, index)
             opened += [] if was_open else notices
             passed += [_passed(notice, end_index, end, returned=True) for notice in notices]
-        # A host's series all open before any passes, so that its incident is whole when it resolves.
-        return sorted(opened + passed, key=lambda notice: notice.closed_time or notice.detected_time)
+        return in_order(opened + passed)
 
     def latest_time(self) -> float:
         """Of the steady keys, which no stray time can move."""
@@ -94,8 +93,7 @@ class Silences:
         paces = self.paces
         uncounted = np.isfinite(paces["after_gap"][slots]) & (not self._every)
         paces["open_index"][slots] = paces["points"][slots] - uncounted
-        notices = [notice for slot in slots.tolist() for notice in self._open_notices(slot)]
-        return sorted(notices, key=lambda notice: (notice.detected_time, notice.id))
+        return in_order(notice for slot in slots.tolist() for notice in self._open_notices(slot))
 
     def forget(self, keys: Iterable[Any], now: float = math.nan) -> list[Notice]:
         """Their notices pass. With `now`, a key that is silent by then gets its notice first."""
@@ -113,11 +111,6 @@ class Silences:
             self.paces[slot], self.keys[slot] = _FRESH, None
             self._free.append(slot)
         return notices
-
-    def finish(self) -> list[Notice]:
-        """The input has ended. Keys that stopped before it did are silent, and every notice passes."""
-        notices = self.forget(list(self.slots), self.latest_time())
-        return sorted(notices, key=lambda notice: notice.closed_time or notice.detected_time)
 
     def snapshot(self, key: Hashable) -> bytes:
         slot = self.slot_of(key)
@@ -156,6 +149,11 @@ class Silences:
             )
             for field in self._fields
         ]
+
+
+def in_order(notices: Iterable[Notice]) -> list[Notice]:
+    """By when each state came about. So a host's series all open before any of them passes."""
+    return sorted(notices, key=lambda notice: (notice.closed_time or notice.detected_time, notice.status))
 
 
 def _passed(notice: Notice, index: int, time: float, returned: bool) -> Notice:
