@@ -49,7 +49,7 @@ class Parser(ABC):
     def _describe(self, identity: Any) -> tuple[str, Mapping[str, str]]:
         """The name and the labels."""
 
-    def _counts(self, name: str, labels: Mapping[str, str]) -> bool:
+    def _counts(self, identity: Any, name: str, labels: Mapping[str, str]) -> bool:
         """Whether the format's conventions make this a counter."""
         return False
 
@@ -60,7 +60,8 @@ class Parser(ABC):
         identity, raw_field = entry
         if identity != self._last_described[0]:
             name, labels = self._describe(identity)
-            self._last_described = identity, name, make_key(name, labels), self._counts(name, labels)
+            counts = self._counts(identity, name, labels)
+            self._last_described = identity, name, make_key(name, labels), counts
         _, name, key, counts = self._last_described
         field = self._field_name(raw_field)
         if self._selection is None:

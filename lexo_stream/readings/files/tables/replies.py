@@ -8,6 +8,7 @@ from typing import Any
 from lexo_stream.readings.files.problems import InputError
 from lexo_stream.readings.files.tables.in_memory import ColumnTable
 from lexo_stream.readings.files.tables.json_paths import columns_of
+from lexo_stream.readings.formats.prometheus import is_counter, is_start_time
 from lexo_stream.readings.payloads import BadRecord
 from lexo_stream.readings.series import make_key
 from lexo_stream.readings.timestamps import parse_time
@@ -55,16 +56,21 @@ def _points(series: dict[str, Any]) -> list[Any]:
 
 
 def _prometheus(results: Sequence[Any]) -> ColumnTable:
-    rows, counters = [], []
+    rows: list[tuple[Any, ...]] = []
+    start_times: list[tuple[Any, ...]] = []
+    counters = []
     for series in results:
         labels = dict(series["metric"])
         name = labels.pop("__name__", None) or ""
         # An expression such as rate(...) has no name.
         key = make_key(name, labels) if name else make_key("_", labels)[2:] or None
-        if key and name.endswith("_total"):
+        if key and is_counter(name, labels):
             counters.append(glob.escape(key))
-        rows += [(key, *point) for point in _points(series)]
-    return _series_table(rows, counters)
+        points = [(key, *point) for point in _points(series)]
+        are_start_times = points and is_start_time(name, float(points[0][2] or 0))
+        (start_times if are_start_times else rows).extend(points)
+    # A reply that holds nothing else was asked for them.
+    return _series_table(rows or start_times, counters)
 
 
 def _cloudwatch_data(results: Sequence[Any]) -> ColumnTable:
