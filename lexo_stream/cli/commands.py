@@ -10,6 +10,7 @@ import typer
 from lexo_stream.cli.console import Console
 from lexo_stream.cli.failing import EXIT_STATUS, Failing, FailOn
 from lexo_stream.cli.options import PlainCommand, PlainGroup, VersionOption, with_detector_options
+from lexo_stream.cli.prometheus import queries_from, with_prometheus_options
 from lexo_stream.readings.files.options import DateOrder, DecimalMark, InputFormat, ReadOptions, RowOrder
 from lexo_stream.readings.files.problems import InputError
 from lexo_stream.readings.histograms import check_quantile
@@ -55,9 +56,11 @@ def demo() -> None:
 
 @app.command(cls=PlainCommand)
 @with_detector_options
+@with_prometheus_options
 def detect(
     detector: dict[str, Any],
-    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Files, or - for standard input.")],
+    prometheus_flags: dict[str, Any],
+    files: Annotated[Names, typer.Argument(metavar="FILE", help="Files, or - for standard input.")] = None,
     value: Annotated[
         Names, _column("--value", "COLUMN", "A column to watch; repeat for more.", show_default="all numbers")
     ] = None,
@@ -83,7 +86,10 @@ def detect(
     since: Annotated[
         str | None,
         _output(
-            "--since", "WHEN", "Fail only on a change in the last rows (30) or time (7d), or since a date."
+            "--since",
+            "WHEN",
+            "Fail only on a change in the last rows (30) or time (7d), or since a date. "
+            "With --prometheus, where to start reading: 14d by default.",
         ),
     ] = None,
     include: Annotated[
@@ -146,12 +152,15 @@ def detect(
       lexo-stream detect load.csv --value cpu --key host --period 1d
       lexo-stream detect bench.csv --label commit --fail-on up --since 30
       lexo-stream detect requests.jsonl --value ms --every 1m --aggregate p95
+      lexo-stream detect --prometheus http://prom:9090 --query load=node_load1 --since 7d
       tail -n +1 -f latency.log | lexo-stream detect -
     """
     console = Console()
     try:
         from lexo_stream.cli.detect import Job, run_detect
 
+        queries = queries_from(prometheus_flags, since, files or [])
+        since = None if queries else since
         options = ReadOptions(
             values=value or (),
             keys=key or (),
@@ -165,7 +174,7 @@ def detect(
             quantiles=_quantiles(quantile or []),
             every=_bucket_length(every, aggregate),
             aggregate=aggregate or "mean",
-            input_format=input_format,
+            input_format="prometheus" if queries else input_format,
             missing=missing or (),
             skip_bad_rows=skip_bad_rows,
             sheet=sheet,
@@ -178,7 +187,7 @@ def detect(
             order=order,
         )
         job = Job(
-            files,
+            files or [],
             options,
             detector,
             joint,
@@ -188,6 +197,7 @@ def detect(
             max_keys,
             Failing(fail_on, since),
             incidents,
+            queries=queries,
         )
         failing = run_detect(job, console)
     except (InputError, OSError, MemoryError) as error:

@@ -18,12 +18,14 @@ from lexo_stream.cli.failing import Failing
 from lexo_stream.cli.findings import Findings
 from lexo_stream.cli.kept_rows import KeptRows, SpooledRows
 from lexo_stream.cli.picture import Pictures
+from lexo_stream.cli.prometheus import Queries
 from lexo_stream.detectors.settings import DetectorSettings, explain
 from lexo_stream.readings.files.batch import Batch, Shape
 from lexo_stream.readings.files.inputs import Inputs
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted, refusal
 from lexo_stream.readings.files.staging import staged
+from lexo_stream.readings.prometheus.backtest import Backtest
 from lexo_stream.reports.text import counted
 from lexo_stream.reports.writers import OutputFormat
 
@@ -44,6 +46,7 @@ class Job(NamedTuple):
     max_keys: int
     failing: Failing
     incidents: bool = False
+    queries: Queries | None = None
 
 
 def run_detect(job: Job, console: Console) -> int:
@@ -52,13 +55,18 @@ def run_detect(job: Job, console: Console) -> int:
         raise OSError("standard output is closed")
     report = Report(console.tell)
     with ExitStack() as stack:
-        pictures = Pictures(job.plot, job.page, job.paths) if job.plot or job.page else None
+        names = ["Prometheus"] if job.queries else job.paths
+        pictures = Pictures(job.plot, job.page, names) if job.plot or job.page else None
         rows = stack.enter_context(closing(SpooledRows())) if pictures or job.incidents else None
         settings, detector = _build_detector(job)
         stack.enter_context(_announcing_compilation(console))
         stack.callback(console.clear_progress)
         options = dataclasses.replace(job.options, labels=detector.model.takes_labels)
-        inputs = Inputs(job.paths, options, report, console.show_progress, stack)
+        inputs = (
+            Backtest(*job.queries, options, report, console.show_progress)
+            if job.queries
+            else Inputs(job.paths, options, report, console.show_progress, stack)
+        )
         _check_times(inputs.shape, settings, job.failing)
         batches = staged(inputs, inputs.shape, options, report)
         console.tell(_describe(inputs.shape, options))
@@ -118,7 +126,9 @@ def _describe(shape: Shape, options: ReadOptions) -> str:
 
 
 class _Run:
-    def __init__(self, job: Job, detector: "LEXO", inputs: Inputs, console: Console, report: Report) -> None:
+    def __init__(
+        self, job: Job, detector: "LEXO", inputs: Inputs | Backtest, console: Console, report: Report
+    ) -> None:
         from lexo_stream.detectors.pipeline import Pipeline
         from lexo_stream.reports import hints
 

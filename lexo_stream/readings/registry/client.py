@@ -6,13 +6,13 @@ import ssl
 import urllib.error
 import urllib.request
 from os import PathLike
-from typing import Any
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import quote
 from uuid import UUID
 
 import msgspec
 
 from lexo_stream.readings.payloads import BadRecord
+from lexo_stream.readings.urls import NoRedirects, split_url
 
 MAX_ANSWER_BYTES = 8 << 20
 MAX_REFERENCES = 200
@@ -43,13 +43,6 @@ class _Refusal(msgspec.Struct):
     error_code: int
 
 
-class NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would take a password or a secret to another host."""
-
-    def redirect_request(self, *_: Any) -> None:
-        return None
-
-
 class Registry:
     """A user and password may also be in the URL. Settings that cannot work raise a ValueError."""
 
@@ -65,7 +58,12 @@ class Registry:
         key_password: str | None = None,
         timeout: float = 5.0,
     ) -> None:
-        self.url, url_user, url_password = _split_url(url)
+        if (parts := split_url(url)) is None:
+            raise ValueError(
+                "the schema registry's URL must be like https://host:8081, with any password in it "
+                "percent-encoded"
+            )
+        self.url, url_user, url_password = parts
         """Without any secret."""
         self._timeout = timeout
         self._headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
@@ -142,24 +140,6 @@ class Registry:
 
     def _unavailable(self, why: str) -> RegistryUnavailable:
         return RegistryUnavailable(f"the schema registry at {self.url} {why}")
-
-
-def _split_url(url: str) -> tuple[str, str, str]:
-    try:
-        parts = urlsplit(url.strip())
-        # An unescaped / ? or # in a password would leave the rest of it in the part that we show.
-        whole = "@" not in parts.path and not parts.query and not parts.fragment
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and whole:
-            parts.hostname.encode("idna")
-            shown = (
-                f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{quote(parts.path.rstrip('/'), '/%:')}"
-            )
-            return shown, unquote(parts.username or ""), unquote(parts.password or "")
-    except ValueError:
-        pass
-    raise ValueError(
-        "the schema registry's URL must be like https://host:8081, with any password in it percent-encoded"
-    )
 
 
 def _tls_context(
