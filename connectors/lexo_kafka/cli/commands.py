@@ -8,9 +8,16 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from lexo_kafka.cli.options import CONNECTION_FLAGS, NOTIFY_FLAGS, WORKER_FLAGS, with_setting_options
+from lexo_kafka.cli.options import (
+    CONNECTION_FLAGS,
+    NOTIFY_FLAGS,
+    PULL_FLAGS,
+    WORKER_FLAGS,
+    with_setting_options,
+)
 from lexo_kafka.settings.connection import ConnectionSettings
 from lexo_kafka.settings.notify import NotifySettings
+from lexo_kafka.settings.pull import PullSettings
 from lexo_kafka.settings.redaction import keep_secret
 from lexo_kafka.settings.sources import Settings, SettingsError, load_settings
 from lexo_kafka.settings.worker import TailSettings, WorkerSettings
@@ -105,6 +112,20 @@ def notify(context: typer.Context, *, config: ConfigOption = None, flags: dict[s
     from lexo_kafka.notify.loop import serve_and_notify
 
     serve_and_notify(settings)
+
+
+@app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)
+@with_setting_options(PULL_FLAGS)
+def pull(context: typer.Context, *, config: ConfigOption = None, flags: dict[str, Any]) -> None:
+    """Write the results of PromQL queries to a worker's input topic: their history, and then live.
+
+    Run the worker with --format prometheus. Each flag is also a variable and a key of the --config file.
+    """
+    settings = _load(PullSettings, context, flags, config)
+    configure_logging(settings.log_level)
+    from lexo_kafka.pull.loop import serve_and_pull
+
+    serve_and_pull(settings)
 
 
 @app.command(cls=PlainCommand)

@@ -9,6 +9,7 @@ import typer
 
 from lexo_kafka.settings.sources import FIELDS, flag_name
 from lexo_kafka.settings.worker import WorkerSettings
+from lexo_stream.readings.prometheus.flags import PROMETHEUS_FLAGS, REPEATED_FLAGS
 
 Command = Callable[..., None]
 Panels = dict[str, dict[str, tuple[str, str]]]
@@ -17,7 +18,9 @@ _SWITCH = ""
 _REPEATED = {
     "input_topic",  # So that a second is refused, and not taken in place of the first.
     *("value_field", "key_field", "client_option", "oauth_extension", "webhook", "alertmanager"),
+    *("apprise", "group_by", "critical"),
     *("include", "exclude", "counter", "gauge", "drop_label", "quantile"),
+    *REPEATED_FLAGS,
 }
 # panel: {setting: (metavar, help)}. The settings parse the text, so that flags, variables and files agree.
 WORKER_FLAGS: Panels = {
@@ -102,15 +105,37 @@ NOTIFY_FLAGS: Panels = {
     "Incidents": {
         "output_topic": ("TOPIC", "The worker's topic of events. Required."),
         "group": ("NAME", "Of copies with the same one, one works. Required."),
+        "min_series": ("N", "Send no incident of fewer series. Default: 1."),
+        "min_severity": ("LEVEL", "Send none that is less serious: info (the default), warning or critical."),
+        "group_by": ("LABEL", "No incident spans two values of this label; repeat for more."),
+        "critical": ("PATTERN", "Series that match are always critical; repeat for more."),
+        "direction": ("up|down|both", "Only these moves open incidents. Default: both."),
+        "notify_within": ("DURATION", "How long to wait for more members. Default: 1m."),
+        "settle": ("DURATION", "A new level is normal after this. Default: the longer of 1d and 100 points."),
+    },
+    "Receivers": {
         "webhook": ("URL", "Repeat for more. Others can see flags: prefer LEXO_WEBHOOK."),
         "alertmanager": ("URL", "Such as http://alertmanager:9093; repeat for more."),
-        "min_series": ("N", "Send no incident of fewer series. Default: 1."),
-        "notify_within": ("DURATION", "How long to wait for more members. Default: 1m."),
-        "settle": ("DURATION", "A new level that lasts this long is normal. Default: 1d."),
+        "apprise": ("URL", "Teams, Discord, email and more; repeat for more. Prefer LEXO_APPRISE."),
+        "link": ("TEMPLATE", "A URL for each message, which may hold {from}, {to} and {label.NAME}."),
     },
     "Operation": {
         "exit_at_end": (_SWITCH, "Stop once all is read and delivered."),
         "replication_factor": ("N", "For the topics that it creates. Default: as the events'."),
+        **{name: WORKER_FLAGS["Operation"][name] for name in ("metrics_host", "metrics_port", "log_level")},
+    },
+    **CONNECTION_FLAGS,
+}
+PULL_FLAGS: Panels = {
+    "Prometheus": PROMETHEUS_FLAGS,
+    "Topics": {
+        "input_topic": ("TOPIC", "The topic to write, which the worker reads. Required."),
+        "group": ("NAME", "Of copies with the same one, one works. Required."),
+        "partitions": ("N", "For the topic, if pull has to create it. Default: 4."),
+        "replication_factor": ("N", "For the topics that it creates. Default: the broker's."),
+    },
+    "Operation": {
+        "exit_at_end": (_SWITCH, "Stop once every point that is due has been written."),
         **{name: WORKER_FLAGS["Operation"][name] for name in ("metrics_host", "metrics_port", "log_level")},
     },
     **CONNECTION_FLAGS,
@@ -148,7 +173,8 @@ def _parameter(name: str, panel: str, metavar: str, description: str) -> inspect
         kind, flag = bool, f"{flag}/{flag_name('no_' + name)}"
     else:
         kind = list[str] if name in _REPEATED else str
-        default = WorkerSettings.model_fields[FIELDS[name]].default if name in FIELDS else None
+        field = WorkerSettings.model_fields.get(FIELDS.get(name, ""))
+        default = field.default if field else None
         if isinstance(default, int | float | str) and default not in ("", -1):
             description += f" Default: {str(default).removesuffix('.0')}."
     option = typer.Option(flag, metavar=metavar or None, help=description, rich_help_panel=panel)

@@ -15,14 +15,17 @@ from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.errors import Setback, WorkerError
 from lexo_kafka.records import Message, Topic
 from lexo_kafka.settings.notify import NotifySettings
+from lexo_kafka.settings.pull import PullSettings
 from lexo_kafka.settings.worker import WorkerSettings
+
+GroupSettings = WorkerSettings | NotifySettings | PullSettings
 
 _ID_BYTES = 8
 _BUFFER_BYTES = 2 << 20  # The client copies what it is given, and sets itself no limit.
 _CLOSE_SECONDS = 3.0
 
 
-def id_prefix(settings: WorkerSettings | NotifySettings) -> str:
+def id_prefix(settings: GroupSettings) -> str:
     """What the transactional ids of a group's workers start with."""
     return f"{settings.group}.lexo."
 
@@ -30,9 +33,7 @@ def id_prefix(settings: WorkerSettings | NotifySettings) -> str:
 class Transactions:
     """A transactional producer. Its calls can block without end, so make them through a Waiter."""
 
-    def __init__(
-        self, settings: WorkerSettings | NotifySettings, topics: Iterable[Topic], name: str = ""
-    ) -> None:
+    def __init__(self, settings: GroupSettings, topics: Iterable[Topic], name: str = "") -> None:
         """Producers of one `name` fence each other. Without it, this one has an id of its own."""
         rooms = [topic.room for topic in topics if topic.room]  # A topic that is only read has none.
         self.refusals = Refusals()

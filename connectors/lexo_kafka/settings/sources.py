@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from lexo_kafka.settings.connection import ConnectionSettings, suggestion
 from lexo_kafka.settings.notify import NotifySettings
+from lexo_kafka.settings.pull import PullSettings
 from lexo_kafka.settings.worker import KeySettings, WorkerSettings, overlay
 from lexo_stream.detectors.settings import DetectorSettings
 
@@ -28,7 +29,11 @@ FIELDS = {
     for field in (*WorkerSettings.model_fields, *DetectorSettings.model_fields)
     if field != "detector"
 }
-_ALL_FIELDS = FIELDS | {field: field for field in NotifySettings.model_fields if field not in _SINGULAR}
+_ALL_FIELDS = FIELDS | {
+    field: field
+    for field in (*NotifySettings.model_fields, *PullSettings.model_fields)
+    if field not in _SINGULAR
+}
 
 # Kubernetes gives every pod such variables for each Service, and a Service may well be called lexo-something.
 _SERVICE_LINK = re.compile(r".*_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT_\d+_(TCP|UDP|SCTP)(_\w+)?)")

@@ -1,0 +1,1 @@
+from tests.readings.prometheus.history import server  # noqa: F401
