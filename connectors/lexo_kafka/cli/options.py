@@ -112,6 +112,7 @@ NOTIFY_FLAGS: Panels = {
         "direction": ("up|down|both", "Only these moves open incidents. Default: both."),
         "notify_within": ("DURATION", "How long to wait for more members. Default: 1m."),
         "settle": ("DURATION", "A new level is normal after this. Default: the longer of 1d and 100 points."),
+        "max_age": ("DURATION", "Changes this old when the worker writes them open no incident."),
     },
     "Receivers": {
         "webhook": ("URL", "Repeat for more. Others can see flags: prefer LEXO_WEBHOOK."),

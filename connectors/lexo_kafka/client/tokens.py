@@ -22,7 +22,7 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 from lexo_kafka.errors import LoginRefused, Setback, WorkerError
 from lexo_kafka.settings.connection import ConnectionSettings
 from lexo_kafka.settings.redaction import keep_secret, keep_token_secret
-from lexo_stream.readings.registry.client import NoRedirects
+from lexo_stream.readings.urls import NoRedirects
 
 log = logging.getLogger(__name__)
 

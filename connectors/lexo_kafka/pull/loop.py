@@ -13,9 +13,7 @@ from lexo_kafka.errors import Setback, Stopped, WorkerError
 from lexo_kafka.pull.follower import Follower
 from lexo_kafka.pull.telemetry import PullTelemetry
 from lexo_kafka.pull.writer import PointWriter
-from lexo_kafka.settings.connection import ConnectionSettings
 from lexo_kafka.settings.pull import PullSettings
-from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.worker.signals import stop_on_signals
 from lexo_kafka.worker.telemetry_server import serving
 from lexo_stream.readings.prometheus.errors import QueryError, Unavailable
@@ -29,6 +27,7 @@ PATIENCE_SECONDS = 120.0
 _IDLE_SECONDS = 0.1
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 10.0
 _REMINDER_SECONDS = 60.0
+_RETRYING = "Nothing is lost; trying again: %s"
 
 
 def serve_and_pull(settings: PullSettings) -> None:
@@ -65,11 +64,8 @@ class _Puller:
         self._cluster = cluster
         self._topics = waiter.at_start(lambda: prepare_pull_topics(cluster, settings), settings)
         # Whoever is given the positions' partition is the active copy. The group reads and commits nothing.
-        connection = {name: getattr(settings, name) for name in ConnectionSettings.model_fields}
-        member = WorkerSettings.model_construct(
-            **connection, group=settings.own_name, input_topic=settings.own_name
-        )
-        self._group = cleanup.enter_context(closing(waiter.at_start(lambda: Group(member), settings)))
+        group = waiter.at_start(lambda: Group(settings, settings.own_name, settings.own_name), settings)
+        self._group = cleanup.enter_context(closing(group))
         self._while_active = cleanup.enter_context(ExitStack())
 
     def run(self) -> None:
@@ -87,8 +83,8 @@ class _Puller:
                 self._note_failure(failure)
             except Setback as setback:
                 self._stand_down()
-                self._telemetry.error = setback.error
-                self._held_up(str(setback), logging.WARNING, "Nothing is lost; trying Kafka again: %s")
+                self._telemetry.held_up(setback.error)
+                self._held_up(str(setback), logging.WARNING, _RETRYING)
                 self._stop.wait(1.0)
         log.info("Stopping.")
 
@@ -114,7 +110,7 @@ class _Puller:
             )
             self._follower = Follower(self._settings, self._server, writer, self._waiter, self._telemetry)
         is_idle = self._follower.advance()
-        if self._telemetry.error:
+        if self._said[0] == _RETRYING:
             log.info("Working again.")
         self._telemetry.progress()
         self._worked_at, self._pause, self._said = time.monotonic(), _FIRST_PAUSE_SECONDS, ("", 0.0)
@@ -136,11 +132,10 @@ class _Puller:
         self._telemetry.stand_down()
 
     def _note_failure(self, failure: Unavailable) -> None:
-        self._telemetry.failures.labels(failure.reason).inc()
-        self._telemetry.error = f"Prometheus: {failure.reason}"
+        self._telemetry.count_failure(failure.reason)
         self._retry_at = time.monotonic() + self._pause
         self._pause = min(2 * self._pause, _LONGEST_PAUSE_SECONDS)
-        self._held_up(str(failure), logging.WARNING, "Nothing is lost; trying again: %s")
+        self._held_up(str(failure), logging.WARNING, _RETRYING)
 
     def _held_up(self, cause: str, level: int, wording: str) -> None:
         now = time.monotonic()
