@@ -40,6 +40,7 @@ def serve_and_notify(settings: NotifySettings) -> None:
 
 
 def run_notifier(settings: NotifySettings, telemetry: NotifyTelemetry, stop: threading.Event) -> None:
+    receivers = receivers_of(settings)
     waiter = Waiter(stop)
     waiter.tick = telemetry.beat
     with ExitStack() as cleanup, suppress(Stopped):
@@ -49,7 +50,7 @@ def run_notifier(settings: NotifySettings, telemetry: NotifyTelemetry, stop: thr
         group = waiter.at_start(lambda: Group(settings, settings.own_name, topics.state.name), settings)
         cleanup.callback(group.close)
         queue = DeliveryQueue()
-        senders = [Sender(receiver, queue, telemetry) for receiver in receivers_of(settings)]
+        senders = [Sender(receiver, queue, telemetry) for receiver in receivers]
         for sender in senders:
             cleanup.callback(sender.close)
         shared = Resources(settings, cluster, topics, queue, senders, telemetry, waiter)

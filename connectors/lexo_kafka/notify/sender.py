@@ -5,7 +5,6 @@ import math
 import threading
 import time
 from contextlib import suppress
-from functools import partial
 
 from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.errors import Setback
@@ -131,8 +130,11 @@ class Sender:
             return
         self._refused = True
         until = min(time.monotonic() + AFTER_REFUSAL_SECONDS, self._refresh_at)
-        while time.monotonic() < until and not self._queue.after(max(refused, self._tried_through), 1):
+        while not self._queue.after(max(refused, self._tried_through), 1):
             self._pause(_IDLE_SECONDS)
+            if time.monotonic() >= until:
+                self._tried_through = 0
+                break
         self._refused = False
 
     def _give_up(self, message: IncidentMessage, cause: str) -> None:
@@ -146,8 +148,8 @@ class Sender:
         self._refresh_at = time.monotonic() + REFRESH_SECONDS
 
     def _send(self, number: int, message: IncidentMessage) -> Answer:
-        history = [*self._queue.history(message.id, number - 1), message]
-        return self._call(partial(self.receiver.send, history))
+        # The queue is empty while this copy stands by, so the history is read only once it may call.
+        return self._call(lambda: self.receiver.send([*self._queue.history(message.id, number - 1), message]))
 
     def _call(self, call: Call) -> Answer:
         """Until it is taken, or is refused in a way that may be the message's fault."""

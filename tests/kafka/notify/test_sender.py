@@ -29,6 +29,16 @@ def test_a_url_that_refuses_every_message_loses_none_and_keeps_their_order(statu
     assert [each["id"] for each in hook.taken] == list("abac")
 
 
+def test_a_bad_message_does_not_hold_up_one_that_met_a_bad_url(monkeypatch):
+    monkeypatch.setattr(sender, "AFTER_REFUSAL_SECONDS", 0.2)
+    with Hook(usual=400) as hook, Sending(webhook=hook.url) as sending:
+        sending.add(message("bad"), message("good"))
+        sending.wait_until_stuck()
+        hook.usual = lambda body: 400 if body["id"] == "bad" else 200
+        sending.deliver()
+    assert [each["id"] for each in hook.taken] == ["good"]
+
+
 def test_the_log_has_the_reply_without_the_secret(caplog):
     with Hook(usual=400) as hook, Sending(webhook=hook.url) as sending:
         sending.add(message())
