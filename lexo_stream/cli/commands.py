@@ -38,6 +38,7 @@ def _panel(title: str) -> Callable[..., Any]:
 _column, _output, _series, _form = map(
     _panel, ("Columns", "Output", "Series, counters and buckets", "The file's form")
 )
+_detector = _panel("Detector")
 Names = list[str] | None
 
 
@@ -48,7 +49,7 @@ def _root(version: VersionOption = False) -> None:
 
 @app.command(cls=PlainCommand)
 def demo() -> None:
-    """Find the changes in four sample series, one of them real."""
+    """Find the changes in five sample series, one of them real."""
     from lexo_stream.cli.demo import run_demo
 
     run_demo(Console())
@@ -74,6 +75,9 @@ def detect(
         str | None, _column("--label", "COLUMN", "Shown with each change: a commit, say.")
     ] = None,
     joint: Annotated[bool, _column("--joint", None, "One detector for all the values.")] = False,
+    silence: Annotated[
+        bool, _detector("--silence", None, "Also give a notice when a series with a steady pace stops.")
+    ] = False,
     output_format: Annotated[OutputFormat, _output("--format", None, "How to print changes.")] = "table",
     incidents: Annotated[
         bool, _output("--incidents", None, "Print incidents: the changes that began together.")
@@ -198,6 +202,7 @@ def detect(
             Failing(fail_on, since),
             incidents,
             queries=queries,
+            silence=silence,
         )
         failing = run_detect(job, console)
     except (InputError, OSError, MemoryError) as error:

@@ -16,15 +16,17 @@ class DemoSeries(NamedTuple):
 
 
 def demo_series() -> list[DemoSeries]:
-    """Three seeded series and a real one that ships with River. The same on every call."""
+    """Four seeded series and a real one that ships with River. The same on every call."""
     rng = random.Random(7)
     latency = [rng.gauss(120 if minute < 300 else 150, 8) for minute in range(600)]
     vibration = [rng.gauss(0, 0.5 if minute < 400 else 2) for minute in range(600)]
     queue = [rng.gauss(40, 3) + (60 if minute % 97 == 50 else 0) for minute in range(600)]
+    orders = [rng.gauss(200, 10) * (not 500 <= minute < 504) for minute in range(600)]
     return [
         _by_minute("checkout-latency", "steps from 120 to 150 ms at index 300", latency),
         _by_minute("pump-vibration", "keeps its level, but its spread goes from 0.5 to 2 at 400", vibration),
         _by_minute("queue-depth", "has six lone spikes and no change", queue),
+        _by_minute("orders", "stops for four minutes at 500, which is too brief to be a change", orders),
         _runner_pace(),
     ]
 

@@ -47,6 +47,7 @@ class Job(NamedTuple):
     failing: Failing
     incidents: bool = False
     queries: Queries | None = None
+    silence: bool = False
 
 
 def run_detect(job: Job, console: Console) -> int:
@@ -130,11 +131,16 @@ class _Run:
         self, job: Job, detector: "LEXO", inputs: Inputs | Backtest, console: Console, report: Report
     ) -> None:
         from lexo_stream.detectors.pipeline import Pipeline
+        from lexo_stream.detectors.silence.in_files import FileSilences
         from lexo_stream.reports import hints
 
         self._job, self._detector, self._shape = job, detector, inputs.shape
         self._console, self._report = console, report
         self._pipeline = Pipeline(lambda key: detector, self._shape.fields, joint=job.joint)
+        self._pipeline.name_of = self._shape.key_and_field
+        self._silences = (
+            FileSilences(self._shape, job.options, job.joint, inputs.live) if job.silence else None
+        )
         try:
             # A row of missing values shows whether the model takes these columns at all.
             self._pipeline.check([None], [[None] for _ in self._shape.fields])
@@ -144,7 +150,13 @@ class _Run:
         # Every row is a new list. Without this, each collection they set off walks all of numba too.
         gc.freeze()
         self.findings = Findings(
-            self._shape, job.options, inputs.units, job.output_format, inputs.live, job.incidents
+            self._shape,
+            job.options,
+            inputs.units,
+            job.output_format,
+            inputs.live,
+            job.incidents,
+            detector.early or job.silence,
         )
         self._ends = KeptRows(hints.ending_points(detector), hints.CYCLE_POINTS)
         self._rows = 0
@@ -159,15 +171,21 @@ class _Run:
         )
         bad_rows = [BadRow(int(batch.lines[row]), reason) for row, reason in rejections]
         stops = bad_rows and not self._job.options.skip_bad_rows
-        if found := [one for one in detections if not stops or (one.row or 0) < rejections[0].row]:
+        end = rejections[0].row if stops else len(batch)
+        found = [one for one in detections if (one.row or 0) < end]
+        noticed = [one for one in self._pipeline.take_notices() if (one.row or 0) < end]
+        if found or noticed:
             self._console.clear_progress()
-            self.findings.add(found)
+            self.findings.add(found, noticed)
         if stops:
             raise refusal(bad_rows, len(batch), batch.origin)
         for row in bad_rows:
             self._report.skip(row)
         if rejections:
             batch = batch.select(np.delete(np.arange(len(batch)), [row for row, _ in rejections]))
+        if self._silences and (silent := self._silences.take(batch)):
+            self._console.clear_progress()
+            self.findings.add([], silent)
         self._rows += len(batch)
         self._ends.add(batch)
         self._job.failing.see(batch)
@@ -179,7 +197,9 @@ class _Run:
                 raise InputError("--include and --exclude leave no series")
             raise InputError("the input has no rows of data")
         self._console.clear_progress()
-        self.findings.add(self._pipeline.flush())
+        self.findings.add(self._pipeline.flush(), self._pipeline.take_notices())
+        if self._silences:
+            self.findings.add([], self._silences.finish())
 
     def conclude(self) -> tuple[int, list[str]]:
         """Tell the summary and the notes. Returns the number of series, and the notes."""
@@ -188,7 +208,10 @@ class _Run:
         self._point_out_similar_keys()
         keys, options = len(self._pipeline), self._job.options
         rows = counted(self._rows, "bucket" if options.every else "reading" if self._shape.metrics else "row")
-        summary = f"{counted(self.findings.count, 'change')} in {rows}"
+        summary = counted(self.findings.count, "change")
+        if self._detector.early or self._job.silence:
+            summary += f" and {counted(sum(map(len, self.findings.notices.values())), 'notice')}"
+        summary += f" in {rows}"
         if keys > 1:
             summary += f" of {keys:,} {'series' if self._shape.metrics else 'keys'}"
             if self._rows < _SHORT_SERIES * keys and not (self._shape.metrics or options.every):

@@ -1,4 +1,4 @@
-"""A run's changes, with what only the input knows about them: zones, labels and units."""
+"""A run's changes and notices, with what only the input knows about them: zones, labels and units."""
 
 import dataclasses
 import json
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from lexo_stream.cli.kept_rows import KeptRows, SpooledRows
 from lexo_stream.detectors.changepoint import Changepoint, Detection
 from lexo_stream.detectors.many.history import History
+from lexo_stream.detectors.notice import NOTICE_TIMES, Notice, Noticed
 from lexo_stream.readings.files.batch import Batch, Shape
 from lexo_stream.readings.files.cells.units import Units
 from lexo_stream.readings.files.options import ReadOptions
@@ -21,7 +22,7 @@ from lexo_stream.readings.series import Selection, split_key
 from lexo_stream.readings.timestamps import to_microseconds
 from lexo_stream.reports.incident_table import print_incidents
 from lexo_stream.reports.incidents.finished import Incident, incidents
-from lexo_stream.reports.json_event import encode_event
+from lexo_stream.reports.json_event import encode_event, encode_notice
 from lexo_stream.reports.table import EventTable, for_people
 from lexo_stream.reports.text import time_texts
 from lexo_stream.reports.writers import OutputFormat, open_writer
@@ -39,6 +40,14 @@ class Found(NamedTuple):
     event: bytes
 
 
+class FoundNotice(NamedTuple):
+    """As `Found`."""
+
+    change: Notice
+    label: None
+    event: bytes
+
+
 class Findings:
     """Prints changes as they come, but for a file's table, which waits to be put in order of time."""
 
@@ -50,19 +59,24 @@ class Findings:
         output: OutputFormat,
         live: bool,
         as_incidents: bool,
+        with_notices: bool = False,
     ) -> None:
         self._shape, self._options, self._units, self._live = shape, options, units, live
         self._output, self._as_incidents = output, as_incidents
-        self._write = None if output == "table" or as_incidents else open_writer(output, options.label)
+        self._write = (
+            None if output == "table" or as_incidents else open_writer(output, options.label, with_notices)
+        )
         self._table = EventTable()
-        self._counters = Selection(counters=options.counters, gauges=options.gauges)
+        self._counters = Selection(counters=options.counters, gauges=options.gauges, headings=shape.headings)
         self._label_numbers: dict[str | None, int] = {None: 0}
         self._labels: list[str | None] = [None]
         self._zone: tzinfo | None = None
-        self._unprinted: list[Found] = []
+        self._unprinted: list[Found | FoundNotice] = []
         self.count = 0
         self.by_series: defaultdict[tuple[Hashable, str], list[Found]] = defaultdict(list)
         """By the pipeline's key and field."""
+        self.notices: defaultdict[tuple[Hashable, str | None], dict[str, FoundNotice]] = defaultdict(dict)
+        """The same, and then the last state of each by its id."""
 
     def tickets(self, batch: Batch) -> NDArray[np.float64]:
         """A number for each row, which the pipeline hands back with a change that begins there."""
@@ -81,15 +95,22 @@ class Findings:
             tickets += _ZONES * np.array([numbers[label] for label in labels])
         return tickets
 
-    def add(self, detections: Sequence[Detection]) -> None:
+    def add(self, detections: Sequence[Detection], noticed: Sequence[Noticed] = ()) -> None:
         found = [self._described(detection) for detection in detections]
         for detection, one in zip(detections, found, strict=True):
             self.by_series[detection.key, detection.field].append(one)
         self.count += len(found)
+        # By row. Within one, a notice opens before the event that names it, and is confirmed after it.
+        placed: list[tuple[int | None, int, Found | FoundNotice]]
+        placed = [(detection.row, 1, one) for detection, one in zip(detections, found, strict=True)]
+        for notice, row in noticed:
+            told = self.notices[notice.key, notice.field][notice.id] = self._described_notice(notice)
+            placed.append((row, 2 if notice.status == "confirmed" else 0, told))
+        placed.sort(key=lambda entry: (math.inf if entry[0] is None else entry[0], entry[1]))
         if self._write is not None:
-            self._write([one.event for one in found])
+            self._write([one.event for *_, one in placed])
         elif not self._as_incidents:
-            self._unprinted += found
+            self._unprinted += [one for *_, one in placed]
             if self._live:
                 self.print_table()
 
@@ -104,11 +125,20 @@ class Findings:
         event = encode_event(detection._replace(key=key, field=field), labels=labels)
         if label and number >= _FIRST_STEP:
             label = f"{self._shape.label_name or 'step'} {label}"
-        time = change.time and (change.time.astimezone(zone) if zone else change.time.replace(tzinfo=None))
+        time = _in_zone(change.time, zone)
         return Found(dataclasses.replace(change, key=key, field=field, time=time), label, event)
 
+    def _described_notice(self, notice: Notice) -> FoundNotice:
+        key, field = self._shape.key_and_field(notice.key, notice.field or "")
+        notice = dataclasses.replace(notice, key=key, field=field)
+        record = encode_notice(notice, labels=split_key(str(key))[1] if self._shape.metrics else None)
+        times: dict[str, Any] = {name: _in_zone(getattr(notice, name), self._zone) for name in NOTICE_TIMES}
+        return FoundNotice(dataclasses.replace(notice, **times), None, record)
+
     def print_table(self) -> None:
-        found, self._unprinted = sorted(self._unprinted, key=lambda one: _moment(one.change)), []
+        """Of a notice that has both its states waiting, only the last is printed."""
+        latest = {getattr(one.change, "id", id(one)): one for one in self._unprinted}
+        found, self._unprinted = sorted(latest.values(), key=lambda one: _moment(one.change)), []
         times = time_texts([one.change.time for one in found], brief=not self._live)
         self._table.print(
             for_people(json.loads(event), change, time, self._units_of(change.key, change.field or ""), label)
@@ -121,8 +151,10 @@ class Findings:
         )
 
     def print_incidents(self, rows: SpooledRows, joint: bool) -> None:
-        histories = self.histories(rows.kept({key for key, _ in self.by_series}), joint) if self.count else []
+        keys = {key for key, _ in [*self.by_series, *self.notices]}
+        histories = self.histories(rows.kept(keys), joint) if keys else []
         events = {id(one.change): one.event for found in self.by_series.values() for one in found}
+        events |= {id(one.change): one.event for told in self.notices.values() for one in told.values()}
         print_incidents(self.incidents(histories), self._output, lambda change: events[id(change)])
 
     def _units_of(self, key: Hashable, field: str) -> Mapping[str, float]:
@@ -149,7 +181,10 @@ class Findings:
                 labels = {one.change.index: one.label for one in found if one.label}
                 units = self._units_of(key, field)
                 own = own if joint else {field: own[name]}
-                histories.append(History(key, field, own, times, changes, self._zone, units, labels, first))
+                notices = [one.change for one in self.notices.get((series_key, name), {}).values()]
+                histories.append(
+                    History(key, field, own, times, changes, self._zone, units, labels, first, notices)
+                )
         return histories
 
 
@@ -161,5 +196,9 @@ def _zone(ticket: int) -> tzinfo | None:
     return timezone(timedelta(minutes=ticket % _ZONES - _ZONES // 2)) if ticket % _ZONES else None
 
 
-def _moment(change: Changepoint) -> tuple[float, int]:
+def _in_zone(time: datetime | None, zone: tzinfo | None) -> datetime | None:
+    return time and (time.astimezone(zone) if zone else time.replace(tzinfo=None))
+
+
+def _moment(change: Changepoint | Notice) -> tuple[float, int]:
     return (to_microseconds(change.time) if isinstance(change.time, datetime) else math.inf), change.index

@@ -1,4 +1,4 @@
-"""Events as a table for a person, printed as they come."""
+"""Events and notices as a table for a person, printed as they come."""
 
 import sys
 from collections.abc import Iterable, Mapping
@@ -7,15 +7,16 @@ from typing import Any, TextIO
 from rich.cells import cell_len
 
 from lexo_stream.detectors.changepoint import Changepoint
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.reports.text import movement, percent, printable, rounded, units_of
 
 _HEADINGS = (
-    *("key", "field", "index", "time", "label", "change", "percent"),
+    *("key", "field", "index", "time", "label", "change", "percent", "notice"),
     *("effect", "score", "probability", "interval", "delay", "moved"),
 )
 _RIGHT_ALIGNED = {"index", "percent", "effect", "score", "probability", "delay"}
 # Room for later rows, which a live stream has not shown yet.
-_MINIMUM_WIDTHS = {"index": 6, "change": 26, "interval": 10}
+_MINIMUM_WIDTHS = {"index": 6, "change": 26, "interval": 10, "notice": 12}
 _WIDEST_PADDING = 48
 
 
@@ -62,14 +63,15 @@ def write_text(file: TextIO, text: str) -> None:
 
 def for_people(
     event: Mapping[str, Any],
-    change: Changepoint,
+    change: Changepoint | Notice,
     time: str,
     units: Mapping[str, float] | None = None,
     label: str | None = None,
 ) -> dict[str, Any]:
     """An event with what only its input knew, for the table to show."""
     shown = {"time": time, "label": label or "", "percent": percent(change)}
-    return {**event, "shown": shown, "units": units_of(change.parameter, units or {})}
+    parameter = "mean" if isinstance(change, Notice) else change.parameter
+    return {**event, "shown": shown, "units": units_of(parameter, units or {})}
 
 
 def filled_columns(events: Iterable[Mapping[str, Any]]) -> dict[str, list[str]]:
@@ -79,24 +81,36 @@ def filled_columns(events: Iterable[Mapping[str, Any]]) -> dict[str, list[str]]:
 
 
 def _cells(event: Mapping[str, Any]) -> dict[str, str]:
-    parameter = event["parameter"]
-    before, after = (event[side].get(parameter, {}).get("mean") for side in ("before", "after"))
-    (first, last), score = event["interval"], event.get("score")
-    moved = movement(before, after, units=event.get("units"))
-    cells = {
+    cells = dict.fromkeys(_HEADINGS, "") | {
         "key": "" if event["key"] is None else str(event["key"]),
         "field": "" if event["field"] == "value" else str(event["field"]),
         "index": str(event["index"]),
         "time": (event["time"] or "").replace("T", " ").removesuffix("Z"),
+        "delay": str(event["detected_index"] - event["index"]),
+    }
+    cells |= _notice_cells(event) if "kind" in event else _change_cells(event)
+    return {name: printable(cell) for name, cell in (cells | event.get("shown", {})).items()}
+
+
+def _notice_cells(notice: Mapping[str, Any]) -> dict[str, str]:
+    status = "passed, back" if notice["returned"] else str(notice["status"])
+    if notice["kind"] == "silence":
+        return {"change": "silence", "notice": status, "delay": ""}
+    moved = movement(notice["before"], notice["after"], units=notice.get("units"))
+    return {"change": f"{notice['direction']:<4} jump {moved}", "notice": status}
+
+
+def _change_cells(event: Mapping[str, Any]) -> dict[str, str]:
+    parameter = event["parameter"]
+    before, after = (event[side].get(parameter, {}).get("mean") for side in ("before", "after"))
+    (first, last), score = event["interval"], event.get("score")
+    moved = movement(before, after, units=event.get("units"))
+    return {
         "change": f"{event['direction']:<4} {parameter} {moved}",
-        "label": "",
-        "percent": "",
         "effect": "inf" if event["effect"] is None else rounded(event["effect"], 2),
         # A score says more, since nearly every change that is reported has a probability of about 1.
         "score": "" if score is None else f"{score:.2f}",
         "probability": f"{event['probability']:.3f}" if score is None else "",
         "interval": f"{first}..{last}",
-        "delay": str(event["detected_index"] - event["index"]),
         "moved": ", ".join(event.get("moved", ())),
     }
-    return {name: printable(cell) for name, cell in (cells | event.get("shown", {})).items()}

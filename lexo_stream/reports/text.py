@@ -6,6 +6,7 @@ from datetime import datetime, time
 from typing import Any
 
 from lexo_stream.detectors.changepoint import Changepoint
+from lexo_stream.detectors.notice import Notice
 
 _CURRENCIES = "$\u00a3\u00a5\u20ac\u20b9"
 
@@ -21,9 +22,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def percent(change: Changepoint) -> str:
+def percent(change: Changepoint | Notice) -> str:
     """Nothing for a slope, whose old value is often all but 0."""
-    if (share := change.relative_change) is None or change.parameter == "slope":
+    if isinstance(change, Notice):
+        before, after = change.before, change.after
+        share = (after - before) / abs(before) if before and after is not None else None
+    else:
+        share = None if change.parameter == "slope" else change.relative_change
+    if share is None or math.isinf(share):
         return ""
     size = abs(100 * share)
     return ("-" if share < 0 else "+") + (f"{size:,.0f}" if 10 <= size < 1e7 else f"{size:.2g}") + "%"

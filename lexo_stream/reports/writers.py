@@ -1,4 +1,4 @@
-"""Events on standard output for programs: JSON Lines or CSV."""
+"""Events and notices on standard output for programs: JSON Lines or CSV."""
 
 import csv
 import io
@@ -18,19 +18,25 @@ CSV_COLUMNS = (
     *("interval_first", "interval_last", "direction", "parameter", "effect", "before", "after", "moved"),
     "score",
 )
+_NOTICE_COLUMNS = ("kind", "status", "closed_index", "closed_time", "returned", "surprise", "notice")
 # What makes a spreadsheet take a cell for a formula, full-width forms included.
 _FORMULA_START = re.compile(r"(^|;)(?=\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 
 
-def open_writer(output_format: Literal["jsonl", "csv"], label: str | None = None) -> Writer:
-    """A function that prints encoded events at once. CSV gains a last column for the events' `label`."""
+def open_writer(
+    output_format: Literal["jsonl", "csv"], label: str | None = None, notices: bool = False
+) -> Writer:
+    """A function that prints encoded records at once. CSV gains columns for `notices`, and then `label`."""
     if output_format == "jsonl":
         return lambda events: write_json_lines(event.decode() for event in events)
-    write_csv([[*CSV_COLUMNS, *(["label"] if label else [])]])
-    return lambda events: write_csv(
-        [*flattened(event).values(), *(event["labels"].values() if label else ())]
-        for event in map(json.loads, events)
-    )
+    columns = [*CSV_COLUMNS, *(_NOTICE_COLUMNS if notices else ()), *(["label"] if label else [])]
+
+    def cells(record: dict[str, Any]) -> Iterable[Any]:
+        flat = record if "kind" in record else record | flattened(record) | {"kind": "change"}
+        return map((flat | {"label": next(iter(record.get("labels", {}).values()), None)}).get, columns)
+
+    write_csv([columns])
+    return lambda records: write_csv(cells(json.loads(record)) for record in records)
 
 
 def write_json_lines(documents: Iterable[str]) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import pytest
 from typer.testing import CliRunner
@@ -165,11 +166,14 @@ def test_a_gap_prior_rules_out_short_regimes(detect):
 
 def test_the_demo_finds_what_it_says_happened():
     result = CliRunner().invoke(app, ["demo"], catch_exceptions=False)
-    rows = [line.split() for line in result.stdout.splitlines() if " -> " in line]
+    events, notices = result.stdout.split("With --early")
+    assert re.search(r"^orders +500 .* down jump \d+ -> 0 +passed, back +1$", notices, re.MULTILINE)
+    assert "queue-depth" not in notices
+    rows = [line.split() for line in events.splitlines() if " -> " in line]
     found = {key: [int(row[1]) for row in rows if row[0] == key] for key, *_ in rows}
     assert found["checkout-latency"] == pytest.approx([300], abs=2)
     assert found["pump-vibration"] == pytest.approx([400], abs=5)
-    assert "queue-depth" not in found
+    assert not {"queue-depth", "orders"} & set(found)
     assert {60, 96, 204, 240, 258, 317} <= {
         index + off for index in found["runner-pace"] for off in (-1, 0, 1)
     }

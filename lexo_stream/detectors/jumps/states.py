@@ -185,7 +185,7 @@ def settings_of(setup: Setup) -> Array | None:
         direction=DIRECTIONS[arguments.direction],
         min_change=arguments.min_change,
         min_size=arguments.min_size,
-        event_due=wait + 5,
+        event_due=wait + 8,
         event_overdue=wait + 25,
     )
 
