@@ -12,12 +12,13 @@ from lexo_stream.models.auto.candidate import CERTAIN, EVALUATE, JUDGE, VERDICT_
 from lexo_stream.models.auto.evidence.row import NAMES, ROW_SIZE
 from lexo_stream.models.auto.history import header_of
 from lexo_stream.models.auto.memory import history_of
-from lexo_stream.models.auto.network import WEIGHTS_SIZE
+from lexo_stream.models.auto.network import MOST_UNITS
 
 NOTE = record(start=float, since=float, way=float, log_odds=float, is_look=float)  # then the row
 _NOTE_SIZE = cells(NOTE)
 _ENTRY_SIZE, _MOST_NOTES = _NOTE_SIZE + ROW_SIZE, 50_000
-_EVALUATE_AT, _COUNT_AT, _LOG_AT = range(WEIGHTS_SIZE, WEIGHTS_SIZE + 3)
+_WEIGHTS_ROOM = 2 * MOST_UNITS * MOST_UNITS
+_EVALUATE_AT, _COUNT_AT, _LOG_AT = range(_WEIGHTS_ROOM, _WEIGHTS_ROOM + 3)
 
 _shared = np.zeros(_LOG_AT + _MOST_NOTES * _ENTRY_SIZE)
 """The weights in use, the address of the judge's own `evaluate`, the number of notes, and the notes."""
@@ -55,7 +56,7 @@ class Noting(models.Auto):
 
     @staticmethod
     def use(weights):
-        _shared[:WEIGHTS_SIZE] = weights
+        _shared[: len(weights)] = weights
 
 
 class Evaluations(NamedTuple):

@@ -16,6 +16,10 @@ class Kind(NamedTuple):
     source: str | None = None
     """The set of real series that `draw` is given."""
 
+    @property
+    def name(self):
+        return self.draw.__name__
+
 
 KINDS = [
     Kind(levels.quiet, 900, false_event=3),
@@ -26,6 +30,10 @@ KINDS = [
     Kind(levels.sticking, 300, miss=3),
     Kind(levels.scaling, 500, miss=1.5, false_event=5),
     Kind(levels.bursty, 200, miss=3),
+    Kind(levels.alternating, 250, miss=3, false_event=2),
+    Kind(levels.two_modes, 700, miss=5, false_event=4),
+    Kind(counts.small_counts, 250, false_event=6),
+    Kind(counts.climbing, 250, miss=5, false_event=2),
     Kind(counts.steady, 1500, false_event=5),
     Kind(counts.shifting, 600, miss=5, false_event=2),
     Kind(trends.trending, 2000, miss=2),
@@ -39,9 +47,13 @@ KINDS = [
     Kind(rhythms.declared, 900, miss=2.5, false_event=3.5),
     Kind(rhythms.short_cycle, 2000, miss=2.5, false_event=3),
     Kind(rhythms.calendar, 1000, miss=2, false_event=2),
+    Kind(rhythms.office, 250, miss=2.6, false_event=5),
+    Kind(rhythms.flat_nights, 250, miss=2.6, false_event=3),
+    Kind(rhythms.long_record, 800, miss=5, false_event=3),
     Kind(real.latency, 400, miss=2.3, false_event=3.5, source="latency"),
     Kind(real.annotated, 600, miss=2.6, false_event=1.2, source="TCPD"),
     Kind(real.unlabelled, 1200, miss=6, false_event=0.5, source="metrics"),
     Kind(real.by_minutes, 1700, miss=14, false_event=0.2, idling=0.2, source="metrics"),
     Kind(real.by_hours, 1000, miss=3.5, false_event=1.5, source="production"),
+    Kind(real.server, 600, miss=5, false_event=0.5, source="fleets"),
 ]

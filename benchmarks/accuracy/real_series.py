@@ -12,6 +12,7 @@ import numpy as np
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 FOLDS = 3
 _LASTING = 12  # points
+_A_MONDAY = 1_767_571_200.0
 
 
 class Series(NamedTuple):
@@ -47,27 +48,53 @@ def _read_json(path):
     return Series(path.stem, np.array(document["values"], float), list(document["annotations"].values()))
 
 
+def _read_system(path):
+    """Its metrics share its marks. They have no clock, so they are given one that begins on a Monday."""
+    with np.load(path) as stored:
+        values, step, faults = stored["values"].astype(float).round(6), stored["step"], stored["faults"]
+    seconds, anomalous = _A_MONDAY + step * np.arange(values.shape[1]), np.zeros(values.shape[1], bool)
+    for first, last in faults:
+        anomalous[first : last + 1] = True
+    return [
+        Series(f"{path.parent.name}/{path.stem}/{number}", row, [], seconds, anomalous)
+        for number, row in enumerate(values)
+        if np.ptp(row) > 0
+    ]
+
+
 def _in_folds(series, source_of):
     """Series from one source, such as a service's metrics, share a fold."""
     sources = sorted({source_of(one.name) for one in series})
     return [one._replace(fold=sources.index(source_of(one.name)) % FOLDS) for one in series]
 
 
-def read_all(data):
+def read_present(data):
+    """Each set's series. A set that the folder lacks has none."""
+
     def read(reader, *patterns):
         return [reader(path) for pattern in patterns for path in sorted(data.glob(pattern))]
 
     def first_word(name):
         return re.split("[-_]", name)[0]
 
-    everything = {
+    systems = read(
+        _read_system, *(f"fleets/{kind}/*.npz" for kind in ("applications", "machines", "services"))
+    )
+    return {
         "latency": _in_folds(read(_read_table, "latency/*.gz"), str),
         "TCPD": _in_folds(
             [one for one in read(_read_json, "tcpd*/*.json") if one.values.ndim == 1], first_word
         ),
         "metrics": _in_folds(read(_read_table, "cloudwatch/*.csv", "metrics/*.gz"), first_word),
         "production": _in_folds(read(_read_table, "production/*.gz"), first_word),
+        "fleets": _in_folds(
+            [one for system in systems for one in system], lambda name: name.rsplit("/", 1)[0]
+        ),
     }
+
+
+def read_all(data):
+    everything = read_present(data)
     if absent := [name for name, series in everything.items() if not series]:
         raise SystemExit(f"{data} lacks these sets of real series: {', '.join(absent)}")
     return everything

@@ -63,3 +63,19 @@ def shifting(rng):
     values = draw(path)
     has_sign = values.min() >= 0 and np.median(values) < 99
     return Stream(values, [c._replace(way=c.way * has_sign) for c in changes], any_times(rng, length))
+
+
+def small_counts(rng):
+    """About one a point. Their runs of zeros and of ones pass easily for regimes."""
+    length = int(between(rng, 2000, 20000))
+    return Stream(1.0 * rng.poisson(between(rng, 0.1, 2), length), [], any_times(rng, length))
+
+
+def climbing(rng):
+    """A model's error rate, which gets worse or better by small steps that lie far apart."""
+    spacing, step = int(between(rng, 700, 2500)), rng.uniform(0.08, 0.16)
+    rates = between(rng, 0.03, 0.25) + step * np.arange(rng.integers(2, 7))
+    way = 1 if chance(rng, 0.75) else -1
+    rates = np.repeat(rates[rates < 0.9][::way], spacing)
+    changes = [Change(at, at, way, margin=150) for at in range(spacing, len(rates), spacing)]
+    return Stream(1.0 * (rng.random(len(rates)) < rates), changes, any_times(rng, len(rates)))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from fitting.streams.noise import draw_noise, remembering, spikes
+from fitting.streams.noise import draw_noise, independent, remembering, spikes
 from fitting.streams.stream import (
     Change,
     Stream,
@@ -210,3 +210,33 @@ def bursty(rng):
         values[at:] += height * between(rng, 0.3, 2)
         changes.append(Change(at, at, 1))
     return Stream(values, changes, any_times(rng, length))
+
+
+def alternating(rng):
+    """Faint steps to and fro in plain noise. However many have been missed, the next is still a change."""
+    spacing = between(rng, 70, 400)
+    length, unevenness = int(spacing * between(rng, 8, 40)), rng.choice([0, 0, 0.3])
+    height = max(9 / np.sqrt(spacing), 0.75) * between(rng, 1, 1.4)
+    starts = np.cumsum(spacing * rng.lognormal(0, unevenness, 60)).astype(int)
+    starts = starts[starts < length - 30]
+    values = independent(rng, length) + height * (np.searchsorted(starts, np.arange(length), "right") % 2)
+    changes = [Change(at, at, 1 - 2 * (number % 2), margin_for(height)) for number, at in enumerate(starts)]
+    return Stream(in_any_units(rng, values), changes, any_times(rng, length))
+
+
+def two_modes(rng):
+    """Each value comes from one of two levels, as under a cache or a job that is often idle."""
+    is_quiet = chance(rng, 0.4)
+    length = int(between(rng, 1000, 12000) if is_quiet else between(rng, 300, 1500))
+    is_high = rng.random(length) < rng.uniform(0.15, 0.8)
+    blur = rng.normal(0, between(rng, 0.003, 0.3), length)
+    rests_at_zero = chance(rng, 0.4)
+    values, changes = is_high * (1 + blur) if rests_at_zero else is_high + blur, []
+    if not is_quiet:
+        at, way = int(length * rng.uniform(0.3, 0.7)), either_way(rng)
+        if rests_at_zero:
+            values[at:] *= between(rng, 1.4, 3) ** way
+        else:
+            values[at:] += way * between(rng, 0.33, 1.5)
+        changes.append(Change(at, at, way, margin=20))
+    return Stream(values if rests_at_zero else in_any_units(rng, values), changes, any_times(rng, length))

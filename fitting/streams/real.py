@@ -131,6 +131,19 @@ def by_hours(rng, pool):
     return _production(rng, _metric(rng, pool, HOUR))
 
 
+def server(rng, pool):
+    """Up to three weeks of a fleet's metric. Its system's faults need not show in it."""
+    series = _metric(rng, pool, 5 * MINUTE if chance(rng, 0.8) else None)
+    first = int(rng.uniform(0, max(len(series.values) - 6000, 0)))
+    rows = slice(first, first + 6000)
+    return _production(
+        rng,
+        series._replace(
+            values=series.values[rows], seconds=series.seconds[rows], anomalous=series.anomalous[rows]
+        ),
+    )
+
+
 def _production(rng, series):
     """Episodes that last must be found. The labellers' other marks are mostly spikes."""
     points_a_day = DAY / series.spacing

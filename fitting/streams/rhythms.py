@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from fitting.streams.noise import draw_noise, remembering, spikes
+from fitting.streams.noise import draw_noise, independent, remembering, spikes
 from fitting.streams.stream import (
     DAY,
     MINUTE,
@@ -262,3 +262,56 @@ def calendar(rng):
         c._replace(first=places[min(c.first, length)], last=places[min(c.last, length)]) for c in changes
     ]
     return Stream(values[kept], changes, (_A_MONDAY + spacing * rows)[kept].astype(float))
+
+
+def _working_hours(rng, points_a_day, days):
+    """Days since a Monday, and whether each point lies in the busy part of its day."""
+    cycles = rng.uniform(0, 7) * chance(rng, 0.6) + np.arange(int(days * points_a_day)) / points_a_day
+    opens, lasts = rng.uniform(0.2, 0.45), rng.uniform(0.25, 0.7)
+    return cycles, (cycles - opens) % 1 < lasts
+
+
+def office(rng):
+    """Busy in working hours, and as idle all weekend as at night."""
+    points_a_day = 24 * 60 // rng.choice([5, 10, 15, 15, 30, 60])
+    cycles, is_busy = _working_hours(rng, points_a_day, between(rng, 14, 30))
+    is_busy &= cycles % 7 < 5
+    noise = between(rng, 0.02, 0.2) * rng.normal(size=len(cycles))
+    values = (1 + between(rng, 1, 30) * is_busy) * np.exp(noise)
+    changes = [doubtful(edge, edge + 1) for edge in np.flatnonzero(np.diff(is_busy))[:2]]
+    if chance(rng, 0.4):
+        values, added = upset(rng, values, points_a_day, points_a_day * between(rng, 3, 14), 0.7)
+        changes += added
+    return Stream(values, changes, _A_MONDAY + DAY * cycles)
+
+
+def flat_nights(rng):
+    """Ragged by day and all but flat by night, with edges that keep no exact hour."""
+    points_a_day = 24 * 60 // rng.choice([2, 5, 5, 5, 10, 15])
+    cycles, _ = _working_hours(rng, points_a_day, between(rng, 8, 6000 / points_a_day + 8))
+    length = len(cycles)
+    late = between(rng, 0.003, 0.04) * remembering(rng, length, points_a_day / 2)
+    wave = np.sin(2 * np.pi * (cycles + late + rng.random())) + rng.uniform(0, 0.8)
+    busy = np.clip(wave * between(rng, 0.6, 20), 0, 1)
+    ragged = np.exp(between(rng, 0.2, 1) * remembering(rng, length, between(rng, 0.3, 6)))
+    floor = between(rng, 0.001, 0.08) * chance(rng, 0.7) * rng.normal(size=length)
+    values = np.abs(between(rng, 0.1, 20) * chance(rng, 0.8) + busy * ragged + floor)
+    changes = [doubtful(0, 1.5 * points_a_day)]
+    if chance(rng, 0.4):
+        values, added = upset(rng, values, points_a_day, points_a_day * between(rng, 3, 9), 1.0)
+        # In the flat hours a factor may change nothing that can be seen.
+        changes += [c._replace(is_sure=c.is_sure and values.min() > 0.5) for c in added]
+    return Stream(values.round(rng.choice([2, 6])), changes, _A_MONDAY + DAY * cycles)
+
+
+def long_record(rng):
+    """Years of monthly rows or months of daily ones, with a step that is small beside the seasons."""
+    period, spacing = (12, MONTH) if chance(rng, 0.65) else (7, DAY)
+    rows = np.arange(int(between(rng, 150, 700)))
+    values = between(rng, 2, 20) * np.sin(2 * np.pi * (rows / period + rng.random()))
+    values, changes = values + independent(rng, len(rows)), []
+    if chance(rng, 0.65):
+        at, way = int(len(rows) * rng.uniform(0.3, 0.8)), either_way(rng)
+        values[at:] += way * between(rng, 1.5, 4)
+        changes.append(Change(at, at, way, margin=8))
+    return Stream(values + between(rng, 3, 100), changes, 3.2e8 + spacing * rows)

@@ -23,16 +23,12 @@ from lexo_stream.engine.native.lanes import (
     total,
     where,
 )
-from lexo_stream.engine.native.memory import Array, Floats, shift, stack
+from lexo_stream.engine.native.memory import Array, Floats, filled, record, shift, stack, view
 from lexo_stream.engine.native.vectormath import log
 from lexo_stream.models.auto.evidence.row import NAMES, ROW_SIZE
 
-FIRST, SECOND = 192, 64
-"""The units in its two hidden layers."""
-_SECOND_AT = (ROW_SIZE + 1) * FIRST
-_LAST_AT = _SECOND_AT + (FIRST + 1) * SECOND
-WEIGHTS_SIZE = _LAST_AT + SECOND + 1
-_MOST_INPUTS = max(ROW_SIZE, FIRST)
+SHAPE = record(first=int, second=int)  # the units in its two hidden layers; the layers follow from WIDTH on
+UNITS_AT_ONCE, MOST_UNITS = 4 * WIDTH, 192
 _FARTHEST = 2.0 * math.sinh(7.0)
 
 
@@ -43,12 +39,24 @@ class Fitted(msgspec.Struct, frozen=True):
     layers: list[list[list[float]]]
     """Each has a row for each input, and then a row of biases."""
 
+    @classmethod
+    def constant(cls, log_odds: float) -> "Fitted":
+        """A network that gives the same answer to everything."""
+        shapes = (len(NAMES) + 1, UNITS_AT_ONCE), (UNITS_AT_ONCE + 1, UNITS_AT_ONCE), (UNITS_AT_ONCE + 1, 1)
+        layers = [np.zeros(shape) for shape in shapes]
+        layers[-1][-1] = log_odds
+        return cls("constant", list(NAMES), [layer.tolist() for layer in layers])
+
     def weights(self) -> Array:
         if self.evidence != list(NAMES):
             raise RuntimeError("the judge's weights were fitted on other evidence: run python -m fitting")
         first, *others = map(np.array, self.layers)
         padded = np.insert(first, [len(NAMES)] * (ROW_SIZE - len(NAMES)), 0.0, axis=0)
-        return np.concatenate([layer.ravel() for layer in (padded, *others)])
+        units = {"first": first.shape[1], "second": others[0].shape[1]}
+        if any(count % UNITS_AT_ONCE or count > MOST_UNITS for count in units.values()):
+            raise ValueError(f"a layer's units must be a multiple of {UNITS_AT_ONCE}, up to {MOST_UNITS}")
+        header = np.resize(filled(SHAPE, **units), WIDTH)
+        return np.concatenate([header, *(layer.ravel() for layer in (padded, *others))])
 
 
 @functools.cache
@@ -69,11 +77,11 @@ def squash(row: Floats) -> None:
 @compiled
 def _layer(inputs: Floats, count: int, weights: Floats, outputs: Floats, units: int) -> None:
     # Many inputs are 0, and fetching their weights would take most of the time.
-    places, live = stack(_MOST_INPUTS), 0
+    places, live = stack(MOST_UNITS), 0
     for number in range(count):
         places[live] = number
         live += inputs[number] != 0.0
-    for first in range(0, units, 4 * WIDTH):
+    for first in range(0, units, UNITS_AT_ONCE):
         # Four sums at once, as each has to wait for its own last step.
         row = shift(weights, count * units + first)
         a, b, c, d = load(row, 0), load(row, WIDTH), load(row, 2 * WIDTH), load(row, 3 * WIDTH)
@@ -91,10 +99,13 @@ def _layer(inputs: Floats, count: int, weights: Floats, outputs: Floats, units: 
 @inlined
 def log_odds(weights: Floats, row: Floats) -> float:
     """It squashes the row."""
-    first, second, sums = stack(FIRST), stack(SECOND), spread(0.0)
+    shape, first, second, sums = view(SHAPE, weights), stack(MOST_UNITS), stack(MOST_UNITS), spread(0.0)
     squash(row)
-    _layer(row, ROW_SIZE, weights, first, FIRST)
-    _layer(first, FIRST, shift(weights, _SECOND_AT), second, SECOND)
-    for unit in range(0, SECOND, WIDTH):
-        sums = fma(load(second, unit), load(weights, _LAST_AT + unit), sums)
-    return float(total(sums) + weights[_LAST_AT + SECOND])
+    layer = shift(weights, WIDTH)
+    _layer(row, ROW_SIZE, layer, first, shape.first)
+    layer = shift(layer, (ROW_SIZE + 1) * shape.first)
+    _layer(first, shape.first, layer, second, shape.second)
+    layer = shift(layer, (shape.first + 1) * shape.second)
+    for unit in range(0, shape.second, WIDTH):
+        sums = fma(load(second, unit), load(layer, unit), sums)
+    return float(total(sums) + layer[shape.second])
