@@ -12,8 +12,10 @@ from lexo_stream.engine.forward import advance, hazard_at
 from lexo_stream.engine.kernels import call_describe, regime_of
 from lexo_stream.engine.layout import PLAN_TYPE, frame_of, log_shares, seen
 from lexo_stream.engine.native.jit import compiled, inlined, separate
+from lexo_stream.engine.native.lanes import WIDTH, load, store
 from lexo_stream.engine.native.memory import FLOATS, Floats, Record, shift
 from lexo_stream.engine.native.typing import types
+from lexo_stream.engine.native.vectormath import exp
 
 
 class Window(NamedTuple):
@@ -81,11 +83,13 @@ def trace(
         advance(plan, filter_, shift(points, row * plan.point_size), room, 0)
         frame = frame_of(plan, filter_)
         forward = row_of(window, window.first + row)
+        for first in range(0, frame.size, WIDTH):
+            store(room, first, exp(load(frame.log_weights, first)))
         hypothesis = 0
         for column in range(window.earlier + row + 1):
             forward[column] = 0.0
             if frame.starts[hypothesis] == starts[column]:
-                forward[column] = math.exp(frame.log_weights[hypothesis])
+                forward[column] = room[hypothesis]
                 window.log_shares[column] = log_shares(frame)[hypothesis]
                 if described:
                     call_describe(plan.describe, (frame, regime_of(frame, hypothesis), moment))

@@ -60,7 +60,7 @@ class Plan:
         self.exact = int(arguments.max_hypotheses is None)
         self.lean = 0 if self.exact else blueprint.fine_every
         context_end = FILTER_SIZE + len(blueprint.context)
-        self.table_at = context_end if self.lean else whole_blocks(context_end)
+        self.table_at: int = context_end if self.lean else whole_blocks(context_end)
         self.filter_size = self.table_at + self.rows * self.stride
         # The older checkpoint must lie before the lag window, and stay at the start through the warm-up.
         self.span = max(self.lag + 1, MAX_WARMUP // 2)
@@ -71,7 +71,7 @@ class Plan:
         self.columns_at = STREAM_SIZE + rule_size
         self._column_memory = judge.fresh_memory(self.lag) if judge else np.zeros(0)
         self.column_size = len(self._column_memory)
-        self.now_at = self.columns_at + columns * self.column_size
+        self.now_at: int = self.columns_at + columns * self.column_size
         fine = is_fine.py_func  # type: ignore[attr-defined]
         widths = [self.stride // (2 - (not self.lean or fine(row, self.lean))) for row in range(self.rows)]
         self.starts_at, self.checkpoint_size = self.table_at + widths[0], self.table_at + sum(widths)

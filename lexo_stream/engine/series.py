@@ -136,9 +136,8 @@ class Series:
             events.append(event)
         return events
 
-    def close_past(self) -> None:
-        """Report no change that began `lag` or more points ago."""
+    def close_past(self, index: int | None = None) -> None:
+        """Report no change that began at or before this index, which by default is `lag` points ago."""
         if judge := self.plan.blueprint.judge:
-            entry_point(judge.close_past, "none(int64, int64)")(
-                self.address, self.filtered - 1 - self.plan.lag
-            )
+            position = self.filtered - 1 - self.plan.lag if index is None else index - self.origin
+            entry_point(judge.close_past, "none(int64, int64)")(self.address, position)

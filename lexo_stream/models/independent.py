@@ -20,13 +20,16 @@ from lexo_stream.engine.native.jit import inlined
 from lexo_stream.engine.native.lanes import WIDTH, load
 from lexo_stream.engine.native.memory import Floats, copy, filled, record, shift, view
 from lexo_stream.models.auto.model import Auto
+from lexo_stream.models.auto.proposer import moving_share
 from lexo_stream.models.base import Model
 from lexo_stream.models.nesting import inner_frame, inner_of, nested_settings, own_settings
 
 MAX_COLUMNS = 1024
 
-SHAPE = record(columns=int)
+SHAPE = record(columns=int, least_weight=float)
 _WORKING_ROWS = 2
+_SPARSE = 0.5
+"""A column is sparse if a smaller share of its values differ from the one before."""
 
 
 class Independent(Model):
@@ -64,11 +67,12 @@ class Independent(Model):
     def blueprint(self, columns: int) -> Blueprint:
         validation.whole("the number of columns", columns, 1, MAX_COLUMNS)
         inner = self.model.blueprint(1)
+        least_weight = 1.0 / columns if inner.judge else 1.0
         return Blueprint(
             Kernels(observe, describe, None if inner.judge else compare, learn),
             columns * inner.belief_size + _WORKING_ROWS,
             tuple(Parameter(name, (column,)) for column in range(columns) for name, _ in inner.parameters),
-            settings=nested_settings(inner, filled(SHAPE, columns=columns)),
+            settings=nested_settings(inner, filled(SHAPE, columns=columns, least_weight=least_weight)),
             context=np.tile(inner.context, columns),
             warmup=inner.warmup,
             judge=inner.judge,
@@ -92,6 +96,15 @@ def _column_regime(frame: Frame, regime: Regime, column: int) -> Regime:
     return Regime(shift(regime.belief, column * inner_of(frame).belief_size * regime.stride), *regime[1:])
 
 
+@inlined
+def _weight_of(frame: Frame, column: int) -> float:
+    """To `Auto`'s proposer each blip of a sparse column looks like a start, which drowns the rest."""
+    least: float = view(SHAPE, own_settings(frame)).least_weight
+    if least == 1.0:
+        return least
+    return max(min(moving_share(_column_frame(frame, column)) / _SPARSE, 1.0), least)
+
+
 def observe(frame: Frame, point: Point) -> None:
     # A model may read the weights, so each column gets them as they were before any column spoke.
     before = shift(frame.beliefs, _columns(frame) * inner_of(frame).belief_size * frame.stride)
@@ -101,8 +114,9 @@ def observe(frame: Frame, point: Point) -> None:
         copy(after, before, frame.stride)
         value = Point(shift(point.values, column), point.position, point.time)
         call_observe(inner_of(frame).observe, (inner_frame(frame, column, after, frame.size), value))
+        weight = _weight_of(frame, column)
         for first in range(0, frame.size, WIDTH):
-            add_evidence(frame, first, load(after, first) - load(before, first))
+            add_evidence(frame, first, weight * (load(after, first) - load(before, first)))
 
 
 def learn(frame: Frame, first_points: Floats, count: int, step: int) -> None:

@@ -106,9 +106,11 @@ def _say_that_nothing_is_kept() -> None:
 def _versioned(function: Any) -> Any:
     """A copy named after the source it is built from, as numba's cache misses edits to other files."""
     copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    folders = [_PACKAGE / "engine"]
-    if Path(inspect.getfile(function)).is_relative_to(_PACKAGE / "models"):
+    folders, own = [_PACKAGE / "engine"], Path(inspect.getfile(function)).parent
+    if own.is_relative_to(_PACKAGE / "models"):
         folders.append(_PACKAGE / "models")
+    elif own.is_relative_to(_PACKAGE) and not own.is_relative_to(folders[0]):
+        folders.append(own)
     sources = "".join(map(_digest, folders))
     version = hashlib.sha256(sources.encode()).hexdigest()[:12]
     copy.__qualname__ = f"{function.__name__}_{version}"

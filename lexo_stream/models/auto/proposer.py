@@ -93,6 +93,13 @@ def _moves(frame: Frame) -> Record:
     return view(MOVES, shift(frame.context, _NOISE_SIZE))
 
 
+@inlined
+def moving_share(frame: Frame) -> float:
+    """The share of late values that differ from the one before; 1 for flags, whose model is exact."""
+    noise = view(NOISE, frame.context)
+    return float(noise.moving) if noise.other_values else 1.0
+
+
 def learn(frame: Frame, values: Floats, count: int, step: int) -> None:
     """Preview the first values, so that even the first point meets noise that is roughly known."""
     noise, moves, sizes, moved = view(NOISE, frame.context), _moves(frame), stack(MAX_WARMUP), 0

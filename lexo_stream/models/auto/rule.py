@@ -6,10 +6,11 @@ again as its regime grows, until it is reported, grows old, or makes room for a 
 
 import math
 
-from lexo_stream.engine.backward import column_of, last_of, likeliest_start, row_of
+from lexo_stream.engine.backward import Window, column_of, last_of, likeliest_start, row_of
 from lexo_stream.engine.checkpoints import look_back, stamp_of
 from lexo_stream.engine.layout import (
     DRIFT,
+    POINT,
     QUIET,
     STREAM_SIZE,
     WARNING,
@@ -19,10 +20,12 @@ from lexo_stream.engine.layout import (
     is_missing,
     judge_memory,
     now,
+    point_at,
     seen,
 )
 from lexo_stream.engine.native.fields import load_numbers, store_fields
 from lexo_stream.engine.native.jit import compiled, inlined
+from lexo_stream.engine.native.lanes import WIDTH, load, positions, spread, total, where
 from lexo_stream.engine.native.memory import (
     Array,
     Floats,
@@ -36,6 +39,7 @@ from lexo_stream.engine.native.memory import (
     stack,
     view,
 )
+from lexo_stream.engine.native.vectormath import exp
 from lexo_stream.engine.rules.confirming import (
     UNSEEN,
     Place,
@@ -58,6 +62,9 @@ from lexo_stream.models.auto.candidate import (
     call_evaluate,
     call_mark,
 )
+from lexo_stream.models.auto.history import header_of
+from lexo_stream.models.auto.memory import history_of
+from lexo_stream.models.auto.verdict import MEAN, STD
 
 # All zero in a new stream. Evaluations are timed in values, so that a gap is no delay and no age.
 QUEUE = record(
@@ -81,14 +88,15 @@ _OLDEST = 4000  # points
 _GROWTH = 5  # a candidate that is close is evaluated again once it has grown by one part in this many
 _CLOSE = 4.0  # how far its log odds may fall short
 _TAIL = 0.025  # for an interval that holds 90% of the time, as the proposing model is too sure of itself
+_UNLIKELY = 0.8  # of the threshold
 _LOOK_EVERY = 4
 _WARNING = 3.0  # how far a warning's log odds may fall short
 # Points beyond the lag. River trains a spare model during a warning, and keeps it even if that was false.
 _LONGEST_WARNING = 64
 # With several columns: the log odds that the strongest loses for each factor of e in their number, and what
 # another may fall short by and still add to it.
-_ONE_OF_MANY = 1.5
-_FAINT = 1.0
+_ONE_OF_MANY = 0.7
+_FAINT = 1.5
 
 
 @inlined
@@ -131,9 +139,17 @@ def close_past(state_address: int, position: int) -> None:
     """Take every start up to this position as reported, so that nothing is later measured across one."""
     stream = Stream(floats_at(state_address), floats_at(0))
     queue = queue_of(stream)
-    if queue.candidates > 0:
-        _mark(stream, _candidate(stream, queue.candidates - 1, _OPEN), True)
-    queue.anchor, queue.candidates, queue.near = max(queue.anchor, position), 0, False
+    closed = 0
+    while closed < queue.candidates and _place(stream, closed).start <= position:
+        closed += 1
+    if closed > 0:
+        _mark(stream, _candidate(stream, closed - 1, _OPEN), True)
+        _drop(stream, 0, closed)
+        queue.near = False
+    queue.anchor = max(queue.anchor, position)
+    for number in range(queue.candidates):  # Taking one back must not open the past again.
+        entry = _entry_of(stream, number)
+        entry.earlier_anchor = max(entry.earlier_anchor, position)
 
 
 def decide(stream: Stream, new_mass: float, ending: bool) -> int:
@@ -141,9 +157,9 @@ def decide(stream: Stream, new_mass: float, ending: bool) -> int:
     if not ending:
         queue.values += not is_missing(stream, newest)
     while True:
-        confirmed = (ending or may_confirm(stream, new_mass)) and _confirm(
-            stream, newest if ending else newest - plan.lag
-        )
+        last = newest if ending else newest - plan.lag
+        is_possible = ending or (_is_open(stream, last) and may_confirm(stream, new_mass))
+        confirmed = is_possible and _confirm(stream, last)
         due = ending or queue.values >= min(
             queue.next_due if queue.candidates else _OPEN,
             queue.next_look if new_mass >= plan.warning_threshold else _OPEN,
@@ -177,17 +193,40 @@ def _confirm(stream: Stream, last: int) -> bool:
             # An old start may be the likeliest though a far later one made the change sure: that stays open.
             halfway = (int(place.start) + position) // 2 + UNSEEN
             queue.anchor = max(settled, min(position, halfway, last_of(window) - UNSEEN), queue.anchor + 1)
+            _rule_out(stream, window)
             return True
+    _rule_out(stream, window)
     return False
+
+
+@compiled
+def _rule_out(stream: Stream, window: Window) -> None:
+    """Note the points of a backward pass that are far from confirming a change, to spare them their own.
+
+    On spiky metrics the forward bound alone lets three passes in four through in vain.
+    """
+    low = first_after(window, queue_of(stream).anchor)
+    for position in range(window.first, last_of(window) + 1):
+        mass = mass_of(row_of(window, position), low, column_of(window, position))
+        if mass >= _UNLIKELY * stream.plan.threshold:
+            return
+        view(POINT, point_at(stream, position)).new_mass = 0.0
+
+
+@inlined
+def _is_open(stream: Stream, position: int) -> bool:
+    return bool(position > queue_of(stream).anchor and view(POINT, point_at(stream, position)).new_mass > 0.0)
 
 
 @inlined
 def _present_start(stream: Stream) -> int:
     """The likeliest start of the newest point's regime, on the likelier side of the anchor."""
     frame = frame_of(stream.plan, now(stream))
-    split, mass = last_up_to(frame, queue_of(stream).anchor), 0.0
-    for hypothesis in range(split + 1, frame.size):
-        mass += math.exp(frame.log_weights[hypothesis])
+    split, masses = last_up_to(frame, queue_of(stream).anchor), spread(0.0)
+    for first in range(0, frame.size, WIDTH):
+        is_new = (positions() > split - first) & (positions() < frame.size - first)
+        masses += where(is_new, exp(load(frame.log_weights, first)), 0.0)
+    mass = total(masses)
     low, high = (split + 1, frame.size - 1) if mass >= min(0.5, stream.plan.warning_threshold) else (0, split)
     return int(frame.starts[heaviest(frame.log_weights, low, high)])
 
@@ -359,16 +398,30 @@ def _evaluate(stream: Stream, candidate: Candidate) -> float:
 
 
 @compiled
+def _at_last_event(stream: Stream, parameter: int) -> float:
+    """A parameter's value before the candidate, less the moves that were too small to report.
+
+    Each was measured between other stretches, so their sum may lead to a value that the series never had.
+    """
+    plan, carried = stream.plan, shift(stream.state, STREAM_SIZE + QUEUE_SIZE)
+    value = float(effects_of(stream)[plan.parameters + 2 * parameter] - carried[parameter])
+    column, which = divmod(parameter, plan.parameters // plan.columns)
+    if which == MEAN:
+        seen_so_far = header_of(history_of(judge_memory(stream, column)))
+        return float(min(max(value, seen_so_far.low), seen_so_far.high))
+    return max(value, 0.0) if which == STD else value
+
+
+@compiled
 def _largest_move(stream: Stream) -> float:
     """The largest effect that is large enough, counted from the last event. It names the parameter."""
-    plan, carried, largest = stream.plan, shift(stream.state, STREAM_SIZE + QUEUE_SIZE), 0.0
-    effects = effects_of(stream)
+    plan, effects, largest = stream.plan, effects_of(stream), 0.0
     for parameter in range(plan.parameters):
         old, new = effects[plan.parameters + 2 * parameter], effects[3 * plan.parameters + 2 * parameter]
         if effects[parameter] != 0.0:
-            move = new - old + carried[parameter]
+            move = new - _at_last_event(stream, parameter)
             effect = effects[parameter] * move / (new - old)
-            is_level = parameter % (plan.parameters // plan.columns) == 0
+            is_level = parameter % (plan.parameters // plan.columns) == MEAN
             least = plan.min_change * abs(new - move) * is_level
             if abs(effect) >= max(plan.min_effect, abs(largest)) and abs(move) >= least:
                 event_of(stream).parameter, largest = parameter, effect
@@ -382,9 +435,9 @@ def _carry(stream: Stream, too_small: bool) -> None:
     effects = effects_of(stream)
     for parameter in range(plan.parameters):
         old = shift(effects, plan.parameters + 2 * parameter)
-        move = effects[3 * plan.parameters + 2 * parameter] - old[0]
+        new = effects[3 * plan.parameters + 2 * parameter]
         if effects[parameter] != 0.0:
-            old[0] -= carried[parameter]
-            carried[parameter] += move
+            move, old[0] = new - old[0], _at_last_event(stream, parameter)
+            carried[parameter] = new - old[0]
             effects[parameter] *= carried[parameter] / move
         carried[parameter] *= too_small

@@ -149,10 +149,11 @@ def write_verdict(
         old, new = usual, came
     old, new = min(max(old, header.low), header.high), min(max(new, header.low), header.high)
     moves = new - old, new_std - old_std, (new_slope - old_slope) * after.points
-    if parameter == NOTHING or abs(moves[parameter]) <= max(least, _ARITHMETIC * abs(old)):
-        return NOTHING
+    # Even where nothing moved, since another column's event shows this one's levels too.
     _write_moments(shift(verdict, BEFORE_AT), before, old, old_std, old_slope)
     _write_moments(shift(verdict, AFTER_AT), after, new, new_std, new_slope)
+    if parameter == NOTHING or abs(moves[parameter]) <= max(least, _ARITHMETIC * abs(old)):
+        return NOTHING
     noise = close.noise if is_plain and after.points > 2 * NEAR else wide.noise
     if comparison.is_rhythmic:
         noise = min(noise, comparison.expected.noise)

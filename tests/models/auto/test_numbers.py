@@ -73,3 +73,21 @@ def test_other_models_have_no_score():
 def test_a_min_score_that_is_no_probability_is_refused(least):
     with pytest.raises(ValueError, match="min_score"):
         LEXO(min_score=least)
+
+
+@pytest.mark.parametrize("seed", [25, 27, 40, 41, 47])
+def test_small_steps_that_add_up_start_from_a_value_that_the_series_can_have(seed):
+    rng = np.random.default_rng(seed)
+    shares = np.repeat(rng.choice([0.01, 0.03, 0.1, 0.3], 6), 500)[:, None]
+    values = (rng.random((3000, 3)) < shares) * rng.lognormal(0, 1, (3000, 3))
+    for least in (0.25, 0.6):
+        found = changes(values, models.Independent(), min_effect=least)
+        for change in found + changes(values[:, 0], min_effect=least):
+            assert all(value.mean >= 0 for name, value in change.before.items() if "slope" not in name)
+
+
+def test_a_column_that_did_not_move_has_its_level_on_both_sides():
+    values = np.column_stack([noisy((300, 0), (100, 20)), 50 + noise(400, 1), np.full(400, 7)])
+    (change,) = changes(values, models.Independent())
+    for side in (change.before, change.after):
+        assert (side["mean[1]"].mean, side["mean[2]"].mean) == (pytest.approx(50, abs=1), 7)

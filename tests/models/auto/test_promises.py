@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy.streams import autocorrelated, spiky
-from lexo_stream import models
-from lexo_stream.models.auto.network import WEIGHTS_SIZE
+from lexo_stream import LEXO, models
+from lexo_stream.models.auto.network import Fitted
+from lexo_stream.models.auto.rule import pending_starts
 from tests.models.auto.scenes import MONDAY, changes, events, levels, noise
 
 SEEDS = range(30)
-_WEIGHTS = {odds: np.append(np.zeros(WEIGHTS_SIZE - 1), odds) for odds in (-1e3, 1e3)}
+_WEIGHTS = {odds: Fitted.constant(odds).weights() for odds in (-1e3, 1e3)}
 
 
 class Eager(models.Auto):
@@ -77,3 +78,12 @@ def test_a_plain_step_is_reported_unless_the_same_hours_have_had_one(seed):
     values = 50.0 * (nightly | once) + noise(len(hours), seed)
     found = [index / 12 for index, _ in events(values, Deaf(), times=MONDAY + 3600 * hours)]
     assert found == [3, 5, 8 * 24 + 14, 8 * 24 + 16]
+
+
+@pytest.mark.parametrize(("closed", "left"), [(199, [200, 230]), (200, [230]), (230, [])])
+def test_closing_the_past_strikes_only_the_candidates_up_to_there(closed, left):
+    detector = LEXO(Deaf())
+    detector.update_many(np.append([np.nan] * 7, levels((193, 0), (30, 4), (30, 8)) + noise(253)))
+    series = detector._stream.series
+    series.close_past(closed)
+    assert [series.origin + start for start in pending_starts(series.state)] == left
