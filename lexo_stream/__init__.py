@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lexo_stream import models
     from lexo_stream.adapters.features import RegimeFeatures
+    from lexo_stream.adapters.monitor.drift_monitor import DriftMonitor
     from lexo_stream.adapters.rewind import RewindClassifier, RewindRegressor
     from lexo_stream.detectors.changepoint import Changepoint, Estimate
     from lexo_stream.detectors.lexo import EXO, LEXO
@@ -28,6 +29,7 @@ __all__ = [
     "LEXO",
     "Changepoint",
     "Changes",
+    "DriftMonitor",
     "Estimate",
     "Incident",
     "Keyed",
@@ -53,6 +55,7 @@ _HOMES = {
     "EXO": "detectors.lexo",
     "LEXO": "detectors.lexo",
     "Notice": "detectors.notice",
+    "DriftMonitor": "adapters.monitor.drift_monitor",
     "RegimeFeatures": "adapters.features",
     "RewindClassifier": "adapters.rewind",
     "RewindRegressor": "adapters.rewind",

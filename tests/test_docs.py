@@ -37,7 +37,9 @@ def test_an_example_runs(example, tmp_path):
     assert run(example, tmp_path).strip()
 
 
-@pytest.mark.parametrize("name", ["LEXO", "smooth", "detect", "Keyed", "RegimeFeatures", "RewindClassifier"])
+@pytest.mark.parametrize(
+    "name", ["LEXO", "smooth", "detect", "Keyed", "DriftMonitor", "RegimeFeatures", "RewindClassifier"]
+)
 def test_docstring_examples(name):
     examples = doctest.DocTestParser().get_doctest(getattr(lexo_stream, name).__doc__, {}, name, None, 0)
     result = doctest.DocTestRunner().run(examples)

@@ -47,6 +47,7 @@ PICKLED_AS = {
     "lexo_stream.reports.changes": "Changes",
     "lexo_stream.reports.incidents.finished": "Incident",
     # 0.4.0
+    "lexo_stream.adapters.monitor.drift_monitor": "DriftMonitor",
     "lexo_stream.detectors.notice": "Notice",
 }
 PATHS = [(module, name) for module, names in PICKLED_AS.items() for name in names.split()]
@@ -57,6 +58,7 @@ def examples():
     (change,) = lexo_stream.EXO(models.Poisson()).update_many([1] * 50 + [30] * 50)
     yield from (detector, change, lexo_stream.smooth([1, 2], models.Poisson()), lexo_stream.RegimeFeatures())
     yield from (lexo_stream.RewindRegressor(linear_model.LinearRegression()), lexo_stream.Keyed())
+    yield lexo_stream.DriftMonitor()
 
 
 def test_new_pickles_name_only_paths_that_are_kept():

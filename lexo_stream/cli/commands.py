@@ -1,6 +1,7 @@
 """The commands and their flags. What is slow to import waits until they are parsed."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,6 +17,7 @@ from lexo_stream.readings.files.problems import InputError
 from lexo_stream.readings.histograms import check_quantile
 from lexo_stream.readings.stages.aggregates import Aggregate
 from lexo_stream.readings.timestamps import parse_duration
+from lexo_stream.reports.incidents.rules import IncidentRules, Severity
 from lexo_stream.reports.text import counted
 from lexo_stream.reports.writers import OutputFormat
 
@@ -35,8 +37,8 @@ def _panel(title: str) -> Callable[..., Any]:
     return option
 
 
-_column, _output, _series, _form = map(
-    _panel, ("Columns", "Output", "Series, counters and buckets", "The file's form")
+_column, _output, _incidents, _series, _form = map(
+    _panel, ("Columns", "Output", "Incidents", "Series, counters and buckets", "The file's form")
 )
 _detector = _panel("Detector")
 Names = list[str] | None
@@ -82,6 +84,18 @@ def detect(
     incidents: Annotated[
         bool, _output("--incidents", None, "Print incidents: the changes that began together.")
     ] = False,
+    min_series: Annotated[
+        int, _incidents("--min-series", "N", "Leave out incidents of fewer series.", min=1)
+    ] = 1,
+    min_severity: Annotated[
+        Severity, _incidents("--min-severity", None, "Leave out incidents that are less serious.")
+    ] = "info",
+    group_by: Annotated[
+        Names, _incidents("--group-by", "LABEL", "No incident spans two of its values; repeat for more.")
+    ] = None,
+    critical: Annotated[
+        Names, _incidents("--critical", "PATTERN", "Series that match are always critical; repeat for more.")
+    ] = None,
     plot: Annotated[Path | None, _output("--plot", "FILE", "Draw a .png, .svg or .pdf too.")] = None,
     report: Annotated[
         Path | None, _output("--report", "FILE", "Write an .html page of incidents too.")
@@ -190,6 +204,14 @@ def detect(
             time_format=time_format,
             order=order,
         )
+        rules = IncidentRules(min_series, min_severity, group_by or (), critical or ())
+        if rules != IncidentRules() and not incidents and not report:
+            raise InputError(
+                "--min-series, --min-severity, --group-by and --critical need --incidents or --report"
+            )
+        if incidents and detector.get("direction") in ("up", "down") and not fail_on:
+            # As in notify: the detector must report both ways, or no incident would see its returns.
+            rules = replace(rules, direction=detector.pop("direction"))
         job = Job(
             files or [],
             options,
@@ -203,6 +225,7 @@ def detect(
             incidents,
             queries=queries,
             silence=silence,
+            rules=rules,
         )
         failing = run_detect(job, console)
     except (InputError, OSError, MemoryError) as error:

@@ -26,6 +26,7 @@ from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted, refusal
 from lexo_stream.readings.files.staging import staged
 from lexo_stream.readings.prometheus.backtest import Backtest
+from lexo_stream.reports.incidents.rules import IncidentRules
 from lexo_stream.reports.text import counted
 from lexo_stream.reports.writers import OutputFormat
 
@@ -48,6 +49,7 @@ class Job(NamedTuple):
     incidents: bool = False
     queries: Queries | None = None
     silence: bool = False
+    rules: IncidentRules = IncidentRules()
 
 
 def run_detect(job: Job, console: Console) -> int:
@@ -156,6 +158,7 @@ class _Run:
             job.output_format,
             inputs.live,
             job.incidents,
+            job.rules,
             detector.early or job.silence,
         )
         self._ends = KeptRows(hints.ending_points(detector), hints.CYCLE_POINTS)

@@ -22,6 +22,7 @@ from lexo_stream.readings.series import Selection, split_key
 from lexo_stream.readings.timestamps import to_microseconds
 from lexo_stream.reports.incident_table import print_incidents
 from lexo_stream.reports.incidents.finished import Incident, incidents
+from lexo_stream.reports.incidents.rules import IncidentRules
 from lexo_stream.reports.json_event import encode_event, encode_notice
 from lexo_stream.reports.table import EventTable, for_people
 from lexo_stream.reports.text import time_texts
@@ -59,10 +60,11 @@ class Findings:
         output: OutputFormat,
         live: bool,
         as_incidents: bool,
+        rules: IncidentRules,
         with_notices: bool = False,
     ) -> None:
         self._shape, self._options, self._units, self._live = shape, options, units, live
-        self._output, self._as_incidents = output, as_incidents
+        self._output, self._as_incidents, self._rules = output, as_incidents, rules
         self._write = (
             None if output == "table" or as_incidents else open_writer(output, options.label, with_notices)
         )
@@ -146,9 +148,8 @@ class Findings:
         )
 
     def incidents(self, histories: Sequence[History]) -> list[Incident]:
-        return incidents(
-            histories, () if self._shape.metrics else self._shape.key_names, self._shape.more_labels
-        )
+        key_names = () if self._shape.metrics else self._shape.key_names
+        return incidents(histories, key_names, self._shape.more_labels, self._rules)
 
     def print_incidents(self, rows: SpooledRows, joint: bool) -> None:
         keys = {key for key, _ in [*self.by_series, *self.notices]}

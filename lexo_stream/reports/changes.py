@@ -10,7 +10,7 @@ import os
 from collections.abc import Hashable, Mapping, Sequence
 from datetime import datetime
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -25,6 +25,7 @@ from lexo_stream.detectors.many.whole_data import find_changes
 from lexo_stream.detectors.notice import Notice
 from lexo_stream.reports.hints import hints
 from lexo_stream.reports.incidents.finished import Incident, incidents
+from lexo_stream.reports.incidents.rules import IncidentRules, Severity
 from lexo_stream.reports.json_event import encode_event
 from lexo_stream.reports.page.document import write_page
 from lexo_stream.reports.plotting import plot_largest
@@ -125,9 +126,31 @@ class Changes(Sequence[Changepoint]):
         ]
         return [placed[at][1] for at in np.argsort([moment for moment, _ in placed], kind="stable")]
 
-    def incidents(self) -> list[Incident]:
-        """Changes that began together, the weightiest first, each with a sentence and its shared labels."""
-        return incidents(self._histories, self._key_names, self._more_labels.get)
+    def incidents(
+        self,
+        min_series: int = 1,
+        min_severity: Severity = "info",
+        group_by: str | Sequence[str] = (),
+        critical: str | Sequence[str] = (),
+        direction: Literal["up", "down", "both"] = "both",
+    ) -> list[Incident]:
+        """The incidents that `lexo-kafka notify` would have sent, the gravest and broadest first.
+
+        Parameters
+        ----------
+        min_series
+            Leave out an incident of fewer series, unless one of them is `critical`.
+        min_severity
+            Leave out an incident below this: "info", "warning" or "critical".
+        group_by
+            Labels or key columns. No incident has two values of one of them.
+        critical
+            Shell patterns. Any change in a series whose name, key or field matches is critical.
+        direction
+            With "up" or "down", only moves that way open incidents. Their returns are still seen.
+        """
+        rules = IncidentRules(min_series, min_severity, group_by, critical, direction)
+        return incidents(self._histories, self._key_names, self._more_labels.get, rules)
 
     def to_frame(self) -> Any:
         """A row a change, with the columns of `--format csv`, in the library that the data came from.

@@ -2,22 +2,22 @@
 
 import json
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
-from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.readings.timestamps import format_time
-from lexo_stream.reports.incidents.finished import Incident
+from lexo_stream.reports.incidents.finished import Incident, Member
 from lexo_stream.reports.table import write_text
 from lexo_stream.reports.text import time_texts
 from lexo_stream.reports.writers import OutputFormat, write_csv, write_json_lines
 
-_CSV_COLUMNS = ("time", "index", "series", "returned", "labels", "text")
+_CSV_COLUMNS = ("time", "index", "series", "returned", "labels", "text", "severity")
 
 
 def print_incidents(
-    incidents: Sequence[Incident], output: OutputFormat, event_of: Callable[[Changepoint], bytes]
+    incidents: Sequence[Incident], output: OutputFormat, record_of: Callable[[Any], bytes]
 ) -> None:
+    """`record_of` gives the JSON of a Changepoint or a Notice."""
     if output == "table":
         write_text(sys.stdout, _table(incidents))
     elif output == "csv":
@@ -25,7 +25,12 @@ def print_incidents(
         write_csv([_CSV_COLUMNS, *([row[column] for column in _CSV_COLUMNS] for row in rows)])
     else:
         documents = (
-            {"schema": 1, **_fields(one), "changes": [json.loads(event_of(change)) for change in one.changes]}
+            {
+                "schema": 1,
+                **_fields(one),
+                "changes": [json.loads(record_of(change)) for change in one.changes],
+                "notices": [json.loads(record_of(notice)) for notice in one.notices],
+            }
             for one in incidents
         )
         write_json_lines(json.dumps(one, ensure_ascii=False, separators=(",", ":")) for one in documents)
@@ -33,38 +38,53 @@ def print_incidents(
 
 def returned(incident: Incident) -> str:
     """How many of its series went back, and when the middle one did."""
-    if not (returns := sorted(incident.returns, key=lambda change: change.index)):
+    if not (returns := sorted(_returns(incident).values(), key=lambda when: when[0])):
         return ""
-    middle = returns[len(returns) // 2]
-    when = time_texts([middle.time])[0] or f"index {middle.index}"
-    back, series = _series(returns), _series(incident.changes)
+    index, time = returns[len(returns) // 2]
+    back, series = len(returns), _series(incident)
+    when = time_texts([time])[0] or f"index {index}"
     return f"{'' if back == series else f'{back:,} of {series:,} '}returned at {when}"
 
 
-def _series(changes: Sequence[Changepoint]) -> int:
-    return len({(change.key, change.field) for change in changes})
+def _returns(incident: Incident) -> dict[Hashable, tuple[int, Any]]:
+    """The index and time at which each series that went back last did so."""
+    ends: list[tuple[Member, int, Any]] = [
+        (one, one.closed_index or 0, one.closed_time) for one in incident.notices if one.returned
+    ]
+    ends += [(one, one.index, one.time) for one in incident.returns]
+    return {(one.key, one.field): (index, time) for one, index, time in sorted(ends, key=lambda end: end[1])}
+
+
+def _series(incident: Incident) -> int:
+    members: list[Member] = [*incident.changes, *incident.notices]
+    return len({(member.key, member.field) for member in members})
 
 
 def _fields(incident: Incident) -> dict[str, Any]:
     return {
         "time": incident.time and format_time(incident.time),
         "index": incident.index,
-        "series": _series(incident.changes),
-        "returned": _series(incident.returns),
+        "series": _series(incident),
+        "returned": len(_returns(incident)),
         "labels": incident.labels,
         "text": incident.text,
+        "severity": incident.severity,
     }
 
 
 def _table(incidents: Sequence[Incident]) -> str:
     times = time_texts([incident.time for incident in incidents])
-    rows = [("time" if any(times) else "index", "series", "incident")] + [
+    rows = [("time" if any(times) else "index", "severity", "series", "incident")] + [
         (
             time or str(one.index),
-            f"{_series(one.changes):,}",
+            one.severity,
+            f"{_series(one):,}",
             "; ".join(filter(None, [one.text, returned(one)])),
         )
         for one, time in zip(incidents, times, strict=True)
     ]
-    width = max(len(when) for when, _, _ in rows)
-    return "".join(f"{when:<{width}}  {series:>6}  {text}\n" for when, series, text in rows if incidents)
+    width = max(len(when) for when, *_ in rows)
+    lines = (
+        f"{when:<{width}}  {severity:<8}  {series:>6}  {text}\n" for when, severity, series, text in rows
+    )
+    return "".join(lines) if incidents else ""

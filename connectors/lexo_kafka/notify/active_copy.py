@@ -1,9 +1,11 @@
 """The work of the copy that is active. After any failure it is made anew, from what is committed."""
 
 import logging
+import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import fields
 from typing import NamedTuple
 
 import msgspec
@@ -15,15 +17,17 @@ from lexo_kafka.client.timeouts import Waiter
 from lexo_kafka.client.transactions import Transactions
 from lexo_kafka.errors import Stopped
 from lexo_kafka.notify.delivery_queue import DeliveryQueue
-from lexo_kafka.notify.events import EventMove, read_event
+from lexo_kafka.notify.events import RecordMove, read_event, read_notice
 from lexo_kafka.notify.input_topics import InputTopics, Spans
-from lexo_kafka.notify.messages import MOST_BYTES, IncidentMessage, message_of
+from lexo_kafka.notify.messages import MOST_BYTES, MessageForm, drop_unshown_records, message_of
 from lexo_kafka.notify.sender import Sender
 from lexo_kafka.notify.store import KEY_BYTES, Store
 from lexo_kafka.notify.telemetry import NotifyTelemetry
-from lexo_kafka.notify.tracker import News, Rules, Tracker
 from lexo_kafka.records import Message
 from lexo_kafka.settings.notify import NotifySettings
+from lexo_stream.reports.incidents.clock import DataClock
+from lexo_stream.reports.incidents.rules import IncidentRules
+from lexo_stream.reports.incidents.tracker import News, Tracker
 from lexo_stream.reports.text import counted
 
 log = logging.getLogger(__name__)
@@ -46,6 +50,19 @@ class Resources(NamedTuple):
     waiter: Waiter
 
 
+class _Read(NamedTuple):
+    moves: list[RecordMove]
+    history: list[RecordMove]
+    """Those that were older than --max-age when they were written."""
+    records: int
+    whole_until: float
+    """The time that every partition has reached."""
+
+    @property
+    def skipped(self) -> int:
+        return self.records - len(self.moves) - len(self.history)
+
+
 class ActiveCopy:
     def __init__(self, shared: Resources, cleanup: ExitStack) -> None:
         self.has_read_all = False
@@ -63,11 +80,14 @@ class ActiveCopy:
 
         self._store = Store(topics.state)
         written = waiter.call(lambda: cluster.span(topics.state.name, 0))
-        self._head, incidents, messages = self._store.load(self._reader.read(topics.state.name, {0: written}))
+        self._head, incidents, habits, messages = self._store.load(
+            self._reader.read(topics.state.name, {0: written})
+        )
         self._inputs = InputTopics(cluster, topics, self._head)
-        rules = Rules(settings.min_series, settings.notify_within, settings.settle or 86400.0)
-        self._tracker = Tracker(rules, incidents, self._head.lead)
-        self._most_bytes = min(MOST_BYTES, topics.incidents.room - KEY_BYTES, topics.state.room - KEY_BYTES)
+        rules = IncidentRules(**{rule.name: getattr(settings, rule.name) for rule in fields(IncidentRules)})
+        self._tracker = Tracker(rules, incidents, habits, DataClock(self._head.leads))
+        most_bytes = min(MOST_BYTES, topics.incidents.room - KEY_BYTES, topics.state.room - KEY_BYTES)
+        self._form = MessageForm(most_bytes, settings.link, settings.group_by)
         queue.restart(messages)
         self._amend(self._tracker.incidents)
         for sender in senders:
@@ -84,7 +104,7 @@ class ActiveCopy:
     def commit(self, records: Sequence[Message] = ()) -> None:
         """These records and the senders' progress."""
         head, queue, started = self._head, self._shared.queue, time.monotonic()
-        head.delivered, head.lead = self._delivered(), self._tracker.lead
+        head.delivered, head.leads = self._delivered(), self._tracker.clock.leads
         removed = queue.remove_delivered(min(head.delivered.values(), default=head.last_message))
         records = [*records, *(self._store.message(n, None) for n in removed), self._store.head(head)]
         self._shared.waiter.call(
@@ -99,54 +119,67 @@ class ActiveCopy:
         tracker, telemetry = self._tracker, self._shared.telemetry
         try:
             unread = self._shared.waiter.call(self._inputs.unread)
-            moves = list(self._read(self._inputs.events, unread.events))
-            notices = list(self._reader.read(self._inputs.notices, unread.notices))
+            events = self._read(self._inputs.events, unread.events, read_event)
+            notices = self._read(self._inputs.notices, unread.notices, read_notice)
         except Stopped:
             return  # Nothing has changed yet, so the senders' progress can still be committed.
-        tracker.add(filter(None, moves))
+        tracker.learn(events.history + notices.history)
+        whole_until = min(events.whole_until, notices.whole_until) if unread.is_behind else math.inf
+        news = tracker.add(events.moves + notices.moves, time.time(), whole_until)
         self._inputs.mark_read(unread)
         at_end = self._shared.settings.exit_at_end and not unread.is_behind
-        news = tracker.review_past() if unread.is_behind else tracker.review(time.time(), at_end=at_end)
-        if moves or notices or tracker.changed:
+        if not unread.is_behind:
+            news += tracker.review(time.time(), at_end=at_end)
+        if events.records or notices.records or tracker.changed or tracker.habits.changed:
             self._tell(news)
-        telemetry.skipped.inc(skipped := moves.count(None))
-        telemetry.events.inc(len(moves) - skipped)
-        telemetry.notices.inc(len(notices))
+        telemetry.skipped.inc(events.skipped + notices.skipped)
+        telemetry.events.inc(events.records - events.skipped)
+        telemetry.notices.inc(notices.records - notices.skipped)
         telemetry.open_incidents.set(sum(each.status == "open" for each in tracker.incidents.values()))
         self.has_read_all = at_end
 
-    def _read(self, topic: str, spans: Spans) -> Iterator[EventMove | None]:
-        now, skipped = time.time(), 0
+    def _read(self, topic: str, spans: Spans, read: Callable[[bytes, float], RecordMove | None]) -> _Read:
+        now, max_age = time.time(), self._shared.settings.max_age or math.inf
+        moves, history, records = list[RecordMove](), list[RecordMove](), 0
+        reached: dict[int, float] = {}
         for record in self._reader.read(topic, spans):
-            move = read_event(record.value or b"", now, min(record.timestamp / 1000, now))
-            skipped += move is None
-            yield move
-        if skipped and time.monotonic() > self._warn_at:
-            log.warning("Skipped %s of %s: not events.", counted(skipped, "record"), topic)
+            records += 1
+            written_at = min(record.timestamp / 1000, now)
+            if move := read(record.value or b"", written_at):
+                # A notice's end is let through, since its start may have been told.
+                is_history = written_at - move.detected > max_age and move.status in ("event", "open")
+                (history if is_history else moves).append(move)
+                reached[record.partition] = move.detected
+        found = _Read(moves, history, records, min(reached.values(), default=math.inf))
+        if found.skipped and time.monotonic() > self._warn_at:
+            kind = "events" if read is read_event else "notices"
+            log.warning("Skipped %s of %s: not %s.", counted(found.skipped, "record"), topic, kind)
             self._warn_at = time.monotonic() + _SKIP_WARNING_SECONDS
+        return found
 
-    def _tell(self, news: Sequence[News]) -> None:
+    def _tell(self, news: Sequence[News[bytes]]) -> None:
         tracker, store, topic = self._tracker, self._store, self._shared.topics.incidents
-        messages: dict[int, IncidentMessage] = {
-            number: message_of(incident, kind, self._most_bytes)
-            for number, (incident, kind, _) in enumerate(news, self._head.last_message + 1)
-        }
+        first = self._head.last_message + 1
+        messages = {number: message_of(each, self._form) for number, each in enumerate(news, first)}
         self._head.last_message += len(messages)
         records = [topic.message(0, m.id.encode(), msgspec.json.encode(m)) for m in messages.values()]
         records += [store.message(number, message) for number, message in messages.items()]
-        records += [
-            record for id in tracker.changed for record in store.incident(id, tracker.incidents.get(id))
-        ]
-        self.commit(records)
+        for id in tracker.changed:
+            if incident := tracker.incidents.get(id):
+                drop_unshown_records(incident)
+            records += store.incident(id, incident)
+        self.commit([*records, *store.habits(tracker.habits)])
         self._shared.queue.add(messages)
         self._amend(tracker.changed - {message.id for message in messages.values()})
         tracker.changed.clear()
         for message in messages.values():
             self._shared.telemetry.messages.labels(message.status).inc()
-            log.info("Incident %s, from %s: %s", message.id, message.time, message.text)
+            log.info(
+                "Incident %s (%s), from %s: %s", message.id, message.severity, message.time, message.text
+            )
 
     def _amend(self, ids: Iterable[str]) -> None:
         if any(sender.receiver.takes_alerts for sender in self._shared.senders):
             for incident in map(self._tracker.incidents.get, ids):
                 if incident and incident.status == "open":
-                    self._shared.queue.amend(message_of(incident, "open", self._most_bytes))
+                    self._shared.queue.amend(message_of(News.of(incident, "open"), self._form))

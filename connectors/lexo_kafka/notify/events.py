@@ -1,88 +1,108 @@
-"""From an event's JSON to the move that grouping takes."""
+"""From the JSON of an event or a notice to the move that the tracker takes."""
 
 import math
 import sys
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal
 
 import msgspec
 
 from lexo_stream.detectors.changepoint import Changepoint, Estimate
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.readings.timestamps import parse_time
-from lexo_stream.reports.incidents.moves import Move, labels_in, reach_of, what_and_where
-from lexo_stream.reports.ranking import size
+from lexo_stream.reports.incidents.moves import (
+    Move,
+    Origin,
+    Timing,
+    event_move,
+    labels_in,
+    notice_move,
+    origin_of,
+    passed,
+)
 
-# However often the points come, a person takes what began within a minute for one thing.
-_LEAST_REACH_SECONDS = 60.0
+RecordMove = Move[bytes]
+"""Its source is the record's value, or empty once no message can need that."""
 
 _Index = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
+_Size = Annotated[float, msgspec.Meta(ge=0)]
+_UNREADABLE = (msgspec.DecodeError, ValueError, KeyError, RecursionError)
 
 
-class Arrival(NamedTuple):
-    """Times are in seconds since the epoch."""
-
-    event: bytes
-    """Empty once no message can need it."""
-    read_at: float
-    """By the wall clock."""
-    detected: float
-    """By the data's."""
-
-
-EventMove = Move[Arrival]
-
-
-class _Estimate(msgspec.Struct):
-    mean: float | None
-
-
-class _Event(msgspec.Struct):
+class _Record(msgspec.Struct, kw_only=True):
     key: str | None
     field: str
     index: _Index
     time: str | None
     detected_index: _Index
     detected_time: str | None
-    interval: tuple[_Index, _Index]
-    direction: Literal["up", "down"]
-    parameter: str
-    effect: Annotated[float, msgspec.Meta(ge=0)] | None
-    before: dict[str, _Estimate]
-    after: dict[str, _Estimate]
+    surprise: _Size | None = None
     labels: dict[str, str] | None = None
     key_base64: str | None = None
 
 
-_decode = msgspec.json.Decoder(_Event).decode
+class _Estimate(msgspec.Struct):
+    mean: float | None
 
 
-def read_event(value: bytes, read_at: float, written_at: float) -> EventMove | None:
+class _Event(_Record, kw_only=True):
+    interval: tuple[_Index, _Index]
+    direction: Literal["up", "down"]
+    parameter: str
+    effect: _Size | None
+    before: dict[str, _Estimate]
+    after: dict[str, _Estimate]
+    notice: str | None = None
+
+
+class _Notice(_Record, kw_only=True):
+    id: str
+    kind: Literal["jump", "silence"]
+    status: Literal["open", "confirmed", "passed"]
+    direction: Literal["up", "down"] | None
+    before: float | None
+    after: float | None
+    closed_time: str | None = None
+    returned: bool = False
+
+
+_decode_event = msgspec.json.Decoder(_Event).decode
+_decode_notice = msgspec.json.Decoder(_Notice).decode
+
+
+def read_event(value: bytes, written_at: float) -> RecordMove | None:
     """None if it is no event. `written_at` stands in for a time that the event lacks."""
     try:
-        event = _decode(value.decode())
-        start = written_at if event.time is None else parse_time(event.time) / 1e6
-        detected = start if event.detected_time is None else max(start, parse_time(event.detected_time) / 1e6)
-        change = _as_change(event)
-    except (msgspec.DecodeError, ValueError, KeyError, RecursionError):
+        event = _decode_event(value.decode())
+        before, after = (
+            {
+                name: Estimate(math.nan if each.mean is None else each.mean, math.nan)
+                for name, each in side.items()
+            }
+            for side in (event.before, event.after)
+        )
+        effect = math.inf if event.effect is None else event.effect
+        place = event.index, None, event.detected_index, None, 1.0, event.interval
+        how = event.direction, sys.intern(event.parameter), effect, before, after
+        change = Changepoint(*place, *how, notice=event.notice, surprise=event.surprise)
+        return event_move(value, change, _origin(event), _timing(event, written_at))
+    except _UNREADABLE:
         return None
-    key, field = sys.intern(event.key or ""), sys.intern(event.field)
-    given = labels_in(key) if event.labels is None else event.labels
-    what, labels = what_and_where(key, field, interned(given))
-    step = (detected - start) / max(event.detected_index - event.index, 1)
-    return Move(
-        source=Arrival(value, read_at, detected),
-        series=(event.key_base64 or key, field),
-        key=key,
-        what=what,
-        labels=labels,
-        start=start,
-        reach=max(reach_of(event.index, event.interval, step), _LEAST_REACH_SECONDS),
-        parameter=sys.intern(event.parameter),
-        up=event.direction == "up",
-        before=change.before[event.parameter].mean,
-        after=change.after[event.parameter].mean,
-        effect=change.effect,
-        weight=size(change),
-    )
+
+
+def read_notice(value: bytes, written_at: float) -> RecordMove | None:
+    """As `read_event`. A confirmed notice reads as the open one again, since its event has the news."""
+    try:
+        one = _decode_notice(value.decode())
+        place = None, None, one.index, None, one.detected_index, None
+        notice = Notice(
+            one.id, one.kind, one.status, *place, one.direction, one.before, one.after, one.surprise
+        )
+        move = notice_move(value, notice, _origin(one), _timing(one, written_at))
+        if one.status == "passed":
+            return passed(move, one.returned, _seconds(one.closed_time, written_at))
+        return move
+    except _UNREADABLE:
+        return None
 
 
 def interned(labels: dict[str, str]) -> dict[str, str]:
@@ -90,10 +110,16 @@ def interned(labels: dict[str, str]) -> dict[str, str]:
     return {sys.intern(name): sys.intern(value) for name, value in labels.items()}
 
 
-def _as_change(event: _Event) -> Changepoint:
-    """With no more than it takes to weigh it."""
-    means = (side[event.parameter].mean for side in (event.before, event.after))
-    before, after = ({event.parameter: Estimate(math.nan if m is None else m, math.nan)} for m in means)
-    effect = math.inf if event.effect is None else event.effect
-    place = event.index, None, event.detected_index, None, 1.0, event.interval
-    return Changepoint(*place, event.direction, event.parameter, effect, before, after)
+def _origin(record: _Record) -> Origin:
+    key, field = sys.intern(record.key or ""), sys.intern(record.field)
+    labels = interned(labels_in(key) if record.labels is None else record.labels)
+    return origin_of((record.key_base64 or key, field), key, field, labels)
+
+
+def _timing(record: _Record, written_at: float) -> Timing:
+    start = _seconds(record.time, written_at)
+    return Timing(start, _seconds(record.detected_time, start))
+
+
+def _seconds(time: str | None, otherwise: float) -> float:
+    return otherwise if time is None else parse_time(time) / 1e6

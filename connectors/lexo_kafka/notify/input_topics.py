@@ -7,7 +7,7 @@ from typing import NamedTuple
 from lexo_kafka.client.cluster import Cluster, Shape
 from lexo_kafka.client.notify_topics import NotifyTopics
 from lexo_kafka.errors import Forbidden, Setback, WorkerError
-from lexo_kafka.notify.store import Head
+from lexo_kafka.notify.store import Progress
 from lexo_kafka.records import Topic
 from lexo_stream.reports.text import counted
 
@@ -34,7 +34,7 @@ class Unread(NamedTuple):
 class InputTopics:
     """The positions are kept in `head`, so that they commit with the messages."""
 
-    def __init__(self, cluster: Cluster, topics: NotifyTopics, head: Head) -> None:
+    def __init__(self, cluster: Cluster, topics: NotifyTopics, head: Progress) -> None:
         self.events, self.notices = topics.events.name, f"{topics.events.name}.notices"
         self._cluster, self._topics, self._head = cluster, topics, head
         self._notices_id: str | None = None

@@ -1,16 +1,22 @@
 """An incident's message, as it goes to the topic and the receivers."""
 
+from collections.abc import Sequence
 from datetime import timedelta
-from typing import Literal
+from itertools import islice
+from typing import Literal, NamedTuple
 
 import msgspec
 
-from lexo_kafka.notify.incident import MOST_CHANGES_SHOWN, Incident
+from lexo_kafka.notify.events import RecordMove
+from lexo_kafka.notify.links import fill_link
 from lexo_stream.readings.timestamps import EPOCH, format_time
-from lexo_stream.reports.incidents.labels import shared_labels
+from lexo_stream.reports.incidents.moves import Grade
 from lexo_stream.reports.incidents.sentence import sentence, shortened
+from lexo_stream.reports.incidents.tracked import TrackedIncident
+from lexo_stream.reports.incidents.tracker import News
 
 MOST_BYTES = 30_000
+_MOST_SHOWN = 10
 _MOST_LABELS = 32
 _LONGEST_LABEL = 256
 _LONGEST_TEXT = 1000
@@ -39,30 +45,60 @@ class IncidentMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
     notices: list[msgspec.Raw] | None = None
 
 
-def message_of(
-    incident: Incident, kind: Literal["open", "returned", "settled"], most_bytes: int = MOST_BYTES
-) -> IncidentMessage:
-    moves = incident.moves
-    labels = shared_labels(moves)
+class MessageForm(NamedTuple):
+    most_bytes: int = MOST_BYTES
+    link: str | None = None
+    """A template."""
+    first_labels: Sequence[str] = ()
+    """These are the last to be left out."""
+
+
+def message_of(news: News[bytes], form: MessageForm) -> IncidentMessage:
+    labels, kind = news.extent.labels, news.kind
+    notices: list[msgspec.Raw] = []
+    opening = _OPENINGS[kind] or (f"Update ({news.extent.severity}): " if news.revision > 1 else "")
     message = IncidentMessage(
         schema=1,
-        id=incident.id,
+        id=news.incident.id,
         status="open" if kind == "open" else "resolved",
         reason=None if kind == "open" else kind,
-        time=format_time(EPOCH + timedelta(seconds=incident.start)),
-        series=len(incident.arrivals),
+        severity=news.extent.severity,
+        revision=news.revision,
+        time=format_time(EPOCH + timedelta(seconds=news.start)),
+        series=news.extent.series[Grade.MINOR],
         labels={},
-        text=shortened(_OPENINGS[kind] + sentence(moves, labels), _LONGEST_TEXT),
+        text=shortened(opening + sentence(news.moves), _LONGEST_TEXT),
         changes=[],
+        notices=notices,
     )
-    room = most_bytes - len(msgspec.json.encode(message))
-    for label in list(labels.items())[:_MOST_LABELS]:
+    room = form.most_bytes - len(msgspec.json.encode(message))
+    for label in sorted(labels.items(), key=lambda label: label[0] not in form.first_labels)[:_MOST_LABELS]:
         name, value = (shortened(text, _LONGEST_LABEL) for text in label)
         if (needed := len(msgspec.json.encode([name, value]))) <= room:
             message.labels[name] = value
             room -= needed
-    for move in moves[:MOST_CHANGES_SHOWN]:
-        if (needed := len(move.source.event) + 1) <= room:
-            message.changes.append(msgspec.Raw(move.source.event))
+    if form.link:
+        link = fill_link(form.link, labels, news.start, news.time)
+        if (needed := len(msgspec.json.encode({"link": link}))) <= room:
+            message.link = link
+            room -= needed
+    for move in _shown(news.moves):
+        if (needed := len(move.source) + 1) <= room:
+            (message.changes if move.status == "event" else notices).append(msgspec.Raw(move.source))
             room -= needed
     return message
+
+
+def drop_unshown_records(incident: TrackedIncident[bytes]) -> None:
+    """They would be most of a storm's memory. One that has not been told may yet be split, and keeps all."""
+    shown = set(_shown(incident.moves))
+    for move in (*incident.moves, *incident.repeated):
+        move.undone_by = move.undone_by and b""
+        if incident.told and move not in shown:
+            move.source = b""
+
+
+def _shown(moves: Sequence[RecordMove]) -> list[RecordMove]:
+    events = (move for move in moves if move.source and move.status == "event")
+    notices = (move for move in moves if move.source and move.status != "event")
+    return [*islice(events, _MOST_SHOWN), *islice(notices, _MOST_SHOWN)]

@@ -11,6 +11,8 @@ from lexo_stream.reports.incidents.moves import Move, Source
 
 def group(moves: Sequence[Move[Source]]) -> list[list[Move[Source]]]:
     """The order of `moves` has no bearing on the groups."""
+    if len(moves) == 1:
+        return [list(moves)]
     ordered = sorted(moves, key=lambda move: (move.start, move.key, move.what, move.parameter))
     return [part for moment in _moments(ordered) for part in told_apart(moment)]
 
@@ -18,10 +20,6 @@ def group(moves: Sequence[Move[Source]]) -> list[list[Move[Source]]]:
 def began(moves: Sequence[Move[Source]]) -> Move[Source]:
     """The move whose start stands for all. The earliest may be a stray, or only vaguely placed."""
     return sorted(moves, key=lambda move: move.start)[(len(moves) - 1) // 2]
-
-
-def weightiest_first(moves: Sequence[Move[Source]]) -> list[Move[Source]]:
-    return sorted(moves, key=lambda move: (-move.weight, move.key, move.what, move.start))
 
 
 def _moments(moves: Sequence[Move[Source]]) -> list[list[Move[Source]]]:

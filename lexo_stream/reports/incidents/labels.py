@@ -10,14 +10,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Generic
 
-from lexo_stream.reports.incidents.moves import Move, Source
+from lexo_stream.reports.incidents.moves import HOST_LABELS, SILENCE, Move, Source
 
 Label = tuple[str, str]
 
 _NEARLY_ALL = 0.8
-_HOST_LABELS = ("host", "hostname", "host.name", "instance", "node", "server", "machine")
 # To be an incident beside others, a part needs this many moves, and this share of the moment's.
-_FEWEST_APART, _LEAST_SHARE_APART = 3, 0.2
+FEWEST_APART, _LEAST_SHARE_APART = 3, 0.2
 _MOST_PARTS = 8
 _MOST_LABELS_TRIED = 4
 
@@ -25,6 +24,15 @@ _MOST_LABELS_TRIED = 4
 def shared_labels(moves: Sequence[Move[Source]]) -> dict[str, str]:
     """Those that nearly all of the moves have."""
     return dict(sorted(_on_nearly_all(_counts(moves), len(moves))))
+
+
+def common_labels(moves: Sequence[Move[Source]]) -> dict[str, str]:
+    """Those that all of the moves have."""
+    common = set(moves[0].labels.items())
+    for move in moves:
+        if not common <= move.labels.items():
+            common &= move.labels.items()
+    return dict(sorted(common))
 
 
 def host_label(moves: Sequence[Move[Source]]) -> str | None:
@@ -35,22 +43,22 @@ def host_label(moves: Sequence[Move[Source]]) -> str | None:
         carried[name] += count
     names = sorted(name for name, count in carried.items() if count > _NEARLY_ALL * len(moves))
     values = Counter(name for name, _ in counts)
-    known = [name for name in _HOST_LABELS if name in names]
+    known = [name for name in HOST_LABELS if name in names]
     return max(known or names, key=values.__getitem__, default=None)
 
 
 def told_apart(moves: Sequence[Move[Source]]) -> list[list[Move[Source]]]:
     """Moves of one kind stay together, and kinds that strike the same place do."""
-    if len(moves) <= _FEWEST_APART or not (counts := _counts(moves)):
+    if len(moves) <= FEWEST_APART or not (counts := _counts(moves)):
         return [list(moves)]
     everywhere = {label for label, count in counts.items() if count == len(moves)}
     host = host_label(moves)
     kinds: dict[tuple[str, str, bool], list[Move[Source]]] = {}
     for move in moves:
-        kinds.setdefault((move.what, move.parameter, move.up), []).append(move)
+        kinds.setdefault((*move.kind, move.up), []).append(move)
 
-    pieces = _in_two_places([kind for kind in kinds.values() if len(kind) >= _FEWEST_APART], host)
-    pieces += [[move] for kind in kinds.values() if len(kind) < _FEWEST_APART for move in kind]
+    pieces = _in_two_places([kind for kind in kinds.values() if len(kind) >= FEWEST_APART], host)
+    pieces += [[move] for kind in kinds.values() if len(kind) < FEWEST_APART for move in kind]
 
     parts: list[_Part[Source]] = []
     strays: list[Move[Source]] = []
@@ -58,7 +66,7 @@ def told_apart(moves: Sequence[Move[Source]]) -> list[list[Move[Source]]]:
         part = _Part(piece, host, everywhere)
         if home := next((earlier for earlier in parts if earlier.takes(part)), None):
             home.moves += piece
-        elif len(piece) >= _FEWEST_APART and len(parts) < _MOST_PARTS:
+        elif len(piece) >= FEWEST_APART and len(parts) < _MOST_PARTS:
             parts.append(part)
         else:
             strays += piece
@@ -79,7 +87,7 @@ class _Part(Generic[Source]):
         if len(self._hosts & other._hosts) > _NEARLY_ALL * min(len(self._hosts), len(other._hosts)):
             return True
         if not self._own_labels:
-            return not other._own_labels or len(other.moves) < _FEWEST_APART
+            return not other._own_labels or len(other.moves) < FEWEST_APART
         return self._own_labels <= other._own_labels
 
 
@@ -89,7 +97,7 @@ def _in_two_places(groups: Iterable[list[Move[Source]]], host: str | None) -> li
 
 def _halves(moves: list[Move[Source]], host: str | None) -> list[list[Move[Source]]]:
     """Two, if a label marks some of the moves and another label marks the rest."""
-    if len(moves) < 2 * _FEWEST_APART:
+    if len(moves) < 2 * FEWEST_APART or moves[0].parameter == SILENCE:
         return [moves]
     counts = _counts(moves)
     shared = _on_nearly_all(counts, len(moves))
@@ -103,7 +111,7 @@ def _halves(moves: list[Move[Source]], host: str | None) -> list[list[Move[Sourc
         # Within something that they all share, two values of one label are likelier its parts.
         if other and not (shared and one.keys() & other.keys()):
             halves = [marked, [move for move in moves if move.labels.get(name) != value]]
-            if min(len(_values(half, host)) for half in halves) >= _FEWEST_APART:
+            if min(len(_values(half, host)) for half in halves) >= FEWEST_APART:
                 return halves
     return [moves]
 

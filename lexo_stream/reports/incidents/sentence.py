@@ -1,134 +1,186 @@
 """One sentence on what moved, how far and where: "cpu and latency doubled on 12 hosts with rack=r2"."""
 
+import itertools
 import math
 import re
 import statistics
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from lexo_stream.reports.incidents.labels import host_label
-from lexo_stream.reports.incidents.moves import Move, Source, count_series
+from lexo_stream.reports.incidents.labels import common_labels, host_label, shared_labels
+from lexo_stream.reports.incidents.moves import LEVELS, SILENCE, Grade, Move, Source, count_series
+from lexo_stream.reports.incidents.severity import is_clearly_worse
 from lexo_stream.reports.text import counted, printable, rounded
 
 _MOST_CLAUSES = 2
 _MOST_NAMES = 3
 _MOST_LABELS = 4
 _LONGEST_NAME = 80
-_LEVELS = ("mean", "rate", "p", "slope")
 _VERBS = {0.5: "halved", 2: "doubled", 3: "tripled"}
-# Ratios within these factors of each other are about equal, and can be told as one.
-_ABOUT, _ALIKE = 1.12, 1.5
+# A number holds for a series whose own is within this factor of it.
+_ABOUT = 1.15
+# Beyond these ratios, a percentage rounds to 100 and a factor says nothing.
+_NEARLY_ZERO, _VAST = 0.005, 1e6
 
 
-def sentence(moves: Sequence[Move[Source]], labels: Mapping[str, str]) -> str:
-    """Of bounded length, and printable. `moves` has the weightiest first, and `labels` are those shared."""
-    kinds: dict[tuple[str, bool], list[Move[Source]]] = {}
-    for move in moves:
-        kinds.setdefault((move.parameter, move.up), []).append(move)
-    told = [
-        _without_odd_names(kind) for kind in sorted(kinds.values(), key=len, reverse=True)[:_MOST_CLAUSES]
-    ]
-    clauses = [f"{_subject(kind)} {_verb(kind)}" for kind in told]
-    if others := len(moves) - sum(map(len, told)):
-        clauses[-1] += f", with {counted(others, 'other change')}"
-    place = _place(moves, labels)
-    return printable(", and ".join(clauses) + ("," if place and (others or len(clauses) > 1) else "") + place)
+def sentence(moves: Sequence[Move[Source]]) -> str:
+    """Of bounded length, and printable. `moves` has the gravest first, and so has the sentence."""
+    left = list({(move.series, move.parameter): move for move in reversed(moves)}.values())
+    kept = set(left)
+    left = [move for move in moves if move in kept]
+    host = host_label(left)
+    clauses: list[list[Move[Source]]] = []
+    while left and len(clauses) < _MOST_CLAUSES:
+        clauses.append(_first_clause(left, host))
+        said = set(clauses[-1])
+        left = [move for move in left if move not in said]
+
+    both = [move for clause in clauses for move in clause]
+    if len(clauses) > 1 and _places(clauses[0], host) == _places(clauses[1], host):
+        everywhere = common_labels(both).items()
+        own = [dict(sorted(common_labels(clause).items() - everywhere)) for clause in clauses]
+        text = ", and ".join(f"{_subject(*each)} {_verb(each[0])}" for each in zip(clauses, own, strict=True))
+        text += f",{place}" if (place := _place(both, host)) else ""
+    else:
+        everywhere = shared_labels(both).items()
+        text = ", and ".join(
+            f"{_subject(one)} {_verb(one)}{_place(one, host, everywhere)}" for one in clauses
+        )
+    if others := len(moves) - len(both):
+        text += f", with {counted(others, 'other change')}"
+    return printable(text)
 
 
 def shortened(text: str, longest: int = _LONGEST_NAME) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "\u2026"
 
 
+def _first_clause(moves: Sequence[Move[Source]], host: str | None) -> list[Move[Source]]:
+    """The first move and those like it, with any other metric that did just the same in the same places."""
+    lead, by_name = moves[0], dict[str, list[Move[Source]]]()
+    for move in moves:
+        if (move.parameter, move.up, move.grade == Grade.MINOR) == (
+            lead.parameter,
+            lead.up,
+            lead.grade == Grade.MINOR,
+        ):
+            by_name.setdefault(move.kind[0], []).append(move)
+    clause, *others = map(_before_a_gap, by_name.values())
+    places, verb = _places(clause, host), _verb(clause)
+    for other in others:
+        if _places(other, host) == places and _is_alike(other, clause[: len(other)], verb):
+            clause += other
+    return clause
+
+
+def _before_a_gap(moves: list[Move[Source]]) -> list[Move[Source]]:
+    for count, (larger, smaller) in enumerate(itertools.pairwise(moves), 1):
+        if larger.magnitude > smaller.magnitude and is_clearly_worse(larger.magnitude, smaller.magnitude):
+            return moves[:count]
+    return moves
+
+
+def _is_alike(moves: Sequence[Move[Source]], others: Sequence[Move[Source]], verb: str) -> bool:
+    middles = sorted(statistics.median(move.magnitude for move in side) for side in (moves, others))
+    return _verb(moves) == verb or middles[1] <= _ABOUT * middles[0]
+
+
 def _is_named_by_key(move: Move[Source]) -> bool:
     return not move.what and len(move.labels) < 2
 
 
-def _name(move: Move[Source]) -> str:
-    return (move.key if _is_named_by_key(move) else move.what) or "the value"
+def _places(moves: Iterable[Move[Source]], host: str | None) -> set[str]:
+    return {move.labels.get(host or "", move.key) for move in moves if not _is_named_by_key(move)}
 
 
-def _without_odd_names(moves: Sequence[Move[Source]]) -> Sequence[Move[Source]]:
-    """Memory that rose a fifth must not be said to have doubled with the rest."""
-    if moves[0].parameter == "slope" or (quartiles := _quartiles(moves)) is None:
-        return moves
-    low, middle, high = quartiles
-    if high > _ALIKE * low:
-        return moves
-    alike = {
-        _name(move) for move in moves if not (move.ratio < middle / _ALIKE or move.ratio > middle * _ALIKE)
-    }
-    return [move for move in moves if _name(move) in alike]
-
-
-def _quartiles(moves: Sequence[Move[Source]]) -> tuple[float, float, float] | None:
-    """Of their ratios, if most have one."""
-    ratios = sorted(ratio for move in moves if math.isfinite(ratio := move.ratio))
-    if 2 * len(ratios) <= len(moves):
-        return None
-    return ratios[len(ratios) // 4], statistics.median(ratios), ratios[-1 - len(ratios) // 4]
-
-
-def _subject(moves: Sequence[Move[Source]]) -> str:
-    counts = Counter(map(_name, moves))
-    # Few enough to name them all, their order should not hang on which happened to move most.
-    names = _listed(sorted(counts) if len(counts) <= _MOST_NAMES else [n for n, _ in counts.most_common()])
+def _subject(moves: Sequence[Move[Source]], labels: Mapping[str, str] | None = None) -> str:
+    named = dict.fromkeys(
+        (move.key if _is_named_by_key(move) else move.what) or "the value" for move in moves
+    )
     parameter = moves[0].parameter
-    if parameter in _LEVELS:
+    if parameter == SILENCE and len(named) > 1:
+        return f"{count_series(moves):,} series"
+    # Few enough to name them all, their order should not hang on which happened to move most.
+    names = _listed(sorted(named) if len(named) <= _MOST_NAMES else named)
+    names += f" with {_pairs(labels)}" if labels and not _is_named_by_key(moves[0]) else ""
+    if parameter in (*LEVELS, "slope", SILENCE):
         return names
     return f"the {'spread' if parameter == 'std' else shortened(parameter)} of {names}"
 
 
 def _verb(moves: Sequence[Move[Source]]) -> str:
-    up = moves[0].up
-    if moves[0].parameter == "slope":
+    """A number is given only if it holds for every one of them."""
+    up, parameter = moves[0].up, moves[0].parameter
+    if parameter == SILENCE:
+        return "stopped reporting"
+    if parameter == "slope":
         return "turned upward" if up else "turned downward"
-    verb = "rose" if up else "fell"
-    if (quartiles := _quartiles(moves)) is None:
-        if len({move.what or move.key for move in moves}) > 1:
-            return verb
-        before = statistics.median_low(move.before for move in moves)
-        after = statistics.median_low(move.after for move in moves)
-        return f"{verb} from {rounded(before, 3)} to {rounded(after, 3)}"
-    low, middle, high = quartiles
-    if high > _ALIKE * low:
-        least, most = (low, high) if up else (high, low)
-        return f"{verb} between {_percent(least)} and {_percent(most)}"
-    for ratio, word in _VERBS.items():
-        if ratio / _ABOUT <= middle <= ratio * _ABOUT:
+    verb, ratios = "rose" if up else "fell", [move.ratio for move in moves]
+    if all(move.after == 0 for move in moves):
+        return f"{verb} to 0"
+    if not all(ratio < _VAST and (ratio > 1) == up for ratio in ratios):
+        sides = {"from": {rounded(m.before, 3) for m in moves}, "to": {rounded(m.after, 3) for m in moves}}
+        return " ".join(
+            [verb, *(f"{word} {min(levels)}" for word, levels in sides.items() if len(levels) == 1)]
+        )
+    least, most = (min(ratios), max(ratios)) if up else (max(ratios), min(ratios))
+    if most < _NEARLY_ZERO:
+        return "fell over 99%" if least < 2 * _NEARLY_ZERO else f"fell {_amount(least)} or more"
+    middle = statistics.median(ratios)
+    for ratio, word in (*_VERBS.items(), (middle, f"{verb} {_amount(middle)}")):
+        if all(_is_about(each, ratio) for each in (least, most)) and (
+            ratio != middle or _holds(ratios, middle)
+        ):
             return word
-    if middle > max(_VERBS):
-        return f"rose {middle:,.0f}-fold" if middle < 1e6 else "rose from almost nothing"
-    return f"{verb} {_percent(middle)}"
+    return f"{verb} between {_amount(least)} and {_amount(most)}"
 
 
-def _percent(ratio: float) -> str:
+def _is_about(number: float, said: float) -> bool:
+    return said / _ABOUT <= number <= said * _ABOUT
+
+
+def _holds(ratios: Sequence[float], said: float) -> bool:
+    """1% and 10% are about the same as ratios, and are not as percentages."""
+    return all(_is_about(abs(ratio - 1), abs(said - 1)) for ratio in (min(ratios), max(ratios)))
+
+
+def _amount(ratio: float) -> str:
+    if ratio > max(_VERBS):
+        return f"{ratio:,.0f}-fold" if ratio >= 9.95 else f"{ratio:.2g}-fold"
     size = 100 * abs(ratio - 1)
-    return (f"{size:,.0f}" if 10 <= size < 1e7 else f"{size:.2g}") + "%"
+    return (f"{size:.0f}" if size >= 9.95 else f"{size:.2g}") + "%" if math.isfinite(size) else "?"
 
 
-def _place(moves: Sequence[Move[Source]], labels: Mapping[str, str]) -> str:
+def _place(
+    moves: Sequence[Move[Source]], host: str | None, everywhere: Iterable[tuple[str, str]] = ()
+) -> str:
+    """Of their labels, those that are `everywhere` in the sentence are the first to be left out."""
     if not (keys := {move.key for move in moves if move.key and not _is_named_by_key(move)}):
         return ""
-    if (host := host_label(moves)) is None:
+    if host is None or not all(host in move.labels for move in moves):
+        host = host_label(moves)
+    if host is None:
         return (
             f" on {count_series(moves):,} series"
             if len(keys) > _MOST_NAMES
             else f" on {_listed(sorted(keys))}"
         )
-    shown = sorted(labels, key=lambda name: name != host)[:_MOST_LABELS]
-    shared = ", ".join(f"{shortened(name)}={shortened(labels[name])}" for name in shown)
+    shared, plain = shared_labels(moves), set(everywhere)
     hosts = sorted({move.labels[host] for move in moves if host in move.labels})
-    if len(hosts) == 1:
-        return f" on {shared}"
+    labels = dict(sorted(shared.items(), key=lambda label: (label[0] != host, label in plain)))
+    on_all = all(labels.items() <= move.labels.items() for move in moves)
+    if len(hosts) == 1 and on_all:
+        return f" on {_pairs(labels)}"
     if re.fullmatch(r"[a-z]{1,20}[a-rt-w]", noun := re.sub(r"[._]?(name|id)$", "", host)):
         place = f" on {counted(len(hosts), noun)}"
         place += f" ({_listed(hosts)})" if len(hosts) <= _MOST_NAMES else ""
     else:
         place = f" on {count_series(moves):,} series"
-    if not shared:
-        return place
-    on_all = all(labels.items() <= move.labels.items() for move in moves)
-    return f"{place}{'' if on_all else ', nearly all'} with {shared}"
+    return f"{place}{'' if on_all else ', nearly all'} with {_pairs(labels)}" if labels else place
+
+
+def _pairs(labels: Mapping[str, str]) -> str:
+    shown = itertools.islice(labels.items(), _MOST_LABELS)
+    return ", ".join(f"{shortened(name)}={shortened(value)}" for name, value in shown)
 
 
 def _listed(names: Iterable[str]) -> str:

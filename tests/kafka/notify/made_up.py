@@ -1,5 +1,6 @@
 """Made-up events, encoded by the worker's own code, from series with a point a minute."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from lexo_stream.detectors.changepoint import Changepoint, Detection, Estimate
@@ -11,12 +12,13 @@ START = datetime(2026, 3, 9, 8, tzinfo=UTC)
 HOUR, DAY = 60, 1440
 
 
-def event(labels, field="cpu", minute=0, before=10.0, after=20.0, delay=15):
+def event(labels, field="cpu", minute=0, before=10.0, after=20.0, delay=15, notice=None):
     """A key and a value. `labels` may also be a plain key."""
     index, time = 10_000 + int(minute), START + timedelta(minutes=minute)
     sides = [{"mean": Estimate(level, 0.1), "std": Estimate(1.0, 0.01)} for level in (before, after)]
     place = index, time, index + delay, time + timedelta(minutes=delay), 0.99, (index, index)
     change = Changepoint(*place, "up" if after > before else "down", "mean", abs(after - before), *sides)
+    change = replace(change, notice=notice)
     key, labels = (labels, None) if isinstance(labels, str) else (make_key("node", labels), labels)
     return key.encode(), encode_event(Detection(key, field, change, None, None), labels=labels)
 

@@ -29,6 +29,9 @@ def test_the_command_tells_each_incident_of_a_backlog_once(topic, hook, tmp_path
     assert {name: opened[name] for name in opened if name not in ("id", "changes")} == {
         "schema": 1,
         "status": "open",
+        "severity": "warning",
+        "revision": 1,
+        "notices": [],
         "time": "2026-03-09T08:00:00Z",
         "series": 12,
         "labels": {"rack": "r1"},
@@ -60,7 +63,12 @@ def test_a_backlog_too_long_for_one_round_gives_the_same(topic, monkeypatch):
     whole = topic.incidents()
     monkeypatch.setattr(input_topics, "MOST_RECORDS_A_ROUND", 30)
     topic.notify(min_series=5)
-    assert topic.incidents() == whole * 2
+    # An incident that is cut between two rounds may be told in two revisions.
+    outcomes = [
+        sorted((m["time"], m["text"]) for m in {m["id"]: m for m in messages}.values() if "reason" in m)
+        for messages in (whole, topic.incidents()[len(whole) :])
+    ]
+    assert outcomes[0] == outcomes[1] and len(outcomes[0]) == 2
 
 
 def test_it_waits_for_members_lets_later_ones_join_and_resolves_after_a_restart(topic, hook):
@@ -68,13 +76,13 @@ def test_it_waits_for_members_lets_later_ones_join_and_resolves_after_a_restart(
     eventually(lambda: copy.metric("active"))
     topic.add(rack(hosts=range(2)))
     eventually(lambda: copy.metric("events_total") == 4)
-    topic.add(rack(hosts=range(2, 4), minute=1))
+    topic.add(rack(hosts=range(2, 4), minute=0.05))
     assert not hook.calls
     assert hook.wait_for(1)[0]["series"] == 8
     topic.add(rack(hosts=range(4, 6), minute=1) + rack(hosts=range(3), minute=HOUR, back=True))
     eventually(lambda: copy.metric("events_total") == 18)
     copy.stop()
-    assert len(topic.incidents()) == 1  # Half is not most.
+    assert len(topic.incidents()) == 1  # Half are still away.
 
     topic.start_notify(webhook=[hook.url], min_series=3)
     topic.add(rack(hosts=range(3, 6), minute=HOUR, back=True))

@@ -77,7 +77,7 @@ def test_plain_keys_are_grouped_by_time_alone():
 def test_an_early_stray_does_not_cut_an_incident_in_two():
     moves = [move("cpu", host, point=n % 5) for n, host in enumerate(HOSTS)]
     stray = move("cpu", {"host": "other"}, point=-3)
-    stray.weight = 100
+    stray.magnitude = 10
     assert found([stray, *moves]) == [(48, {}), (1, {"host": "other"})]
 
 

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from lexo_stream.reports.incidents.returns import Departures
-from tests.reports.incidents.scenes import STEP, move
+from lexo_stream.reports.incidents.returns import undone_by
+from tests.reports.incidents.scenes import STEP, backlog, move
 
 
 def path(*steps, **how):
@@ -30,32 +30,44 @@ def path(*steps, **how):
     ],
 )
 def test_a_return_takes_a_series_about_back(away, back, returns):
-    first, second = moves = path(away, back)
-    assert Departures().sift(moves[::-1]) == ([first] if returns else moves)
-    assert first.undone_by is (second if returns else None)
+    first, second = path(away, back)
+    assert list(undone_by(second, [first])) == [first] * returns
+
+
+def kinds(moves, **rules):
+    return [(news.start // (50 * STEP), news.kind) for news in backlog(moves, **rules)]
 
 
 def test_one_return_undoes_several_steps_and_the_next_change_departs_again():
-    *away, back, again = moves = path((10, 20), (20, 40), (40, 10), (10, 20))
-    assert Departures().sift(moves) == [*away, again]
-    assert [each.undone_by for each in away] == [back, back]
+    news = kinds(path((10, 20), (20, 40), (40, 10), (10, 20)))
+    assert sorted(news) == [(0, "open"), (0, "returned"), (1, "open"), (1, "returned"), (3, "open")]
 
 
 def test_a_return_may_come_in_two_steps():
-    *away, back = moves = path((10, 40), (40, 25), (25, 10))
-    assert Departures().sift(moves) == away
-    assert away[0].undone_by is back
+    moves = path((10, 40), (40, 25), (25, 10))
+    assert kinds(moves[:2]) == [(0, "open")]
+    assert kinds(moves) == [(0, "open"), (0, "returned")]
+
+
+def test_a_return_may_overshoot_first():
+    assert sorted(kinds(path((10, 20), (20, 2), (2, 10)))) == [
+        (n, k) for n in (0, 1) for k in ("open", "returned")
+    ]
+
+
+def test_four_times_normal_is_not_back_however_high_it_was():
+    moves = path((100, 130), (130, 5000), (5000, 400), (400, 100), effect=50.0)
+    assert kinds(moves[:3]) == [(0, "open"), (1, "open")]
+    assert sorted(kinds(moves)[2:]) == [(0, "returned"), (1, "returned")]
 
 
 def test_a_level_that_has_settled_is_departed_from():
-    moves = path((10, 20), (20, 10))
-    assert Departures(settle=49 * STEP).sift(moves) == moves
+    assert kinds(path((10, 20), (20, 10)), settle=49 * STEP) == [(0, "open"), (0, "settled"), (1, "open")]
 
 
 def test_another_series_or_parameter_undoes_nothing():
-    moves = [
-        move(),
-        move("disk", before=20, after=10, point=9),
-        move(before=20, after=10, point=20, parameter="std"),
-    ]
-    assert Departures().sift(moves) == moves
+    others = (
+        move("disk", before=20, after=10, point=50),
+        move(before=20, after=10, point=100, parameter="std"),
+    )
+    assert kinds([move(), *others]) == [(0, "open"), (1, "open"), (2, "open")]
