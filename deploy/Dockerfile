@@ -5,7 +5,7 @@ COPY pyproject.toml constraints.txt README.md LICENSE /src/
 COPY lexo_stream /src/lexo_stream
 COPY connectors /src/connectors
 RUN python -m venv /opt/lexo \
-    && /opt/lexo/bin/pip install --no-cache-dir --constraint /src/constraints.txt "/src[avro,msk,otlp,protobuf]"
+    && /opt/lexo/bin/pip install --no-cache-dir --constraint /src/constraints.txt "/src[apprise,avro,msk,otlp,protobuf]"
 
 # Numba keys its cache by CPU model, so code compiled for the builder's own CPU would be compiled again on
 # every other. Name a family instead. For an x86 CPU without AVX2: --build-arg CPU=x86-64-v2.

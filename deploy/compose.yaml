@@ -57,6 +57,8 @@ services:
       LEXO_INPUT_TOPIC: readings
       LEXO_OUTPUT_TOPIC: changepoints
       LEXO_GROUP: lexo
+      LEXO_EARLY: "true"
+      LEXO_SILENCE: "true"
 
   producer:
     <<: *lexo
@@ -82,6 +84,7 @@ services:
       LEXO_BOOTSTRAP_SERVERS: kafka:19092
       LEXO_OUTPUT_TOPIC: changepoints
       LEXO_GROUP: lexo
+      LEXO_MIN_SEVERITY: warning
       LEXO_NOTIFY_WITHIN: 5s
       LEXO_WEBHOOK:
       LEXO_ALERTMANAGER:

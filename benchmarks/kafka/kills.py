@@ -1,6 +1,6 @@
 """Faults under load, and then the output against the library's events for the same values.
 
-    python -m benchmarks.kafka.kills workers [--count 50]
+    python -m benchmarks.kafka.kills workers [--count 50] [--notices]
     python -m benchmarks.kafka.kills compacted [--count 50]
     python -m benchmarks.kafka.kills brokers [--count 20]
     python -m benchmarks.kafka.kills mixed [--count 200] [--kafka 3.6.1]
@@ -11,9 +11,12 @@ workers   On one broker, each dies in some phase of a commit, in a restore, or a
 compacted The same, while the log cleaner works on the changelog all the time. It must empty some markers.
 brokers   kill -9 of one of three brokers. Commits must resume within 20 s, and with no restore.
 mixed     On three brokers, workers are killed and frozen while brokers are killed and rolled.
+
+With --notices the workers have --early --silence, each key pauses now and then, and notices are compared too.
 """
 
 import argparse
+import json
 import random
 import re
 import signal
@@ -21,19 +24,25 @@ import sys
 import tempfile
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from lexo_kafka.local_broker.broker import LocalBroker
 from lexo_kafka.local_broker.jars import KAFKA_VERSION
+from lexo_stream import LEXO
+from lexo_stream.detectors.silence.silences import Silences
+from lexo_stream.readings.timestamps import format_time
 from tests.kafka.cluster import LocalCluster
 from tests.kafka.harness import (
     EAGER_CLEANING,
     Stream,
     library_events,
     lost_and_doubled,
+    moment,
     terminate,
     wait_until,
 )
@@ -47,6 +56,12 @@ AS_SHIPPED = {
     "commit_interval": 1,
     "client_options": {"session_timeout_ms": 10_000, "heartbeat_interval_ms": 1000},
 }
+BOTH_FLAGS = {"silence": True, "detector": {"early": True}}
+PAUSE_SECONDS, PAUSE_EVERY = 20, 120
+
+
+def is_paused(key):
+    return (time.monotonic() + int(key.removeprefix(b"key-"))) % PAUSE_EVERY < PAUSE_SECONDS
 
 
 class Tally(Counter):
@@ -152,10 +167,12 @@ def time_broker_kills(stream, cluster, log, count, seed):
     return in_time == count and not restores
 
 
-def is_exactly_once(stream):
-    records, events = stream.read(stream.input), stream.events()
+def is_exactly_once(stream, records, early):
+    events = stream.events()
     written = len(stream.read(stream.output, "read_uncommitted"))
-    expected = library_events(records)
+    expected = library_events(records, partial(LEXO, early=early))
+    for event in chain(*events.values(), *expected.values()):
+        event["notice"] = "notice" in event  # The worker's ids of notices also name the topic.
     lost, doubled = lost_and_doubled(events, expected)
     committed = sum(map(len, events.values()))
     print(
@@ -163,6 +180,48 @@ def is_exactly_once(stream):
     )
     print(f"lost {lost}, doubled {doubled}, same order for every key: {events == expected}")
     return bool(expected) and events == expected
+
+
+def library_notices(records):
+    """Every state of every notice, from one uninterrupted detector and pace for each key."""
+    series, silences, notices = defaultdict(list), Silences(), []
+    for record in records:
+        series[record.key.decode()].append(record)
+    for key, points in series.items():
+        detector, stamps = LEXO(early=True), [point.timestamp for point in points]
+        detector.update_many(
+            [json.loads(point.value)["value"] for point in points], list(map(moment, stamps))
+        )
+        gaps = silences.take(silences.slots_of([key] * len(points)), [1000 * stamp for stamp in stamps])
+        notices += [
+            (key, each.kind, each.status, each.index, format_time(each.time), each.returned)
+            for each in (*detector.notices, *gaps)
+        ]
+    return Counter(notices), silences
+
+
+def are_notices_exactly_once(stream, records):
+    expected, silences = library_notices(records)
+    written = stream.read(f"{stream.output}.notices")
+    found, states, seen_at = Counter(), defaultdict(list), defaultdict(list)
+    for record in written:
+        notice = json.loads(record.value)
+        states[notice["id"]].append(notice["status"])
+        if notice["kind"] == "silence":
+            seen_at[notice["id"]].append(record.timestamp)
+        # Whether the last pause has a notice yet depends on when the load stopped.
+        points = silences.paces["points"][silences.slots[notice["key"]]]
+        if notice["kind"] == "jump" or notice["index"] < points - 1:
+            found[tuple(notice[name] for name in ("key", "kind", "status", "index", "time", "returned"))] += 1
+    lives = Counter(map(" ".join, states.values()))
+    lost, doubled = (expected - found).total(), (found - expected).total()
+    kinds = Counter(kind for _, kind, status, *_ in found if status == "open")
+    print(f"{len(written):,} records of notices: {dict(kinds)}, {dict(lives)}")
+    in_time = sum(at[-1] - at[0] > 1000 for at in seen_at.values())
+    print(f"{in_time} silences opened before their series was back")
+    print(f"lost {lost}, doubled or false {doubled}")
+    is_orderly = lives.keys() <= {"open", "open confirmed", "open passed"}
+    return is_orderly and len(kinds) == 2 and found == expected
 
 
 def was_cleaned(stream):
@@ -176,6 +235,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("faults", choices=COUNTS, nargs="?", default="workers")
     parser.add_argument("--count", "--kills", type=int)
+    parser.add_argument("--notices", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rate", type=int, default=400, help="records a second")
     parser.add_argument("--kafka", default=KAFKA_VERSION, help="the version of the local brokers")
@@ -196,14 +256,20 @@ def main():
         stream = cleanup.enter_context(Stream(bootstrap, partitions=6, replicas=3 if cluster else -1))
         if options.faults == "compacted":
             stream.create(stream.changelog, 6, **EAGER_CLEANING)
-        end_load = stream.load(keys=120, rate=options.rate, seconds=count * 120)
+        if options.notices:
+            stream.defaults = BOTH_FLAGS
+        pauses = {"is_paused": is_paused} if options.notices else {}
+        end_load = stream.load(keys=120, rate=options.rate, seconds=count * 120, **pauses)
         inflict = time_broker_kills if options.faults == "brokers" else mix_faults
         passed = inflict(stream, cluster, log, count, options.seed)
         end_load()
         if options.faults == "compacted":
             passed &= was_cleaned(stream)
         stream.start(exit_at_end=True).outcome.result(600)
-        passed &= is_exactly_once(stream)
+        records = stream.read(stream.input)
+        passed &= is_exactly_once(stream, records, options.notices)
+        if options.notices:
+            passed &= are_notices_exactly_once(stream, records)
     sys.exit(0 if passed else 1)
 
 

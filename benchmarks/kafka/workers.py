@@ -29,11 +29,16 @@ def broker_at(bootstrap):
         yield broker.bootstrap
 
 
-def start_worker(stream, *flags, checkout=None):
-    """Returns the process, and the seconds from its assignment until every partition was restored."""
+def command_for(stream, *flags, group=None):
     command = [sys.executable, "-P", "-c", "from lexo_kafka.cli import main; main()", "run", *flags]
     command += ["--metrics-port", "0", "--bootstrap-servers", ",".join(stream.bootstrap)]
-    command += ["--group", stream.group, "--input-topic", stream.input, "--output-topic", stream.output]
+    command += ["--input-topic", stream.input, "--output-topic", stream.output]
+    return [*command, "--group", group or stream.group]
+
+
+def start_worker(stream, *flags, checkout=None):
+    """Returns the process, and the seconds from its assignment until every partition was restored."""
+    command = command_for(stream, *flags)
     process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment_for(checkout))
     stream.callback(process.wait)
     stream.callback(process.kill)

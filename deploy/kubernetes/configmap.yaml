@@ -8,8 +8,10 @@ data:
     input_topic = "readings"
     output_topic = "changepoints"
     group = "lexo"
-    # After a failure one pod may hold every key, so its memory limit must cover 0.3 GB and 9 KB for each.
+    early = true
+    silence = true
+    # After a failure one pod may hold every key, so its memory limit must cover 0.3 GB and 10 KB for each.
     max_keys = 100000
     key_ttl = "7d"
     # For notify.
-    min_series = 3
+    min_severity = "warning"
