@@ -58,12 +58,18 @@ class Topic(NamedTuple):
 
 
 class Topics(NamedTuple):
-    """The four topics of a worker."""
+    """The topics of a worker."""
 
     input: Topic
     output: Topic
     dead_letters: Topic
     changelog: Topic
+    notices: Topic | None = None
+    """Only with --early or --silence."""
+
+    @property
+    def used(self) -> list[Topic]:
+        return [topic for topic in self if topic is not None]
 
 
 def split(data: _Data, size: int) -> list[_Data]:

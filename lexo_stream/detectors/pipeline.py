@@ -302,6 +302,12 @@ class Pipeline:
             for detector, number in enumerate(self._numbers(slot)):
                 self._tell(key, detector, self._jumps[number].close(outbox), None)
 
+    def close_up_to(self, key: Hashable, field: str, index: int) -> None:
+        """Report no change that began by this index, since another judge has. An unknown key is ignored."""
+        self.finish()
+        if key in self._slots:
+            self._series_in(self._slots[key])[self._detector_names.index(field)].close_past(index)
+
     def close_past(self) -> None:
         """Report no change that began `lag` or more points ago. For rows that another judge heard."""
         self.finish()

@@ -13,7 +13,7 @@ import sys
 from kafka import KafkaProducer
 
 from lexo_kafka.settings.worker import WorkerSettings
-from lexo_kafka.state import journal
+from lexo_kafka.state import journal, silence_watch
 from lexo_kafka.state.partition import Partition
 from lexo_kafka.worker.loop import run_worker
 from lexo_kafka.worker.telemetry import Telemetry
@@ -48,6 +48,8 @@ if __name__ == "__main__":
     logging.getLogger("lexo_kafka").setLevel("INFO")
     # Frequent, slow sweeps, so that faults also land in the middle of one.
     journal.MIN_BACKLOG, journal.SWEEP_BYTES_A_ROW = 1500, 80
+    # Short-lived workers, so that they also find silences that have not ended.
+    silence_watch.FIRST_PATIENCE = silence_watch.LEAST_PATIENCE = 5.0
     if sys.argv[2]:
         arm(*sys.argv[2].split(":"))
     run_worker(WorkerSettings(**json.loads(sys.argv[1])), Telemetry())

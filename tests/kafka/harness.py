@@ -99,6 +99,8 @@ class Stream(ExitStack):
         super().__init__()
         LEXO().prepare()  # No test's patience should be spent on compiling.
         self.bootstrap, self.group = bootstrap.split(","), f"test-{uuid.uuid4().hex[:12]}"
+        self.defaults = {}
+        """Settings for each of its workers."""
         self.input, self.output = f"{self.group}-in", f"{self.group}-out"
         self.dead_letters, self.changelog = self.settings().dead_letter_topic, self.settings().changelog_topic
         self.admin = self._new_admin()
@@ -112,6 +114,7 @@ class Stream(ExitStack):
         given |= {
             "bootstrap_servers": self.bootstrap,
             "commit_interval": 0.2,
+            **self.defaults,
             **changes,
             "client_options": QUICK | changes.get("client_options", {}),
         }
@@ -140,7 +143,7 @@ class Stream(ExitStack):
             for send in sends:
                 send.get(30)
 
-    def load(self, keys=40, rate=2000, seconds=240):
+    def load(self, keys=40, rate=2000, seconds=240, is_paused=lambda key: False):
         """Produce in the background. Returns a function that ends the load."""
         done = threading.Event()
 
@@ -149,7 +152,8 @@ class Stream(ExitStack):
             with self.producer() as producer:
                 while not done.wait(0.05) and time.monotonic() < deadline:
                     for _, (key, value) in zip(range(rate // 20), series, strict=False):
-                        producer.send(self.input, value, key)
+                        if not is_paused(key):
+                            producer.send(self.input, value, key)
 
         running = self._threads.submit(produce)
         self.callback(done.set)

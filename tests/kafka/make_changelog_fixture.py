@@ -24,6 +24,7 @@ SETTINGS = {
 }
 START = 1_700_000_040
 SERIES_SETTINGS = SETTINGS | {"format": "influx", "counter": ["sent"], "every": "3s", "aggregate": "median"}
+NOTICE_SETTINGS = {"silence": True, "detector": {"early": True, "max_hypotheses": 40}}
 
 
 def records():
@@ -74,6 +75,21 @@ def write_rolling(name, stored):
     save(name, run)
 
 
+def write_notices(name):
+    """A jump is open, and a silence. Some paces are in snapshots, and one is in the journal."""
+    run, stored = Offline(ROOM, **NOTICE_SETTINGS), [each for each in records() if each.value]
+    run.partition.journal.sweep_soon()
+    run.commit(stored[:300])
+    run.commit([each for each in stored[300:] if each.timestamp < 1000 * STORED_POINTS])
+    run.partition.compare_times(run.partition.latest_time(), patience=None)
+    run.partition.journal.add(changelog.Sent([(b"auto", "value", 50)]))
+    run.commit()
+    assert [(each["key"], each["status"]) for each in run.notices][-1] == ("ended", "open")
+    save(name, run)
+    with (FIXTURES / f"notices-v{changelog.VERSION}.json").open("x") as file:
+        json.dump(run.notices, file, indent=1)
+
+
 def save(name, run):
     def text(data):
         return None if data is None else base64.b64encode(data).decode()
@@ -87,4 +103,5 @@ if __name__ == "__main__":
     before_the_events = [record for record in records() if record.timestamp < 1000 * STORED_POINTS]
     write("changelog", before_the_events, SETTINGS)
     write_rolling("rolling-changelog", before_the_events)
+    write_notices("notices-changelog")
     write("series-changelog", series_records()[: 3 * STORED_POINTS + 1], SERIES_SETTINGS)

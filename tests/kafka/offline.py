@@ -31,7 +31,8 @@ def settings_with(**changes):
 
 
 def topics_with(room=1_000_000):
-    return Topics(*(Topic(name, f"{name}-id", 1, room) for name in ("in", "out", "out.dlq", "changelog")))
+    names = ("in", "out", "out.dlq", "changelog", "out.notices")
+    return Topics(*(Topic(name, f"{name}-id", 1, room) for name in names))
 
 
 def numbered(triples, start=0):
@@ -40,11 +41,13 @@ def numbered(triples, start=0):
 
 
 class Offline:
-    def __init__(self, room=1_000_000, changelog=(), **settings):
+    def __init__(self, room=1_000_000, changelog=(), output=(), **settings):
+        """`output` is what an earlier worker sent, or None if it may not be read."""
         self.topics = topics_with(room)
         self.changelog = list(changelog)
+        self.output = output and list(output)
         self.committed = None
-        self.events, self.dead_letters, self.late = [], [], 0
+        self.events, self.notices, self.dead_letters, self.late = [], [], [], 0
         self.restart(**settings)
 
     def restart(self, **changes):
@@ -52,7 +55,7 @@ class Offline:
         settings = settings_with(**changes)
         key_rules = KeyRules.from_settings(settings)
         decoder = Decoder(settings, key_rules.label_test())
-        restorer = Restorer(settings, self.topics, key_rules, decoder, self._span, self._read)
+        restorer = Restorer(settings, self.topics, key_rules, decoder, self._span, self._read, self._output)
         restoring = restorer.restore(0, self.committed)
         try:
             while True:
@@ -73,6 +76,7 @@ class Offline:
         self.partition.journal.log_end = self._span("changelog", 0).stop
         self.committed = Committed(self.position, self.partition.journal.head.stamp)
         self.events += [json.loads(message.value) for message in output if message.topic == "out"]
+        self.notices += [json.loads(message.value) for message in output if message.topic == "out.notices"]
         self.dead_letters += [message for message in output if message.topic == "out.dlq"]
         self.late += tally.late
         return stored
@@ -86,8 +90,11 @@ class Offline:
             return range(1 << 60)
         return range(self.changelog[-1].offset + 1 if self.changelog else 0)
 
-    def _read(self, _, offsets):
-        yield [record for record in self.changelog if record.offset in offsets]
+    def _output(self, _):
+        return None if self.output is None else {0: range(len(self.output))}
+
+    def _read(self, topic, _, offsets):
+        yield [r for r in (self.output if topic == "out" else self.changelog) if r.offset in offsets]
 
 
 def uninterrupted(records, **settings):

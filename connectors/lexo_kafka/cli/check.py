@@ -69,6 +69,8 @@ def run_check(settings: WorkerSettings, records: int) -> bool:
                 _describe_records(sample, decoded, refused, settings, key_rules, findings)
                 _describe_letters(sample, decoded, refused, decoder, findings)
                 _describe_series(list(decoded.values()), decoder, key_rules, findings)
+                if settings.silence:
+                    _describe_paces(list(decoded.values()), key_rules, findings)
                 for note in notes:
                     findings.say("warning", note)
             else:
@@ -190,6 +192,25 @@ def _describe_series(
             f"The label {churn.label} keeps making new series ({churn.new_series:,} in this sample): "
             f"{churn.old_value!r} stops, and {churn.new_value!r} starts afresh. "
             f"If they are the same thing: --drop-label {shlex.quote(glob.escape(churn.label))}",
+        )
+
+
+def _describe_paces(partitions: list[Readings], key_rules: KeyRules, findings: _Findings) -> None:
+    silences = key_rules.new_silences(origin=None)
+    for readings in partitions:
+        silences.take(silences.slots_of(readings.keys), readings.times)
+    waits = silences.paces["wait"][np.isfinite(silences.paces["wait"])] / 1e6
+    if len(waits):
+        findings.say(
+            "ok",
+            f"{len(waits):,} of {len(silences.slots):,} keys have a steady pace in this sample. "
+            f"--silence would typically wait {np.median(waits):,.0f} s for one.",
+        )
+    else:
+        findings.say(
+            "note",
+            "No key has a steady pace in this sample, which --silence needs. A pace takes 11 readings to "
+            "learn, so raise --records; if they come at random times, add --every.",
         )
 
 

@@ -86,18 +86,19 @@ def tail(
     topic: Annotated[
         str | None, typer.Option("--output-topic", "--topic", metavar="TOPIC", help="The topic of events.")
     ] = None,
+    notices: Annotated[bool, typer.Option("--notices", help="Print OUTPUT.notices, not the events.")] = False,
     from_end: Annotated[bool, typer.Option("--from-end", help="Skip the events so far.")] = False,
     exit_at_end: Annotated[bool, typer.Option("--exit-at-end", help="Do not wait for more.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON lines, not a table.")] = False,
     config: ConfigOption = None,
     flags: dict[str, Any],
 ) -> None:
-    """Print an output topic's committed events, and wait for more."""
+    """Print an output topic's committed events or notices, and wait for more."""
     settings = _load(TailSettings, context, flags | ({"output_topic": topic} if topic else {}), config)
-    from lexo_kafka.cli.tail import print_events
+    from lexo_kafka.cli.tail import print_output
 
     _unwind_on_signals()
-    print_events(settings, from_end=from_end, exit_at_end=exit_at_end, as_json=as_json)
+    print_output(settings, notices=notices, from_end=from_end, exit_at_end=exit_at_end, as_json=as_json)
 
 
 @app.command(cls=PlainCommand, context_settings=_TAKES_SECRETS)

@@ -15,10 +15,11 @@ from lexo_kafka.notify.loop import run_notifier
 from lexo_kafka.notify.telemetry import NotifyTelemetry
 from lexo_kafka.settings.connection import ConnectionSettings
 from lexo_kafka.settings.notify import NotifySettings
-from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.settings.worker import WorkerSettings, notice_topic_of
 from lexo_kafka.worker.process import announce_compiling
 from lexo_kafka.worker.telemetry import Telemetry
 from lexo_stream.cli.demo_series import demo_records, demo_series
+from lexo_stream.detectors.settings import DetectorSettings
 from lexo_stream.readings.timestamps import format_time
 from lexo_stream.reports.table import EventTable
 
@@ -43,6 +44,7 @@ def run_demo(connection: ConnectionSettings | None, format: Literal["json", "inf
         group=name,
         format=format,
         time_field="time" if format == "json" else None,
+        detector=DetectorSettings(early=True),
         exit_at_end=True,
     )
     notify = NotifySettings(
@@ -106,6 +108,11 @@ def _show(settings: NotifySettings) -> None:
         print(series.key, series.story)
     print(f"\nTheir events on {settings.output_topic}:\n")
     EventTable().print(sorted(lone, key=lambda event: (event["key"], event["index"])))
+    notice_topic = notice_topic_of(settings.output_topic)
+    last_states = {notice["id"]: notice for notice in _read(settings, notice_topic)}.values()
+    print(f"\nWith --early, a jump also gets a notice within three points, on {notice_topic}:\n")
+    lone_notices = [notice for notice in last_states if notice["key"] not in _RACK]
+    EventTable().print(sorted(lone_notices, key=lambda notice: (notice["key"], notice["index"])))
     print(f"\nA rack also ran hot for two hours, which gave {len(events) - len(lone)} more events.")
     print(
         f"What `lexo-kafka notify --min-series {_MIN_SERIES}` tells a person, on {settings.incident_topic}:\n"

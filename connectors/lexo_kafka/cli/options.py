@@ -75,6 +75,7 @@ WORKER_FLAGS: Panels = {
         "quantile": ("SHARE", "Watch this quantile of OTLP's histograms, such as 0.99; repeat for more."),
         "every": ("DURATION", "Watch one value for each bucket of this length, such as 1m."),
         "aggregate": ("NAME", "A bucket's value: mean, median, p95, max, sum or count."),
+        "silence": (_SWITCH, "Write a notice to OUTPUT.notices when a series with a steady pace stops."),
     },
     "Schema registry": {
         "schema_registry": ("URL", "For --format avro and protobuf."),

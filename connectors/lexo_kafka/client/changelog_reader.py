@@ -1,4 +1,4 @@
-"""Reads the changelog back, outside any group."""
+"""Reads the changelog back, and at an upgrade the output, outside any group."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,7 +16,6 @@ from lexo_kafka.settings.worker import WorkerSettings
 
 class ChangelogReader:
     def __init__(self, settings: WorkerSettings, waiter: Waiter) -> None:
-        self._topic = settings.changelog_topic
         self._waiter = waiter
         self._options = consumer_options(settings) | {
             "group_instance_id": None,
@@ -33,17 +32,17 @@ class ChangelogReader:
             with suppress(errors.KafkaError):
                 consumer.close(autocommit=False, timeout_ms=1000)
 
-    def read(self, partition: int, offsets: range) -> Iterator[list[Record]]:
+    def read(self, topic: str, partition: int, offsets: range) -> Iterator[list[Record]]:
         """The committed records at these offsets, a few at a time. It may yield none while it waits."""
-        where, position = TopicPartition(self._topic, partition), offsets.start
+        where, position = TopicPartition(topic, partition), offsets.start
         # The last offset may be a marker or compacted away, so it is the position that tells the end.
         while position < offsets.stop:
-            with kafka_errors(f"read {self._topic}"):
+            with kafka_errors(f"read {topic}"):
                 consumer = self._consumer_at(where, position)
                 records = consumer.poll(timeout_ms=20).get(where, [])
                 position = consumer.position(where, timeout_ms=0)
             if position is None:
-                raise Setback(f"cannot read {self._topic}: the position was lost")
+                raise Setback(f"cannot read {topic}: the position was lost")
             yield [record for record in records if record.offset < offsets.stop]
 
     def _consumer_at(self, where: Any, position: int) -> Any:

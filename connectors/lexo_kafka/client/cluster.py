@@ -111,6 +111,17 @@ class Cluster:
         )
         return range(first, end)
 
+    def spans_since(self, topic: Topic, timestamp: int) -> dict[int, range] | None:
+        """Each partition's offsets from this time on, or None if this user may not read the topic."""
+        shape, partitions = self.shapes([topic.name]).get(topic.name), range(topic.partitions)
+        if shape is None or "READ" not in (shape.rights or ["READ"]):
+            return None
+        firsts, ends = (
+            self._offsets(topic.name, partitions, spec, "read_uncommitted")
+            for spec in (timestamp, OffsetSpec.LATEST)
+        )
+        return {number: range(first, ends[number]) for number, first in firsts.items() if first >= 0}
+
     def first_offsets(self, topic: Topic) -> dict[int, int]:
         return self._offsets(topic.name, range(topic.partitions), OffsetSpec.EARLIEST, "read_committed")
 

@@ -10,7 +10,7 @@ from lexo_kafka.client.connection import connect_admin
 from lexo_kafka.client.tokens import login_options
 from lexo_kafka.errors import WorkerError
 from lexo_kafka.settings.notify import NotifySettings
-from lexo_kafka.settings.worker import WorkerSettings
+from lexo_kafka.settings.worker import WorkerSettings, notice_topic_of
 
 
 @contextmanager
@@ -21,6 +21,7 @@ def scratch_topics(settings: WorkerSettings, notify: NotifySettings) -> Iterator
         settings.output_topic,
         settings.dead_letter_topic,
         settings.changelog_topic,
+        notice_topic_of(settings.output_topic),
         notify.incident_topic,
         notify.own_name,
     ]

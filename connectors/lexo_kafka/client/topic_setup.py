@@ -68,9 +68,8 @@ def _prepare(cluster: Cluster, settings: WorkerSettings) -> Topics:
         shape, limit = survey.found[name], survey.message_limits.get(name, BATCH_OVERHEAD)
         return Topic(name, shape.id, shape.partitions, room=limit - BATCH_OVERHEAD)
 
-    return Topics(
-        *map(topic, (settings.input_topic, settings.output_topic, settings.dead_letter_topic, changelog))
-    )
+    names = (settings.input_topic, settings.output_topic, settings.dead_letter_topic, changelog)
+    return Topics(*map(topic, filter(None, (*names, settings.notice_topic))))
 
 
 def survey_topics(cluster: Cluster, settings: WorkerSettings) -> Survey:
@@ -86,6 +85,8 @@ def survey_topics(cluster: Cluster, settings: WorkerSettings) -> Survey:
         settings.dead_letter_topic: ["Write"],
         settings.changelog_topic: ["Read", "Write"],
     }
+    if settings.notice_topic:
+        written[settings.notice_topic], needs[settings.notice_topic] = {}, ["Write"]
     hidden = check_permissions(cluster, needs, settings.group, id_prefix(settings), survey)
     source = survey.found.get(settings.input_topic)
     if source is None:
@@ -143,7 +144,14 @@ def plan_topic(
 ) -> TopicPlan:
     """Unless told otherwise, as safe as the input, and never less so than the broker would make it."""
     plan = TopicPlan(source.partitions, replicas or -1, config)
-    given = cluster.create(name, plan, pretend=True) or plan
+    try:
+        given = cluster.create(name, plan, pretend=True) or plan
+    except WorkerError:
+        if "segment.bytes" not in config:
+            raise
+        # Some hosted services refuse this setting, which only makes compaction start sooner.
+        rest = {setting: value for setting, value in config.items() if setting != "segment.bytes"}
+        return plan_topic(cluster, name, rest, source, replicas)
     if replicas is None:
         plan = plan._replace(replicas=max(source.replicas, given.replicas, _least_in_sync(given.config)))
         given = cluster.create(name, plan, pretend=True) or plan

@@ -35,6 +35,8 @@ class Tally:
     readings: int = 0
     texts: int = 0
     events: int = 0
+    notices: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """By kind and status."""
     late: int = 0
     dropped: int = 0
     """Those of the late readings that were not used."""

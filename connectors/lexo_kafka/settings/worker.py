@@ -73,15 +73,21 @@ class KeySettings(DetectorSettings):
 
 
 def overlay(base: DetectorSettings, changes: DetectorSettings) -> DetectorSettings:
-    """`base` with what `changes` sets. Priors, period and rhythm belong to a model, and go with it."""
+    """`base` with what `changes` sets. Priors, period, rhythm and early go with their model."""
     merged = base.model_dump(exclude_unset=True)
     given = changes.model_dump(exclude_unset=True, exclude={"pattern"})
     if given.get("model", base.model) != base.model:
         merged.pop("prior", None)
         merged.pop("period", None)
         merged.pop("rhythm", None)
+        if given["model"] != "auto":
+            merged.pop("early", None)
     prior = merged.get("prior", {}) | changes.prior
     return DetectorSettings(**(merged | given | {"prior": prior}))
+
+
+def notice_topic_of(output_topic: str) -> str:
+    return f"{output_topic}.notices"
 
 
 class TailSettings(ConnectionSettings):
@@ -111,6 +117,7 @@ class WorkerSettings(ConnectionSettings):
     quantile: Annotated[tuple[Quantile, ...], BeforeValidator(_as_shares)] = ()
     every: timedelta | None = Field(default=None, ge=timedelta(milliseconds=1))
     aggregate: Aggregate = "mean"
+    silence: bool = False
 
     schema_registry: str | None = Field(default=None, repr=False)  # may hold a password
     schema_registry_username: str | None = None
@@ -139,6 +146,13 @@ class WorkerSettings(ConnectionSettings):
     def names_its_series(self) -> bool:
         """Whether the format is one whose records say what series they hold."""
         return self.format in get_args(MetricFormat)
+
+    @property
+    def notice_topic(self) -> str | None:
+        """None unless some key can get a notice."""
+        detectors = [self.detector, *(detector for _, detector in self.key_detectors())]
+        has_notices = self.silence or any(detector.early for detector in detectors)
+        return notice_topic_of(self.output_topic) if has_notices else None
 
     @property
     def split_remedy(self) -> str:
@@ -218,6 +232,8 @@ class WorkerSettings(ConnectionSettings):
             topic = getattr(self, setting)
             if owners.setdefault(topic, setting) != setting:
                 raise ValueError(f"{owners[topic]} and {setting} are both {topic}: they must differ")
+        if self.notice_topic and _check_topic(self.notice_topic) in owners:
+            raise ValueError(f"{owners[self.notice_topic]} is {self.notice_topic}, where the notices go")
         if self.format == "double" and (self.key_field or self.time_field or len(self.value_fields) > 1):
             raise ValueError(
                 "format double is one bare number, so it has no key_field, time_field or second value_field"

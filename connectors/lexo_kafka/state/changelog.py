@@ -1,4 +1,4 @@
-"""The stored format, version 3. Every later release must read it, and versions 1 and 2.
+"""The stored format, version 4. Every later release must read it, and versions 1 to 3.
 
 A partition of the changelog holds numbered pieces, under the keys `0`, `1`, ..., and one record under the key
 `head`, which ends each commit. A run of pieces is an entry: a list of steps in MessagePack. Taking the steps
@@ -25,7 +25,7 @@ from lexo_stream.readings.parsed import Total
 from lexo_stream.readings.payloads import BadRecord
 from lexo_stream.readings.stages.aggregates import Aggregate
 
-VERSION = 3
+VERSION = 4
 HEAD_KEY = b"head"
 
 _MAGIC = b"LXC"
@@ -58,6 +58,7 @@ class Rules(Struct, tag="rules", frozen=True):
     quantiles: tuple[float, ...] = ()
     judge: str | None = None
     """The name of the default model's weights, if any key has that model."""
+    silence: bool = False
 
     @property
     def key_fields(self) -> tuple[str, ...]:
@@ -93,6 +94,19 @@ class Forget(Struct, tag="forget"):
     keys: list[Key]
 
 
+class Sent(Struct, tag="sent"):
+    """Each is a key, a field, and the index up to which an earlier judge has reported that series."""
+
+    series: list[tuple[Key, str, int]]
+
+
+class Paces(Struct, tag="paces"):
+    """The paces of keys that the clock has changed, and no row: they fell silent, or their batches slowed."""
+
+    keys: list[Key]
+    states: list[bytes]
+
+
 class Snapshots(Struct, tag="snapshots"):
     """Whole states, which replace whatever earlier steps made of these keys."""
 
@@ -102,9 +116,11 @@ class Snapshots(Struct, tag="snapshots"):
     clocks: list[float] = []
     stages: list[bytes] = []
     """Counters and open buckets. A key that has filled no bucket yet has an empty state."""
+    paces: list[bytes] = []
+    """Empty without `Rules.silence`."""
 
 
-Step = Rules | Rows | Rewind | Forget | Snapshots
+Step = Rules | Rows | Rewind | Forget | Sent | Paces | Snapshots
 
 
 class Mark(Struct, frozen=True):

@@ -71,6 +71,7 @@ class Compaction:
             step = self._steps.popleft()
             if isinstance(step, Snapshots):
                 step.stages = step.stages or [b""] * len(step.keys)
+                step.paces = step.paces or [b""] * len(step.keys)
                 last = [awaited[key] == number for key in step.keys]
                 step = Snapshots(*(list(compress(part, last)) for part in astuple(step)))
                 for key in step.keys:

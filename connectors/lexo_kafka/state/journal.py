@@ -12,7 +12,7 @@ from msgspec import Raw
 
 from lexo_kafka.records import Key, Message, Topic
 from lexo_kafka.state import changelog
-from lexo_kafka.state.changelog import Forget, Head, Mark, Rewind, Rows, Rules, Snapshots, Step
+from lexo_kafka.state.changelog import Forget, Head, Mark, Paces, Rewind, Rows, Rules, Sent, Snapshots, Step
 from lexo_kafka.state.sweep_order import SweepOrder
 
 # A sweep's pace. A slower one costs less, and leaves more rows for a restore to replay.
@@ -27,8 +27,8 @@ TOMBSTONES_A_COMMIT = 200
 
 _ENTRY_BYTES = 900_000
 
-SnapshotOf = Callable[[Key], tuple[bytes, bytes, float, float]]
-"""Gives a key's detectors, counters and buckets, newest time, and the stream time of its last record."""
+SnapshotOf = Callable[[Key], tuple[bytes, bytes, bytes, float, float]]
+"""Gives a key's detectors, counters and buckets, pace, newest time, and its last stream time."""
 
 
 class Journal:
@@ -52,9 +52,9 @@ class Journal:
     def has_work(self) -> bool:
         return bool(self._steps) or self._hurried or self.head.retired < self.head.first.piece
 
-    def add(self, step: Rules | Rows | Rewind | Forget) -> None:
+    def add(self, step: Rules | Rows | Rewind | Forget | Sent | Paces) -> None:
         self._steps.append(changelog.encode_step(step))  # which takes a third of the memory
-        if not isinstance(step, Rules):
+        if not isinstance(step, Rules | Sent):
             self._rows += len(step.keys)
 
     def resume(self, order: SweepOrder, keys: Collection[Key], hurried: bool) -> None:
@@ -97,13 +97,14 @@ class Journal:
             entry, size, room = Snapshots(), 0, min(self._budget, _ENTRY_BYTES)
             while cohort.keys and size < room:
                 if (key := cohort.keys.pop()) in keys:
-                    state, stages, newest, clock = snapshot_of(key)
+                    state, stages, pace, newest, clock = snapshot_of(key)
                     entry.keys.append(key)
                     entry.states.append(memoryview(state))
                     entry.newest.append(newest)
                     entry.clocks.append(clock)
                     entry.stages.append(stages)
-                    size += len(state) + len(stages) + len(key or b"")
+                    entry.paces += [pace] if pace else []
+                    size += len(state) + len(stages) + len(pace) + len(key or b"")
             if entry.keys:
                 self._write([entry])
                 self._order.note_snapshots(entry.keys)

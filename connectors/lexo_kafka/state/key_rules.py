@@ -14,6 +14,7 @@ from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.settings import MODEL_CLASSES, MODEL_SETTINGS, DetectorSettings
 from lexo_stream.detectors.shares import usable_cores
+from lexo_stream.detectors.silence.silences import Silences
 from lexo_stream.engine.native.memory import Array
 from lexo_stream.readings.histograms import quantile_field
 from lexo_stream.readings.series import Patterns, Selection, pattern_names, split_series
@@ -72,8 +73,14 @@ class KeyRules:
             gauges=settings.gauge,
             drop_labels=tuple(sorted(set(settings.drop_label))),
             quantiles=settings.quantile,
+            silence=settings.silence,
         )
         return cls(rules, templates)
+
+    @property
+    def series_fields(self) -> tuple[str, ...]:
+        """The names of a key's detectors."""
+        return (",".join(self.rules.fields),) if self.rules.joint else self.rules.fields
 
     def earlier(self, rules: Rules) -> "KeyRules":
         """The key rules that were in force under stored `rules`."""
@@ -146,10 +153,14 @@ class KeyRules:
         )
 
     def new_stages(self) -> Stages:
-        every = self.rules.every
-        return Stages(
-            len(self.rules.fields), timedelta(seconds=every) if every else None, self.rules.aggregate
-        )
+        return Stages(len(self.rules.fields), self._every, self.rules.aggregate)
+
+    def new_silences(self, origin: object) -> Silences:
+        return Silences(self.series_fields, self._every, bool(self.rules.drop_labels), origin)
+
+    @property
+    def _every(self) -> timedelta | None:
+        return timedelta(seconds=self.rules.every) if self.rules.every else None
 
 
 def _detectors(rules: Rules) -> list[DetectorSettings]:

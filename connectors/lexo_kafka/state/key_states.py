@@ -1,5 +1,6 @@
-"""The counters, buckets and detectors of a partition's keys, under one set of rules."""
+"""The counters, buckets, detectors and paces of a partition's keys, under one set of rules."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -7,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_kafka.errors import UnusableState
-from lexo_kafka.records import Key, shown_key
+from lexo_kafka.records import Key, Topic, shown_key
 from lexo_kafka.state.changelog import Rows, unpack
 from lexo_kafka.state.key_rules import KeyRules
+from lexo_kafka.state.silence_watch import SilenceWatch
 from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.detectors.pipeline import Rejection
 from lexo_stream.errors import CorruptState, IncompatibleState
 from lexo_stream.readings.stages.chain import Prepared
@@ -24,9 +27,13 @@ class Findings(NamedTuple):
 
 
 class KeyStates:
-    def __init__(self, key_rules: KeyRules, partitions: int) -> None:
+    def __init__(self, key_rules: KeyRules, source: Topic, partition: int) -> None:
         self.key_rules = key_rules
-        self.pipeline = key_rules.new_pipeline(partitions)
+        self.pipeline = key_rules.new_pipeline(source.partitions)
+        self.pipeline.name_of = lambda key, field: (source.name, partition, key, field)
+        origin = (source.name, partition)
+        self.watch = SilenceWatch(key_rules.new_silences(origin)) if key_rules.rules.silence else None
+        self._notices: list[Notice] = []
         self.stages = key_rules.new_stages()
         self.has_buckets = key_rules.rules.every is not None
 
@@ -52,33 +59,47 @@ class KeyStates:
     def finish(self) -> None:
         self.pipeline.finish()
 
-    def end(self, key: Key, mark: int) -> list[Detection]:
+    def take_notices(self) -> list[Notice]:
+        """Those since the last call. Each notice's states are in order."""
+        notices, self._notices = self._notices, []
+        return notices + [noticed.notice for noticed in self.pipeline.take_notices()]
+
+    def end(self, key: Key, mark: int, expired_at: float = math.nan) -> list[Detection]:
         """Decide all that is still open of a key, because of the record with this mark, and forget it."""
         closed = self._detect(self.stages.flush([key]), np.array([mark])).detections
         detections = [detection for _, detection in closed] + self.pipeline.flush([key])
-        self.forget([key])
+        self.forget([key], expired_at)
         return detections
 
-    def forget(self, keys: Sequence[Key]) -> None:
+    def forget(self, keys: Sequence[Key], expired_at: float = math.nan) -> None:
+        """Their open notices pass."""
+        self.pipeline.close_notices([key for key in keys if key in self.pipeline])
         self.pipeline.forget(keys)
         self.stages.forget(keys)
+        if self.watch:
+            self._notices += self.watch.forget(keys, expired_at)
 
-    def snapshot(self, key: Key) -> tuple[bytes, bytes]:
-        return self.pipeline.snapshot(key) if key in self.pipeline else b"", self.stages.snapshot(key)
+    def snapshot(self, key: Key) -> tuple[bytes, bytes, bytes]:
+        detectors = self.pipeline.snapshot(key) if key in self.pipeline else b""
+        return detectors, self.stages.snapshot(key), self.watch.snapshot(key) if self.watch else b""
 
-    def restore(self, key: Key, detectors: bytes | memoryview, stages: bytes) -> None:
+    def restore(self, key: Key, detectors: bytes | memoryview, stages: bytes, pace: bytes) -> None:
         try:
             if detectors:
                 self.pipeline.restore(key, detectors)
             else:
                 self.pipeline.forget([key])
             self.stages.restore(key, stages)
+            if self.watch:
+                self.watch.restore(key, pace, self.pipeline.count(key) if detectors and not pace else 0)
         except (CorruptState, IncompatibleState, ValueError) as error:
             raise UnusableState(f"for the key {shown_key(key)}, {error}") from None
 
     def _prepare(self, rows: Rows) -> Iterable[Prepared]:
         columns = [unpack(column) if isinstance(column, bytes) else column for column in rows.columns]
         times = unpack(rows.times)
+        if self.watch:
+            self._notices += self.watch.take(rows.keys, times)
         if not (self.has_buckets or rows.totals):
             return [Prepared(rows.keys, columns, times, range(len(times)))]  # type: ignore[arg-type]
         self.stages.restore_clock(rows.bucket_clock)

@@ -1,7 +1,8 @@
-"""A partition's events and dead letters since the last commit."""
+"""A partition's events, notices and dead letters since the last commit."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
 from itertools import groupby
 
 from lexo_kafka.inputs import dead_letters
@@ -10,10 +11,11 @@ from lexo_kafka.inputs.tally import Tally
 from lexo_kafka.records import Key, Message, Topics, shown_key
 from lexo_kafka.state.changelog import Rules
 from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.readings.documents import DocumentReader
 from lexo_stream.readings.payloads import Cause
 from lexo_stream.readings.series import split_key, split_series
-from lexo_stream.reports.json_event import Source, encode_event
+from lexo_stream.reports.json_event import Source, encode_event, encode_notice
 
 _MOST_DETAILS = 10
 
@@ -30,17 +32,22 @@ class Outbox:
         return held
 
     def report(self, detection: Detection) -> None:
-        key, field, labels, mark = detection.key, detection.field, None, detection.offset
-        assert mark is not None and (key is None or isinstance(key, bytes))
-        if self._rules.metric_format:
-            text, field = split_series(key or b"")
-            key, labels = text.encode(), split_key(text)[1]
-        elif self._rules.more_key_fields:
-            labels = self._labels_of(key)
+        (key, field, labels), mark = self._names(detection.key, detection.field), detection.offset
+        assert mark is not None
         source = Source(self._topics.input.name, self._partition, shared=mark < 0)
         event = encode_event(detection._replace(key=key, field=field, offset=offset_of(mark)), source, labels)
         self._add(self._topics.output.message(self._partition, key, event))
         self.tally.events += 1
+
+    def announce(self, notices: Iterable[Notice]) -> None:
+        if self._topics.notices is None:
+            return  # Both flags were turned off while these were open.
+        source = Source(self._topics.input.name, self._partition)
+        for notice in notices:
+            key, field, labels = self._names(notice.key, notice.field or "value")
+            record = encode_notice(replace(notice, key=key, field=field), source, labels)
+            self._add(self._topics.notices.message(self._partition, key, record))
+            self.tally.notices[notice.kind, notice.status] += 1
 
     def set_aside(self, letter: DeadLetter) -> None:
         for message in dead_letters.to_messages(letter, self._topics, self._partition):
@@ -49,6 +56,14 @@ class Outbox:
         self.tally.partly_bad += letter.taken > 0
         where = f"at offset {letter.record.offset} of partition {self._partition}"
         self.tally.examples.setdefault(letter.cause, f"{where}, {letter.detail:.300}")
+
+    def _names(self, key: Hashable, field: str) -> tuple[Key, str, dict[str, str] | None]:
+        """A series' key, field and labels, as its records show them."""
+        assert key is None or isinstance(key, bytes)
+        if self._rules.metric_format:
+            text, field = split_series(key or b"")
+            return text.encode(), field, split_key(text)[1]
+        return key, field, self._labels_of(key) if self._rules.more_key_fields else None
 
     def _add(self, message: Message) -> None:
         self._messages.append(message)

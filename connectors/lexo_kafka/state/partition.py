@@ -1,6 +1,7 @@
-"""One input partition: records go in, and events, dead letters and the changelog's messages come out."""
+"""One input partition: records go in, and events, notices, dead letters and stored state come out."""
 
-from collections.abc import Collection, Iterator, Sequence
+import math
+from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -12,18 +13,35 @@ from lexo_kafka.inputs.readings import Readings
 from lexo_kafka.inputs.tally import Tally
 from lexo_kafka.records import Key, Message, Record, Topics, shown_key
 from lexo_kafka.settings.worker import WorkerSettings
-from lexo_kafka.state.changelog import Forget, Head, Rewind, Rows, Rules, Snapshots, Step, pack, unpack
+from lexo_kafka.state.changelog import (
+    Forget,
+    Head,
+    Paces,
+    Rewind,
+    Rows,
+    Rules,
+    Sent,
+    Snapshots,
+    Step,
+    pack,
+    unpack,
+)
+from lexo_kafka.state.handover import Handover
 from lexo_kafka.state.journal import Journal
 from lexo_kafka.state.key_expiry import KeyExpiry, Plan, Segment, share_of
 from lexo_kafka.state.key_rules import KeyRules
 from lexo_kafka.state.key_states import KeyStates
 from lexo_kafka.state.outbox import Outbox, letters_for
+from lexo_kafka.state.silence_watch import Progress
 from lexo_kafka.state.stream_clock import StreamClock
 from lexo_stream.detectors.changepoint import Detection
+from lexo_stream.detectors.notice import Notice
+from lexo_stream.detectors.silence.silences import Slots
 from lexo_stream.readings.documents import unwrap_key
 from lexo_stream.readings.payloads import Cause
 
 _KEYS_A_TURN = 2000
+_MOST_SKEW = 43_200e6
 
 
 class Partition:
@@ -47,8 +65,8 @@ class Partition:
             drop_late=settings.late_records == "drop",
             ends_cut=settings.every is not None,  # Any row may close a bucket of a key that has ended.
         )
-        self._partitions = topics.input.partitions
-        self._states = KeyStates(key_rules, self._partitions)
+        self._source = topics.input
+        self._states = KeyStates(key_rules, topics.input, number)
         self._takes_labels = key_rules.label_test()
         self._decoder = decoder
         self._outbox = Outbox(number, topics, key_rules.rules)
@@ -89,24 +107,47 @@ class Partition:
     def commit(self, position: int) -> tuple[list[Message], list[Message], Tally]:
         """The changelog's messages and the others that must commit with `position`, and their counts."""
         self._states.finish()
+        self._outbox.announce(self._states.take_notices())
         head, clock = self.journal.head, self.expiry.clock
         head.clock, head.stream_clock = clock.now, clock
         head.bucket_clock = self._states.stages.snapshot_clock()
         stored = self.journal.commit(position, self.rules, self.keys, self.snapshot_of)
         return stored, *self._outbox.empty()
 
-    def snapshot_of(self, key: Key) -> tuple[bytes, bytes, float, float]:
+    def snapshot_of(self, key: Key) -> tuple[bytes, bytes, bytes, float, float]:
         return *self._states.snapshot(key), *self.expiry.sightings.get(key)
 
-    def replay(self, step: Step, present: KeyRules) -> Iterator[None]:
-        """Take a stored step again, in silence: its events were committed with it. Yields now and then."""
+    def latest_time(self) -> float:
+        return self._states.watch.silences.latest_time() if self._states.watch else -math.inf
+
+    def look_for_silence(self, progress: Progress) -> None:
+        if watch := self._states.watch:
+            watch.advance(progress)
+            self._store_paces(watch.pop_slower())
+            self._open_silences(watch.absent())
+
+    def compare_times(self, latest: float, patience: float | None) -> None:
+        """Take the keys for silent whose times stop well before `latest`, once they were waited for."""
+        if not (watch := self._states.watch):
+            return
+        silences, clock, latest = watch.silences, self.expiry.clock, max(latest, self.latest_time())
+        slots = silences.overdue(latest)
+        if patience is not None:
+            slots = slots[watch.waited(slots) >= patience]
+        # A key whose clock is behind came later than its own times say.
+        heard = np.array([self.expiry.sightings.get(silences.keys[slot])[1] for slot in slots.tolist()])
+        heard, paces = heard + clock.front - clock.now, silences.paces[slots]
+        self._open_silences(slots[(latest - heard > paces["wait"]) | (heard - paces["last"] > _MOST_SKEW)])
+
+    def replay(self, step: Step, present: KeyRules, handover: Handover | None = None) -> Iterator[None]:
+        """Take a stored step again, and send nothing: its output was committed with it. Yields at times."""
         sightings = self.expiry.sightings
         match step:
             case Rules():
                 # These rules were committed, so any key that they could not take was allowed to start afresh.
-                yield from self.adopt(present.earlier(step), reset=True)
+                yield from self._adopt(present.earlier(step), reset=True)
             case Rows(keys=keys) if keys:
-                self._states.begin(step, lambda _: None)
+                self._states.begin(step, handover.note_raised if handover else lambda _: None)
                 sightings.note(keys, sightings.slots_of(keys), unpack(step.times), unpack(step.clocks))
             case Rewind():
                 for key, newest in zip(step.keys, step.newest, strict=True):
@@ -115,12 +156,37 @@ class Partition:
             case Forget(keys=keys):
                 self._states.forget(keys)
                 sightings.remove(keys)
+                if handover:
+                    handover.forget(keys)
+            case Sent():
+                self._close_past(step)
+            case Paces() if watch := self._states.watch:
+                for key, pace in zip(step.keys, step.states, strict=True):
+                    if key in self.keys:
+                        watch.restore(key, pace)
             case Snapshots():
-                parts = zip(step.keys, step.states, step.stages, step.newest, step.clocks, strict=True)
-                for key, state, stages, newest, clock in parts:
-                    self._states.restore(key, state, stages)
+                parts = zip(step.keys, step.states, step.stages, step.paces, strict=True)
+                for (key, *state), newest, clock in zip(parts, step.newest, step.clocks, strict=True):
+                    self._states.restore(key, *state)  # type: ignore[arg-type]
                     sightings.put(key, newest, clock)
+        self._states.take_notices()
         yield
+
+    def end_replay(self) -> None:
+        self._states.finish()
+        self._states.take_notices()
+
+    def take_over(self, handover: Handover, output: Iterable[list[Record]]) -> Generator[None, None, int]:
+        """Square the replay with what an earlier judge sent. Returns how many events that had left unsent."""
+        for records in output:
+            handover.note_sent(records, self._states)
+            yield
+        owed, sent = handover.settle(self._states, self.expiry.sightings)
+        for detection in owed:
+            self._outbox.report(detection)
+        self._close_past(sent)
+        self.journal.add(sent)
+        return len(owed)
 
     def resume(self) -> None:
         """Call it after the last step's replay, and any change of rules."""
@@ -128,11 +194,18 @@ class Partition:
         self.expiry.clock = head.stream_clock or StreamClock(head.clock, head.clock, head.clock)
         self._states.stages.restore_clock(head.bucket_clock)
 
-    def adopt(self, key_rules: KeyRules, reset: bool) -> Iterator[None]:
-        """Move every key under other settings. With `reset`, one that cannot take them is forgotten."""
-        old, new, sightings = self._states, KeyStates(key_rules, self._partitions), self.expiry.sightings
+    def change_rules(self, key_rules: KeyRules, reset: bool) -> Iterator[None]:
+        """With `reset`, a key that cannot take the new settings is forgotten."""
+        self._outbox.announce((yield from self._adopt(key_rules, reset)))
+        self.journal.add(key_rules.rules)
+        self.journal.sweep_soon()
+
+    def _adopt(self, key_rules: KeyRules, reset: bool) -> Generator[None, None, list[Notice]]:
+        """Move every key under other settings. Returns the notices that pass, as nothing now watches them."""
         if key_rules.rules == self.rules:
-            return
+            return []
+        old, sightings, passed = self._states, self.expiry.sightings, []
+        new = KeyStates(key_rules, self._source, self.number)
         upgrading = self.rules.version == 1 < key_rules.rules.version
         for count, key in enumerate(list(self.keys), 1):
             # Version 1 left Kafka Connect's envelope on a record's key.
@@ -140,6 +213,7 @@ class Partition:
             state, sighting, counted = old.snapshot(key), sightings.get(key), old.stages.counts(key)
             sightings.remove([key])
             old.forget([key])  # Its memory goes to the next key.
+            closed = old.take_notices()
             fields = zip(old.key_rules.treatment(key), key_rules.treatment(name), counted, strict=False)
             try:
                 if not key_rules.gives_up(name, old.key_rules):
@@ -151,12 +225,27 @@ class Partition:
                 new.forget([name])
                 if not reset:
                     raise
+            if closed:
+                watched = {"jump": key_rules.template_for(name).early, "silence": key_rules.rules.silence}
+                passed += [each for each in closed if not (name in self.keys and watched[each.kind])]
             if count % _KEYS_A_TURN == 0:
                 yield
-        if self.rules.judge != key_rules.rules.judge:
-            # This judge has replayed what another one heard, and must not report its old changes again.
-            new.pipeline.close_past()
         self._states = new
+        return passed
+
+    def _close_past(self, sent: Sent) -> None:
+        for key, field, index in sent.series:
+            self._states.pipeline.close_up_to(key, field, index)
+
+    def _open_silences(self, slots: Slots) -> None:
+        if len(slots) and (watch := self._states.watch):
+            # An earlier silence of the same key must be seen to pass first.
+            self._outbox.announce(self._states.take_notices() + watch.silences.open(slots))
+            self._store_paces([watch.silences.keys[slot] for slot in slots.tolist()])
+
+    def _store_paces(self, keys: Collection[Key]) -> None:
+        if keys and (watch := self._states.watch):
+            self.journal.add(Paces(list(keys), [watch.snapshot(key) for key in keys]))
 
     def _ruled_out(self, readings: Readings, columns: list[Any], times: Any) -> dict[int, str]:
         """The rows that no detector would take, whatever its state. They must not move stream time."""
@@ -195,7 +284,11 @@ class Partition:
         if segment.ended:
             # Sorted, since a restore may change the order of keys that went idle together.
             ended = sorted(segment.ended.items(), key=lambda pair: (pair[0] is not None, pair[0]))
-            last = [(row, each) for key, row in ended for each in self._states.end(key, readings.marks[row])]
+            last = []
+            for key, row in ended:
+                # A tombstone is a series' own word that it has ended, so no silence comes before it.
+                expired_at = math.nan if row in readings.tombstones else times[row]
+                last += [(row, each) for each in self._states.end(key, readings.marks[row], expired_at)]
             found = sorted(last + found, key=lambda pair: pair[0])
             self.journal.add(Forget([key for key, _ in ended]))
         for _, detection in found:

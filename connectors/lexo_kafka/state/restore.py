@@ -11,6 +11,7 @@ from lexo_kafka.records import Committed, Record, Topics
 from lexo_kafka.settings.worker import WorkerSettings
 from lexo_kafka.state.changelog import HEAD_KEY, EntryReader, Head, Mark, Owner, Rules, Snapshots, decode_head
 from lexo_kafka.state.compaction import Compaction
+from lexo_kafka.state.handover import Handover
 from lexo_kafka.state.key_rules import KeyRules
 from lexo_kafka.state.partition import Partition
 from lexo_kafka.state.sweep_order import SweepOrder
@@ -19,6 +20,7 @@ from lexo_stream.reports.text import printable
 log = logging.getLogger(__name__)
 
 _FIRST_LOOK_BACK = 2  # A head and its transaction's marker.
+_CLOCK_MARGIN_MS = 3_600_000  # The clocks of earlier workers, which stamped the records, may have differed.
 
 Restoring = Generator[None, None, tuple[Partition, int]]
 """Yields often, so that its caller can go on polling. Returns the partition and the next offset to read."""
@@ -32,8 +34,10 @@ class Restorer:
     decoder: Decoder
     span: Callable[[str, int], range]
     """The offsets of a topic's partition, open transactions included: they may yet commit."""
-    read: Callable[[int, range], Iterator[list[Record]]]
-    """The changelog's committed records."""
+    read: Callable[[str, int, range], Iterator[list[Record]]]
+    """The committed records of a topic's partition."""
+    output_since: Callable[[int], dict[int, range] | None]
+    """The output's offsets from a timestamp on, by partition. None if the worker may not read them."""
 
     def restore(self, number: int, committed: Committed | None) -> Restoring:
         """`committed` must have been read before this call, once no transaction could still move it."""
@@ -67,7 +71,7 @@ class Restorer:
         look_back = _FIRST_LOOK_BACK
         while stored:
             value = None
-            for records in self.read(number, stored[-look_back:]):
+            for records in self.read(self.topics.changelog.name, number, stored[-look_back:]):
                 for record in records:
                     value = record.value if record.key == HEAD_KEY else value
                 yield
@@ -131,11 +135,14 @@ class Restorer:
     def _replay(self, number: int, head: Head, stored: range) -> Generator[None, None, Partition]:
         partition = self._new_partition(number, head, stored.stop)
         entries, compaction = EntryReader(head), Compaction()
-        order, outdated = SweepOrder(), False
-        for records in self.read(number, range(max(head.first.offset, stored.start), stored.stop)):
+        order, outdated, judge, began = SweepOrder(), False, None, None
+        live = range(max(head.first.offset, stored.start), stored.stop)
+        for records in self.read(self.topics.changelog.name, number, live):
             for record in records:
+                began = record.timestamp if began is None else began
                 for place, step in enumerate(entries.read(record)):
                     compaction.add(step)
+                    judge = step.judge if isinstance(step, Rules) else judge
                     if isinstance(step, Snapshots):
                         order.note_snapshots(step.keys)
                     elif isinstance(step, Rules) and step != self.key_rules.rules:
@@ -144,11 +151,16 @@ class Restorer:
                         order.begin_cohort(entries.entry_start)
             yield
         entries.check_complete()
+        is_new_judge = self.key_rules.rules.judge not in (None, judge)
+        handover = Handover(self.topics.input.name, number) if is_new_judge else None
         for step in compaction.drain():
-            yield from partition.replay(step, self.key_rules)
+            yield from partition.replay(step, self.key_rules, handover)
+        partition.end_replay()
 
         if partition.rules != self.key_rules.rules:
             yield from self._change_rules(partition, head)
+        if handover and partition.keys:
+            yield from self._hand_over(partition, handover, began or 0)
         partition.resume()
         partition.journal.resume(order, partition.keys, hurried=outdated)
         return partition
@@ -160,9 +172,7 @@ class Restorer:
                 if stored_keys:
                     raise UnusableState(f"{flag} was {then or 'unset'} and is now {now or 'unset'}")
                 head.clock, head.stream_clock, head.bucket_clock = -math.inf, None, b""
-        yield from partition.adopt(self.key_rules, self.settings.reset_state)
-        partition.journal.add(rules)
-        partition.journal.sweep_soon()
+        yield from partition.change_rules(self.key_rules, self.settings.reset_state)
         if kept := len(partition.keys):
             what = "the new settings apply" if old.version == rules.version else "this release goes on"
             log.info("Partition %d: %s from offset %d.", partition.number, what, head.position)
@@ -172,6 +182,20 @@ class Restorer:
                 partition.number,
                 stored_keys - kept,
             )
+
+    def _hand_over(self, partition: Partition, handover: Handover, began: int) -> Iterator[None]:
+        output, spans = self.topics.output.name, self.output_since(max(0, began - _CLOCK_MARGIN_MS))
+        if spans is None:
+            handover.knows_what_was_sent = False
+            log.warning(
+                "Partition %d: without Read on %s, the worker cannot see which events the earlier release "
+                "sent. Those that were due at the upgrade are sent again, under the same id.",
+                partition.number,
+                output,
+            )
+        sent = (batch for number, span in (spans or {}).items() for batch in self.read(output, number, span))
+        if owed := (yield from partition.take_over(handover, sent)):
+            log.info("Partition %d: events that were due at the upgrade: %d.", partition.number, owed)
 
     def _new_partition(self, number: int, head: Head, log_end: int) -> Partition:
         return Partition(number, self.settings, self.topics, self.key_rules, self.decoder, head, log_end)

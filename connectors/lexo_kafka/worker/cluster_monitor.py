@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from typing import NamedTuple
 
 from lexo_kafka.client.cluster import Cluster, Shape
 from lexo_kafka.errors import Setback, WorkerError
@@ -14,6 +15,15 @@ _PROBE_SECONDS = 1.0
 _NO_LEADER = "LeaderNotAvailableError"
 # A broker that has just started may not know a topic yet.
 _SIGHTINGS_TO_BELIEVE = 3
+_LONGEST_PROBE = 3.0
+
+
+class Sample(NamedTuple):
+    """The input's readable ends at one moment."""
+
+    clock: float
+    """Seconds in which Kafka was seen to work. In an outage it stands still, as producers could not send."""
+    ends: dict[int, int]
 
 
 class ClusterMonitor:
@@ -22,6 +32,7 @@ class ClusterMonitor:
     def __init__(self, cluster: Cluster, topics: Topics, ends: dict[int, int]) -> None:
         self.ends = ends
         """The input's latest readable offsets."""
+        self.sample = Sample(0.0, ends)
         self.answered_at = time.monotonic()
         """When every partition of the input and the changelog was last seen to have a leader."""
         self.trouble: Setback | None = None
@@ -43,13 +54,15 @@ class ClusterMonitor:
         sightings = 0
         while not self._closed.wait(_PROBE_SECONDS):
             try:
-                shapes = self._cluster.shapes(topic.name for topic in self._topics)
+                shapes = self._cluster.shapes(topic.name for topic in self._topics.used)
                 change = self._change(shapes)
                 sightings = sightings + 1 if change else 0
                 if sightings >= _SIGHTINGS_TO_BELIEVE:
                     raise WorkerError(change)
                 if not change:
                     self._read_ends(shapes)
+                    passed = min(time.monotonic() - self.answered_at, _LONGEST_PROBE)
+                    self.sample = Sample(self.sample.clock + passed, self.ends)
                     self.answered_at, self.trouble = time.monotonic(), None
             except WorkerError as error:
                 self._failure = error
@@ -71,8 +84,8 @@ class ClusterMonitor:
 
     def _change(self, shapes: dict[str, Shape]) -> str | None:
         topics = self._topics
-        roles = ("input topic", "output topic", "dead-letter topic", "changelog")
-        for role, topic in zip(roles, topics, strict=True):
+        roles = ("input topic", "output topic", "dead-letter topic", "changelog", "topic of notices")
+        for role, topic in zip(roles, topics.used, strict=False):
             shape = shapes.get(topic.name)
             holds_state = topic in (topics.input, topics.changelog)
             advice = "To start every key afresh, run with --reset-state."

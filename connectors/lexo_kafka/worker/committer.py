@@ -140,6 +140,8 @@ class Committer:
         self._telemetry.count_records(tally.records)
         self._telemetry.count_readings(tally.readings, tally.texts)
         self._telemetry.count_events(tally.events)
+        for (kind, status), count in tally.notices.items():
+            self._telemetry.count_notices(kind, status, count)
         self._telemetry.count_late(tally.late)
         for cause, count in tally.dead_letters.items():
             self._telemetry.count_dead_letters(cause, count)

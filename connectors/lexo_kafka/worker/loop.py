@@ -25,10 +25,12 @@ from lexo_kafka.worker.committer import Committer
 from lexo_kafka.worker.heap import return_free_memory
 from lexo_kafka.worker.held_partitions import HeldPartitions
 from lexo_kafka.worker.signals import stop_on_signals
+from lexo_kafka.worker.silence_clock import SilenceClock
 from lexo_kafka.worker.split_watch import SplitWatch
 from lexo_kafka.worker.stall_watch import StallWatch
 from lexo_kafka.worker.telemetry import Telemetry
 from lexo_kafka.worker.unused_tables import UnusedTables
+from lexo_stream.detectors.silence.pace import learner
 from lexo_stream.readings.payloads import Cause
 
 log = logging.getLogger(__name__)
@@ -68,12 +70,14 @@ class _Worker:
         cleanup.callback(cluster.close)
         self._topics = topics = waiter.at_start(lambda: prepare_topics(settings), settings)
         self._goal = waiter.at_start(lambda: cluster.readable_ends(topics.input), settings)
-        self._transactions = Transactions(settings, topics)
+        self._transactions = Transactions(settings, topics.used)
         cleanup.callback(self._transactions.close)
         waiter.at_start(self._transactions.open, settings)
         for template in key_rules.templates:
             template.prepare(lambda: log.info("Compiling the detector, which is needed only once."))
             telemetry.beat()
+        if settings.silence:
+            learner()
 
         self._monitor = ClusterMonitor(cluster, topics, self._goal)
         cleanup.callback(self._monitor.close)
@@ -81,11 +85,14 @@ class _Worker:
         cleanup.callback(self._reader.close)
         self._group = waiter.at_start(lambda: Group(settings, settings.group, settings.input_topic), settings)
         cleanup.callback(self._group.close)
-        restorer = Restorer(settings, topics, key_rules, decoder, self._span, self._reader.read)
+        restorer = Restorer(
+            settings, topics, key_rules, decoder, self._span, self._reader.read, self._output_since
+        )
         self._partitions = HeldPartitions(self._group, restorer, telemetry, self._end_transactions)
         self._committer = Committer(
             settings, self._group, self._partitions, self._transactions, waiter, telemetry
         )
+        self._silence = SilenceClock(self._group, self._partitions, self._monitor)
         cleanup.callback(self._committer.tally_log.report)
         self._process_at = self._published_at = time.monotonic()
         self._positions: dict[int, int] = {}
@@ -145,6 +152,8 @@ class _Worker:
         self._telemetry.set_ready(not partitions.pending)
 
         caught_up = self._settings.exit_at_end and self._has_read_all()
+        if self._settings.silence and not out_of_range:
+            self._silence.look(exiting=caught_up)
         if caught_up or out_of_range or self._committer.is_due():
             self._committer.commit(assignment)
             self._publish_gauges()
@@ -233,6 +242,9 @@ class _Worker:
 
     def _span(self, topic: str, partition: int) -> range:
         return self._waiter.call(lambda: self._cluster.span(topic, partition))
+
+    def _output_since(self, timestamp: int) -> dict[int, range] | None:
+        return self._waiter.call(lambda: self._cluster.spans_since(self._topics.output, timestamp))
 
     def _end_transactions(self, partitions: Collection[int]) -> None:
         prefix, changelog = id_prefix(self._settings), self._topics.changelog.name

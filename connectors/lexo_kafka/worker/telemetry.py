@@ -22,6 +22,7 @@ class Telemetry(Health):
         self._texts = Counter("lexo_text_fields", "Text fields that were passed over.", registry=registry)
         self._split = Gauge("lexo_split_keys", "Keys found in several partitions.", registry=registry)
         self._events = Counter("lexo_events", "Changepoint events committed.", registry=registry)
+        self._notices = Counter("lexo_notices", "Notices committed.", ["kind", "status"], registry=registry)
         self._late = Counter("lexo_late_records", "Records older than their key's newest.", registry=registry)
         self._dead_letters = Counter(
             "lexo_dead_letters", "Records sent to the dead-letter topic.", ["cause"], registry=registry
@@ -50,6 +51,9 @@ class Telemetry(Health):
 
     def count_events(self, count: int) -> None:
         self._events.inc(count)
+
+    def count_notices(self, kind: str, status: str, count: int) -> None:
+        self._notices.labels(kind, status).inc(count)
 
     def count_late(self, count: int) -> None:
         self._late.inc(count)

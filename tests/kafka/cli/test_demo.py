@@ -18,7 +18,9 @@ def test_the_demo_shows_the_librarys_events_and_an_incident_and_tidies_up(bootst
         changes = detector.update_many(series.values, series.times) + ([] if influx else detector.flush())
         expected += [(series.key + ",host=demo" * influx, str(change.index)) for change in changes]
     assert expected
-    assert sorted(re.findall(r"^(\S+) +(\d+) ", result.stdout, re.MULTILINE)) == sorted(expected)
+    events, notices = result.stdout.split("With --early")
+    assert sorted(re.findall(r"^(\S+) +(\d+) ", events, re.MULTILINE)) == sorted(expected)
+    assert re.search(r"^orders\S* +500 .*passed", notices, re.MULTILINE)
     assert re.fullmatch(
         r"open .*Z  (temperature rose \d+% on 6 hosts with rack=r2)\nresolved .*back to normal: \1\n",
         result.stdout.rpartition("\n\n")[2],

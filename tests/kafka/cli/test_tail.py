@@ -1,9 +1,13 @@
 import json
 import re
 from contextlib import closing
+from dataclasses import replace
 
 from kafka import KafkaAdminClient, KafkaProducer
 
+from lexo_stream import Notice
+from lexo_stream.readings.timestamps import EPOCH
+from lexo_stream.reports.json_event import encode_notice
 from tests.kafka.command import Background, lexo_kafka, new_topic, produce
 
 
@@ -42,6 +46,21 @@ def test_strange_records_are_skipped_and_keys_stay_text(bootstrap):
     result = lexo_kafka(*tail(bootstrap, topic), "--exit-at-end")
     assert re.findall(r"offset (\d) is not an event", result.stderr) == list("01234")
     assert result.stdout.splitlines()[1].startswith("\\x1b[2Jx ")
+
+
+def test_notices_are_shown_on_request(bootstrap):
+    topic = new_topic(bootstrap)
+    with KafkaAdminClient(bootstrap_servers=bootstrap) as admin:
+        admin.create_topics({f"{topic}.notices": {"num_partitions": 1}}, wait_for_metadata=True)
+    jump = Notice("id", "jump", "open", "\x1bcpu", "user", 5, EPOCH, 6, EPOCH, "up", 3.0, 9.0)
+    silence = replace(jump, kind="silence", status="passed", key="ram", field="value", returned=True)
+    values = [encode_notice(jump), b"{}", encode_notice(silence)]
+    produce(bootstrap, f"{topic}.notices", [(None, value) for value in values])
+    result = lexo_kafka(*tail(bootstrap, topic), "--notices", "--exit-at-end")
+    _, first, second = result.stdout.splitlines()
+    assert re.match(r"\\x1bcpu +user .*3.00 -> 9.00.*open", first)
+    assert re.match(r"ram .*silen.*passed", second)
+    assert "offset 1 is not a notice" in result.stderr
 
 
 def test_following_from_the_end(bootstrap):

@@ -21,11 +21,12 @@ from kafka.admin import (
 from lexo_kafka.client.connection import connect_admin
 from lexo_kafka.client.tokens import login_options
 from lexo_kafka.errors import LoginRefused, WorkerError
+from lexo_kafka.notify import input_topics
 from lexo_kafka.settings.connection import ConnectionSettings
-from tests.kafka.command import Background, fetch, lexo_kafka, total
+from tests.kafka.command import Background, fetch, lexo_kafka, produce, total
 from tests.kafka.harness import Stream, stepping_series, wait_until
 from tests.kafka.notify.events_topic import EventsTopic
-from tests.kafka.notify.made_up import rack, told
+from tests.kafka.notify.made_up import notice, rack, told
 from tests.kafka.token_server import TokenServer
 
 SECRET = "s3cret: with+odd/bytes"
@@ -107,7 +108,9 @@ def variables(stream, login):
     return {f"LEXO_{name.upper()}": value for name, value in given.items()}
 
 
-def test_notify_names_the_rights_that_it_lacks_and_needs_no_more_than_are_documented(broker, tokens, login):
+def test_notify_names_the_rights_that_it_lacks_and_needs_no_more_than_are_documented(
+    broker, tokens, login, monkeypatch, caplog
+):
     with EventsTopic(broker.bootstrap) as topic:
         topic.add(rack())
         with pytest.raises(WorkerError) as raised:
@@ -122,6 +125,16 @@ def test_notify_names_the_rights_that_it_lacks_and_needs_no_more_than_are_docume
         allow(topic, tokens.login[0], rights)
         topic.notify(**login)
         assert told(topic.incidents()) == [("r2", "open")]
+
+        monkeypatch.setattr(input_topics, "AFTER_DENIAL_SECONDS", 0.1)
+        topic.create(topic.notice_topic, 1)
+        produce(topic.bootstrap, topic.notice_topic, [notice("a")])
+        allow(topic, tokens.login[0], [("DESCRIBE", ResourceType.TOPIC, topic.notice_topic)])
+        copy = topic.start_notify(**login)
+        wait_until(lambda: copy.metric("active"))
+        assert f"lacks Read on the topic {topic.notice_topic}" in caplog.text
+        allow(topic, tokens.login[0], [("READ", ResourceType.TOPIC, topic.notice_topic)])
+        wait_until(lambda: copy.metric("notices_total") == 1)
 
 
 def test_the_documented_rights_and_tokens_that_expire_suffice(stream, tokens, login):

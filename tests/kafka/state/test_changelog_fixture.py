@@ -7,6 +7,7 @@ import pytest
 from lexo_kafka.state import changelog, journal
 from tests.kafka.make_changelog_fixture import (
     FIXTURES,
+    NOTICE_SETTINGS,
     ROOM,
     SERIES_SETTINGS,
     SETTINGS,
@@ -15,7 +16,7 @@ from tests.kafka.make_changelog_fixture import (
     records,
     series_records,
 )
-from tests.kafka.offline import Offline, Record
+from tests.kafka.offline import Offline, Record, numbered
 
 
 def stored(name, version):
@@ -52,6 +53,19 @@ def test_counters_and_open_buckets_of_every_version_go_on(version):
         ("sent", STEP_AT),
     ]
     assert run.late == 0
+
+
+@pytest.mark.parametrize("version", range(4, changelog.VERSION + 1))
+def test_the_open_notices_of_every_version_are_closed_under_their_ids(version):
+    run = Offline(ROOM, stored("notices-changelog", version), **NOTICE_SETTINGS)
+    run.commit(records()[run.position :])
+    run.commit(numbered([(b"ended", b"1", 1000 * 200)], run.position))
+    opened = json.loads((FIXTURES / f"notices-v{version}.json").read_text())
+    closing = {"jump": "confirmed", "silence": "passed"}
+    assert {each["kind"] for each in opened} == closing.keys()
+    assert sorted((each["id"], each["status"]) for each in run.notices) == sorted(
+        (each["id"], closing[each["kind"]]) for each in opened
+    )
 
 
 @pytest.mark.parametrize("swept", [False, True])

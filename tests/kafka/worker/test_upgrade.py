@@ -1,5 +1,6 @@
 """Each release writes a changelog on a real broker, and this code goes on from it."""
 
+import itertools
 import json
 import random
 import subprocess
@@ -10,13 +11,13 @@ from pathlib import Path
 import pytest
 
 from lexo_kafka.state import changelog
-from lexo_stream import LEXO
 from tests.kafka.command import EXECUTABLE, environment
 from tests.kafka.harness import Stream
 from tests.shared_data import skip_or_fail
 
-RELEASES = {1: "9de304e", 2: "71528bb"}  # by format version
+RELEASES = {1: "9de304e", 2: "71528bb", 3: "7e92a49"}  # by format version
 UPGRADE_AT, STEPS = 560, [100, 470, 520, 555, 640]
+SHORT, AGES = 90, range(-2, 36)  # A short key's points before the upgrade, and its step's age by then.
 ENVELOPED = b'{"schema": {"type": "string"}, "payload": "plain-0"}'
 
 
@@ -41,6 +42,15 @@ def points(start, end):
             yield b"faint-%d" % number, b"%.3f" % rng.gauss(1.3 * high, 1)
 
 
+def short_points(kind, start, end):
+    """A key for each point around a step at which the upgrade may come, and each size of step."""
+    for point in range(start, end):
+        rng = random.Random(f"{kind} {point}")
+        for age, size in itertools.product(AGES, (5, 12)):
+            value = size * (point >= SHORT - age) + rng.uniform(-1.7, 1.7)
+            yield f"{kind}-{age}-{size}".encode(), b"%.3f" % value
+
+
 @pytest.mark.parametrize("version", RELEASES)
 def test_an_upgrade_in_mid_stream_repeats_nothing_and_misses_nothing(bootstrap, release, version):
     def run_release():
@@ -53,20 +63,26 @@ def test_an_upgrade_in_mid_stream_repeats_nothing_and_misses_nothing(bootstrap, 
         return [json.loads(record.value) for record in stream.read(stream.output)]
 
     with Stream(bootstrap, partitions=1) as stream:
-        for start, end in ((0, 505), (505, UPGRADE_AT)):  # Snapshots, and then a journal.
-            stream.send(points(start, end))
-            run_release()
+        stream.send([*short_points("snapshot", 0, SHORT), *points(0, 505)])
+        run_release()
+        stream.send([*short_points("journal", 0, SHORT), *points(505, UPGRADE_AT)])
+        run_release()
         stored = stream.read(stream.changelog)
         assert {record.value[3] for record in stored if record.value} == {version}
         assert changelog.decode_head(stored[-1].value).first.piece > 0
         published = events()
         for start, end in ((UPGRADE_AT, 563), (563, 600), (600, 700)):
-            stream.send(points(start, end))
+            rest = SHORT + start - UPGRADE_AT, SHORT + min(end - UPGRADE_AT, 45)
+            stream.send(
+                [*points(start, end), *short_points("snapshot", *rest), *short_points("journal", *rest)]
+            )
             stream.run()
         everything = events()
 
     new = everything[len(published) :]
-    assert min(event["index"] for event in new) >= UPGRADE_AT - 1 - LEXO().lag
+    for kind, age, size in itertools.product(("snapshot", "journal"), AGES, (5, 12)):
+        found = [event["index"] for event in everything if event["key"] == f"{kind}-{age}-{size}"]
+        assert found == [pytest.approx(SHORT - age, abs=1)], (kind, age, size)
     assert 555 in {event["index"] for event in new}
     plain = Counter(
         (e["key"].replace(ENVELOPED.decode(), "plain-0"), e["index"])
