@@ -56,7 +56,7 @@ class _Read(NamedTuple):
     """Those that were older than --max-age when they were written."""
     records: int
     whole_until: float
-    """The time that every partition has reached."""
+    """In the middle of a backlog, the time that every partition has reached."""
 
     @property
     def skipped(self) -> int:
@@ -119,12 +119,12 @@ class ActiveCopy:
         tracker, telemetry = self._tracker, self._shared.telemetry
         try:
             unread = self._shared.waiter.call(self._inputs.unread)
-            events = self._read(self._inputs.events, unread.events, read_event)
-            notices = self._read(self._inputs.notices, unread.notices, read_notice)
+            events = self._read(self._inputs.events, unread.events, read_event, unread.is_behind)
+            notices = self._read(self._inputs.notices, unread.notices, read_notice, unread.is_behind)
         except Stopped:
             return  # Nothing has changed yet, so the senders' progress can still be committed.
         tracker.learn(events.history + notices.history)
-        whole_until = min(events.whole_until, notices.whole_until) if unread.is_behind else math.inf
+        whole_until = min(events.whole_until, notices.whole_until)
         news = tracker.add(events.moves + notices.moves, time.time(), whole_until)
         self._inputs.mark_read(unread)
         at_end = self._shared.settings.exit_at_end and not unread.is_behind
@@ -138,18 +138,22 @@ class ActiveCopy:
         telemetry.open_incidents.set(sum(each.status == "open" for each in tracker.incidents.values()))
         self.has_read_all = at_end
 
-    def _read(self, topic: str, spans: Spans, read: Callable[[bytes, float], RecordMove | None]) -> _Read:
+    def _read(
+        self, topic: str, spans: Spans, read: Callable[[bytes, float], RecordMove | None], is_behind: bool
+    ) -> _Read:
         now, max_age = time.time(), self._shared.settings.max_age or math.inf
         moves, history, records = list[RecordMove](), list[RecordMove](), 0
         reached: dict[int, float] = {}
-        for record in self._reader.read(topic, spans):
-            records += 1
-            written_at = min(record.timestamp / 1000, now)
-            if move := read(record.value or b"", written_at):
-                # A notice's end is let through, since its start may have been told.
-                is_history = written_at - move.detected > max_age and move.status in ("event", "open")
-                (history if is_history else moves).append(move)
-                reached[record.partition] = move.detected
+        # A record does not name its partition, so they are read one by one where that matters.
+        for number, part in enumerate([dict([span]) for span in spans.items()] if is_behind else [spans]):
+            for record in self._reader.read(topic, part):
+                records += 1
+                written_at = min(record.timestamp / 1000, now)
+                if move := read(record.value or b"", written_at):
+                    # A notice's end is let through, since its start may have been told.
+                    is_history = written_at - move.detected > max_age and move.status in ("event", "open")
+                    (history if is_history else moves).append(move)
+                    reached[number] = move.detected if is_behind else math.inf
         found = _Read(moves, history, records, min(reached.values(), default=math.inf))
         if found.skipped and time.monotonic() > self._warn_at:
             kind = "events" if read is read_event else "notices"
