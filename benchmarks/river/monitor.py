@@ -11,8 +11,7 @@ import numpy as np
 from river import drift
 
 from benchmarks.river.real_rows import mixed_rows
-from lexo_stream import LEXO, models
-from lexo_stream.adapters.monitor.drift_monitor import DriftMonitor
+from lexo_stream import LEXO, DriftMonitor, models
 
 CLEAN_ROWS, FAULTY_ROWS = 3000, 1500
 LEAST_FOUND, MOST_FALSE_EVENTS = 0.9, 5

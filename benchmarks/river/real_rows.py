@@ -10,8 +10,8 @@ from sklearn.datasets import load_breast_cancer
 ELECTRICITY = Path(__file__).resolve().parents[3] / "shared" / "data" / "electricity.csv.gz"
 
 
-def electricity():
-    frame = pd.read_csv(ELECTRICITY)
+def electricity(path=ELECTRICITY):
+    frame = pd.read_csv(path)
     return list(zip(frame.drop(columns="target").to_dict("records"), frame["target"].tolist(), strict=True))
 
 

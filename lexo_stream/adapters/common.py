@@ -15,7 +15,7 @@ from lexo_stream.detectors.changepoint import Estimate
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.errors import CorruptState
 
-PICKLE_VERSION = 1
+PICKLE_VERSION = 2
 NUMBER_TYPES = numbers.Real | np.bool_ | decimal.Decimal
 
 
@@ -57,8 +57,8 @@ def versioned(state: dict[str, Any], estimator: object, own: Collection[str]) ->
 
 
 def check_version(state: dict[str, Any]) -> None:
-    if state.get("version") != PICKLE_VERSION:
+    if state.get("version") not in range(1, PICKLE_VERSION + 1):
         raise CorruptState(
-            f"the pickle has format version {state.get('version')}, and this release reads {PICKLE_VERSION}: "
-            "it was altered, or comes from a newer lexo-stream"
+            f"the pickle has format version {state.get('version')}, and this release reads up to "
+            f"{PICKLE_VERSION}: it was altered, or comes from a newer lexo-stream"
         )

@@ -18,6 +18,7 @@ from lexo_stream.adapters.common import (
     predicting_without_learning,
     versioned,
 )
+from lexo_stream.adapters.rewind_served import Served, Waiting
 from lexo_stream.adapters.rewind_trial import Trial
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.lexo import LEXO
@@ -28,6 +29,7 @@ Row = dict[Hashable, Any]
 
 # A trial makes a false alarm cheap, so the default detectors speak sooner than LEXO() does.
 _EAGER: dict[str, Any] = {"hazard": 1e-3, "threshold": 0.8, "direction": "up", "min_effect": 0.0}
+_DELAY_FADE = 0.99
 _PUBLIC_STATE = ("model", "detector", "buffer_size", "trial_size", "n_rewinds")
 
 
@@ -48,6 +50,10 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
         self.n_rewinds = 0
         self._buffer: deque[tuple[Row, Any, dict[str, Any]]] = deque(maxlen=int(buffer_size))
         self._trial: Trial | None = None
+        self._waiting = Waiting()
+        self._learnt = 0
+        self._delay = 0.0
+        """The most labels that have lately come between a prediction and its own."""
 
     @abc.abstractmethod
     def _default_detector(self) -> LEXO: ...
@@ -59,42 +65,70 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
     def _check_detector(self, detector: LEXO) -> None:
         check_detector(detector)
 
+    def _check_target(self, y: Any) -> None:
+        """A classifier takes any."""
+
     @property
     def _wrapped_model(self) -> Learner:
         return self.model
 
     def predict_one(self, x: Row, **kwargs: Any) -> Any:
-        return self.model.predict_one(x, **kwargs)
+        answer = self.model.predict_one(x, **kwargs)
+        self._serve(x, answer, kwargs)
+        return answer
+
+    def _serve(self, x: Row, answer: Any, kwargs: dict[str, Any]) -> None:
+        rivals = None
+        if trial := self._trial:
+            old, fresh = (
+                answer if one is self.model else one.predict_one(x, **kwargs)
+                for one in (trial.old, trial.fresh)
+            )
+            rivals = old, fresh
+        self._waiting.put(x, Served(answer, rivals, self.n_rewinds, self._learnt))
 
     def learn_one(self, x: Row, y: Any, **kwargs: Any) -> None:
         """Keyword arguments, such as a weight, go to the model, and are replayed with the sample."""
-        trial = self._trial
-        learners = [self.model] if trial is None else [trial.old, trial.fresh]
-        errors = [self._error(self._predict_again(learner, x), y) for learner in learners]
-        for learner in learners:
+        self._check_target(y)
+        trial, served = self._trial, self._waiting.pop(x) or self._predict_now(x)
+        for learner in [self.model] if trial is None else [trial.old, trial.fresh]:
             learner.learn_one(x, y, **kwargs)
         self._buffer.append((copy.copy(x), y, kwargs))
-        self.detector.update(errors[0] if learners[0] is self.model else errors[1])
+        self._delay = max(self._learnt - served.learnt, _DELAY_FADE * self._delay)
+        self._learnt += 1
+        self.detector.update(self._error(served.answer, y))
 
-        if trial is not None:
-            self._judge(trial, errors[0] - errors[1])
+        if trial is not None and served.rivals and served.rewinds == self.n_rewinds:
+            self._judge(trial, self._error(served.rivals[0], y) - self._error(served.rivals[1], y))
         change = self.detector.changepoint
-        if self.detector.drift_detected and change and _is_rise(self.detector.model, change):
+        rose = self.detector.drift_detected and change and _is_rise(self.detector.model, change)
+        # Were each rise to end a trial whose labels are still to come, no fresh model would ever win.
+        untried = self._trial and self._labels_are_late and self._trial.samples < self._delay
+        if change and rose and not untried:
             self._rewind(change.detected_index - change.index + 1)
 
-    def _predict_again(self, learner: Learner, x: Row) -> Any:
-        if learner is not self.model:
-            return learner.predict_one(x)
-        # Under learn_during_predict, the model that answers learnt this row when the caller asked it.
+    @property
+    def _labels_are_late(self) -> bool:
+        return self._delay >= 1
+
+    def _predict_now(self, x: Row) -> Served:
+        """For a row whose prediction was not asked for, or is no longer known."""
         with predicting_without_learning():
-            return learner.predict_one(x)
+            if (trial := self._trial) is None:
+                return Served(self.model.predict_one(x), None, self.n_rewinds, self._learnt)
+            rivals = trial.old.predict_one(x), trial.fresh.predict_one(x)
+        return Served(rivals[self.model is trial.fresh], rivals, self.n_rewinds, self._learnt)
 
     def _judge(self, trial: Trial, gain: float) -> None:
         trial.record(0.0 if math.isnan(gain) else gain)
         if trial.decided or trial.samples >= self.trial_size:
             self.model, self._trial = trial.winner, None
         else:
-            self.model = trial.leader
+            self._choose_model(trial)
+
+    def _choose_model(self, trial: Trial) -> None:
+        # A short lead on late labels says little about the rows that are being served by now.
+        self.model = trial.winner if self._labels_are_late else trial.leader
 
     def _rewind(self, samples: int) -> None:
         fresh = self.model.clone()
@@ -104,6 +138,8 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
         old = self.model if self._trial is None else self._trial.winner
         self.model, self._trial = fresh, Trial(old, fresh) if self.trial_size else None
         self.n_rewinds += 1
+        if self._trial:
+            self._choose_model(self._trial)
 
     @property
     def _mutable_attributes(self) -> set[str]:
@@ -133,7 +169,8 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in _PUBLIC_STATE}
         state |= {"buffer": list(self._buffer), "trial": self._trial and vars(self._trial)}
-        return versioned(state, self, (*_PUBLIC_STATE, "_buffer", "_trial"))
+        state |= {"waiting": self._waiting.stored(), "learnt": self._learnt, "delay": self._delay}
+        return versioned(state, self, (*_PUBLIC_STATE, "_buffer", "_trial", "_waiting", "_learnt", "_delay"))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version(state)
@@ -142,6 +179,9 @@ class _Rewind(base.Wrapper[Learner], base.Estimator):
             setattr(self, name, state[name])
         self._buffer = deque(state["buffer"], int(self.buffer_size))
         self._trial = state["trial"] and Trial(**state["trial"])
+        # Version 1 kept no predictions.
+        self._waiting = Waiting(state.get("waiting", ()))
+        self._learnt, self._delay = state.get("learnt", 0), state.get("delay", 0.0)
 
 
 def _is_rise(model: models.Model, change: Changepoint) -> bool:
@@ -156,7 +196,10 @@ class RewindClassifier(_Rewind[base.Classifier], base.Classifier):
     """On a confirmed rise in mistakes, trains a fresh classifier on the samples since the rise began.
 
     The old one goes on learning beside it during a trial, and whichever has erred less of late answers, so a
-    false alarm costs little. `model` is the one that answers, and `n_rewinds` counts the rises.
+    false alarm costs little. `model` is the one that answers, and `n_rewinds` counts the fresh ones.
+
+    Labels may come late. It judges the prediction that it served for the row, and the fresh model then
+    answers only while it is clearly ahead.
 
     Parameters
     ----------
@@ -191,7 +234,9 @@ class RewindClassifier(_Rewind[base.Classifier], base.Classifier):
         return math.nan if predicted is None else float(predicted != y)
 
     def predict_proba_one(self, x: Row, **kwargs: Any) -> dict[Any, float]:
-        return self.model.predict_proba_one(x, **kwargs)
+        shares = self.model.predict_proba_one(x, **kwargs)
+        self._serve(x, max(shares, key=shares.__getitem__, default=None), kwargs)
+        return shares
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -227,9 +272,11 @@ class RewindRegressor(_Rewind[base.Regressor], base.Regressor):
         if (support := detector.model.support).whole:
             raise ValueError(f"detector is fed absolute errors, and {detector.model} takes only {support}")
 
-    def _error(self, predicted: Any, y: Any) -> float:
+    def _check_target(self, y: Any) -> None:
         if y is None or not math.isfinite(y):
             raise ValueError(f"the target must be a finite number, not {y!r}")
+
+    def _error(self, predicted: Any, y: Any) -> float:
         if predicted is None:
             return math.nan
         # A model that has diverged to NaN or infinity is as wrong as can be.

@@ -11,9 +11,8 @@ import pytest
 from river import checks, compose, linear_model, preprocessing
 from scipy import stats
 
-from lexo_stream import LEXO, models
+from lexo_stream import LEXO, DriftMonitor, models
 from lexo_stream.adapters.monitor import share_test
-from lexo_stream.adapters.monitor.drift_monitor import DriftMonitor
 
 START, ROWS = 2030, 3500
 

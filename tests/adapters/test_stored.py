@@ -4,10 +4,20 @@ import pickle
 
 import pytest
 
-from lexo_stream import RegimeFeatures, RewindClassifier
+from lexo_stream import DriftMonitor, RegimeFeatures, RewindClassifier
 from lexo_stream.adapters.common import PICKLE_VERSION
 from tests.adapters.learning import Majority
-from tests.adapters.make_stored import CUT, FEATURES, FOLDER, LABELS, TARGETS, trained
+from tests.adapters.make_stored import (
+    CUT,
+    FEATURES,
+    FOLDER,
+    LABELS,
+    MONITOR_CUT,
+    ROWS,
+    TARGETS,
+    monitored,
+    trained,
+)
 
 
 @pytest.fixture(params=range(1, PICKLE_VERSION + 1))
@@ -38,7 +48,24 @@ def test_features_confirm_a_change_that_began_before_they_were_stored(stored):
     assert regimes.transform_one({"b": 1.0})["b_run_length"] == 259
 
 
-@pytest.mark.parametrize("model", [RegimeFeatures(), RewindClassifier(Majority())], ids=str)
+SINCE_VERSION_2 = pytest.mark.parametrize("stored", range(2, PICKLE_VERSION + 1), indirect=True)
+
+
+@SINCE_VERSION_2
+def test_predictions_that_were_served_before_a_restart_are_known_to_be_late(stored):
+    model = trained(stored["classifier waiting for labels"], LABELS[200:240])
+    assert model.n_rewinds == 1
+    assert model.model.rows == list(range(240))  # The fresh model has served nothing, so it has not won.
+
+
+@SINCE_VERSION_2
+def test_a_monitor_keeps_its_history_and_its_window(stored):
+    history = monitored(stored["monitor"], ROWS[MONITOR_CUT:]).history
+    told = [(change.field, change.parameter, change.index) for change in history]
+    assert told == [("a", "mean", 400), ("b", "missing", 400), ("c", "p[z]", 401)]
+
+
+@pytest.mark.parametrize("model", [DriftMonitor(), RegimeFeatures(), RewindClassifier(Majority())], ids=str)
 def test_a_pickle_from_a_newer_release_is_refused(model, monkeypatch):
     with monkeypatch.context() as newer:
         newer.setattr("lexo_stream.adapters.common.PICKLE_VERSION", PICKLE_VERSION + 1)
