@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.scenes import changes, events, finds, levels, noise, noisy
 from lexo_stream import LEXO, models
-from tests.models.auto.scenes import changes, events, finds, levels, noise, noisy
 
 KNOWN_NOISE = models.NormalMean(sigma=1, mu=0, kappa=1e-3)
 either_model = pytest.mark.parametrize("model", [models.Auto(), KNOWN_NOISE], ids=["Auto", "NormalMean"])

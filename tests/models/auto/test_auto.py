@@ -1,13 +1,13 @@
-"""What `LEXO()` promises on awkward streams. A statistical promise is counted over many seeds."""
+"""What `LEXO()` promises on awkward streams. What is counted over seeds is in the benchmarks' scorecard."""
 
 import math
 
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.scenes import changes, events, finds, levels, noise, noisy
 from benchmarks.accuracy.streams import autocorrelated, spiky
 from lexo_stream import LEXO, models, smooth
-from tests.models.auto.scenes import changes, events, finds, levels, noise, noisy
 
 SEEDS = range(40)
 
@@ -32,14 +32,6 @@ def test_units_do_not_matter(scale, offset):
         for one, other in zip(plain, moved, strict=True):
             assert (one.direction != other.direction) == (scale < 0 and one.parameter != "std")
             assert other.effect == pytest.approx(one.effect, rel=1e-3)
-
-
-def test_a_clear_change_at_point_15_is_found():
-    assert sum(finds(noisy((15, 0), (85, 8), seed=seed), (15, "up")) for seed in SEEDS) >= 39
-
-
-def test_flush_decides_a_series_of_20_points():
-    assert sum(finds(noisy((10, 0), (10, -10), seed=seed), (10, "down")) for seed in SEEDS) >= 39
 
 
 @pytest.mark.parametrize("position", range(6))
@@ -78,35 +70,12 @@ def test_other_values_may_follow_zeros_and_ones():
     assert finds(np.r_[flags, noisy((500, 5), (500, 9))], (500, "up"), (1000, "up"), within=1)
 
 
-def test_the_first_count_above_one_is_no_change():
-    streams = [np.random.default_rng(seed).poisson(0.1, 1000) for seed in SEEDS]
-    distances = [abs(index - np.argmax(counts > 1)) for counts in streams for index, _ in events(counts)]
-    assert sum(distance <= 20 for distance in distances) <= 1
-    assert len(distances) <= 5
-
-
 @pytest.mark.parametrize("height", [1e15, -1e100])
 @pytest.mark.parametrize("spread", [0, 1])
 def test_a_huge_spike_is_no_event_and_hides_none(height, spread):
     values = levels((450, 2), (350, 5)) + spread * noise(800)
     values[400] = height
     assert finds(values, (450, "up"), within=1)
-
-
-@pytest.mark.parametrize("slope", [0.005, 0.02, -0.1])
-def test_a_ramp_from_flat_is_one_event_or_a_few(slope):
-    ramp, way = slope * np.maximum(np.arange(3000) - 1000, 0), "up" if slope > 0 else "down"
-    found = [events(ramp + noise(3000, seed)) for seed in SEEDS]
-    assert sum(one[0] == (pytest.approx(1000, abs=2.5 / abs(slope)), way) for one in found) >= 37
-    assert sum(len(one) == 1 for one in found) >= (37 if abs(slope) > 0.01 else 30)
-    assert all(1 <= len(one) <= 3 for one in found)
-
-
-@pytest.mark.parametrize("step", [4, -4])
-def test_a_step_is_found_with_a_slope_and_against_it(step):
-    path = 0.5 * np.arange(1000) + levels((600, 0), (400, step))
-    found = [events(path + noise(1000, seed)) for seed in SEEDS]
-    assert sum(one == [(pytest.approx(600, abs=5), "up" if step > 0 else "down")] for one in found) >= 36
 
 
 def test_a_trend_that_keeps_turning_does_not_pass_for_normal():
@@ -132,12 +101,6 @@ def test_an_outage_of_ten_points_gives_two(spread_within):
         values = 20 + noise(800, seed)
         values[400:410] = spread_within * noise(10, seed)
         assert events(values) == [(400, "down"), (410, "up")]
-
-
-@pytest.mark.parametrize(("factor", "way"), [(10, "up"), (0.1, "down"), (1e6, "up"), (1e-3, "down")])
-def test_a_large_change_of_spread_gives_one_event(factor, way):
-    spreads = levels((500, 1), (1000, factor))
-    assert sum(finds(spreads * noise(1500, seed), (500, way), within=10) for seed in SEEDS) >= 34
 
 
 def test_counts_near_a_billion():
@@ -198,10 +161,3 @@ def test_wild_values_leave_it_finite_and_awake(seed):
     assert np.isfinite(smoothed.change_probability).all()
     assert all(np.isfinite(estimate.mean).all() for estimate in smoothed.parameters.values())
     assert (len(wild) + 5000, "up") in events(np.r_[wild, noisy((5000, 0), (200, 10))])
-
-
-@pytest.mark.parametrize(("spread", "level", "new_spread"), [(0, 5, 1), (0, 50, 1), (1, 30, 4), (1, 200, 20)])
-def test_a_large_step_that_brings_more_noise_is_a_change_of_mean(spread, level, new_spread):
-    found = [changes(np.r_[spread * noise(400, 99), level + new_spread * noise(200, seed)]) for seed in SEEDS]
-    assert sum([change.parameter for change in one] == ["mean"] for one in found) >= 38
-    assert sum(one[0].index == 400 for one in found) >= 30

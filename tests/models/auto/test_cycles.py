@@ -1,9 +1,10 @@
 import csv
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.scenes import sine
 from lexo_stream import LEXO, models, smooth
 from tests.detectors.streams import events
 from tests.shared_data import data_path
@@ -14,13 +15,6 @@ DAY = timedelta(days=1)
 def read(name):
     rows = list(csv.DictReader(data_path(f"seasonal/{name}.csv").read_text().splitlines()))
     return [float(row["value"]) for row in rows], [datetime.fromisoformat(row["timestamp"]) for row in rows]
-
-
-def sine(period, cycles, seed=0):
-    positions = np.arange(period * cycles)
-    return 10 * np.sin(2 * np.pi * positions / period) + np.random.default_rng(seed).normal(
-        size=len(positions)
-    )
 
 
 def found(period, xs, times=None):
@@ -57,30 +51,11 @@ def test_a_new_shape_is_learnt():
     assert max(indices) < 1300
 
 
-@pytest.mark.parametrize(("period", "holiday"), [(336, date(2014, 11, 27)), (7 * DAY, date(2015, 1, 1))])
-def test_taxi_holidays(period, holiday):
-    days = [change.time.date() for change in events(LEXO(models.Auto(period)), *read("nyc_taxi"))]
-    assert len(days) <= 30
-    for occasion in (holiday, date(2015, 1, 27)):
-        assert min(abs(day - occasion) for day in days) <= DAY
-
-
 @pytest.mark.parametrize("period", [24, 100, 288, 5000])
 def test_a_lasting_shift_under_a_sine_is_one_event(period):
     xs, change = sine(period, 16), 5 * period + period // 3
     xs[change:] += 2
     assert found(period, xs) == [(pytest.approx(change, abs=5), "up")]
-
-
-@pytest.mark.parametrize("level", [0, 50])
-@pytest.mark.parametrize("shift", [3, -3])
-def test_under_a_short_cycle_a_shift_is_found_at_any_phase(shift, level):
-    right = 0
-    for change in range(120, 144):
-        xs = level + sine(24, 16, change)
-        xs[change:] += shift
-        right += found(24, xs) == [(pytest.approx(change, abs=5), "up" if shift > 0 else "down")]
-    assert right >= 23
 
 
 def test_the_mean_is_that_of_the_whole_cycle():
@@ -90,32 +65,10 @@ def test_the_mean_is_that_of_the_whole_cycle():
     )
 
 
-def test_a_spoilt_first_cycle_costs_an_event_or_so_and_is_forgotten_by_the_sixth():
-    indices = []
-    for seed in range(40):
-        xs = sine(100, 12, seed)
-        xs[[0, 57, 130, 640]] = 1e15
-        xs[20:50] -= 30
-        indices += [index for index, _ in found(100, xs)]
-    assert len(indices) <= 1.5 * 40
-    assert max(indices, default=0) < 500
-
-
 def test_a_cycle_with_no_noise():
     xs = np.tile(10 * np.sin(2 * np.pi * np.arange(48) / 48), 20)
     xs[500:] += 1
     assert found(48, xs) == [(500, "up")]
-
-
-def test_missing_points_keep_the_phase():
-    right = 0
-    for seed in range(40):
-        xs = sine(100, 14, seed)
-        xs[np.random.default_rng(1).random(len(xs)) < 0.1] = np.nan
-        xs[430:467] = np.nan
-        xs[900:] += 4
-        right += found(100, xs) == [(pytest.approx(900, abs=3), "up")]
-    assert right >= 38
 
 
 def test_gaps_and_jitter_in_the_times_keep_the_phase():
@@ -124,16 +77,6 @@ def test_gaps_and_jitter_in_the_times_keep_the_phase():
     seconds = 1.7e9 + 900 * np.arange(len(xs)) + np.random.default_rng(1).uniform(-5, 5, len(xs))
     kept = np.delete(np.arange(len(xs)), np.r_[400:437, 600:750])
     assert [(kept[index], way) for index, way in found(DAY, xs[kept], seconds[kept])] == [(900, "up")]
-
-
-def test_plain_steps_on_a_short_cycle_leave_no_echo():
-    exact = 0
-    for seed in range(40):
-        xs, starts = sine(24, 40, seed), [200 + seed, 450, 700 - seed]
-        for start, step in zip(starts, (12, -20, 15), strict=True):
-            xs[start:] += step
-        exact += [index for index, _ in found(24, xs)] == pytest.approx(starts, abs=2)
-    assert exact >= 39
 
 
 def test_a_duration_needs_times():

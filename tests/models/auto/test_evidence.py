@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.scenes import MONDAY, noise
 from lexo_stream.models.auto import history, memory, network, noise_scale, past_candidates, rhythm
 from lexo_stream.models.auto.evidence.row import NAMES
 from tests.models.auto import twin
 from tests.models.auto.bench import Bench
-from tests.models.auto.scenes import MONDAY, noise
 
 
 def scales_of(bench):

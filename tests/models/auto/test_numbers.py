@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.scenes import MONDAY, changes, levels, noise, noisy
 from benchmarks.accuracy.streams import autocorrelated
 from lexo_stream import LEXO, models
-from tests.models.auto.scenes import MONDAY, changes, levels, noise, noisy
 
 
 def from_file(name, **arguments):

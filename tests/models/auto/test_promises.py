@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.scenes import MONDAY, changes, events, levels, noise
 from benchmarks.accuracy.streams import autocorrelated, spiky
 from lexo_stream import LEXO, models
 from lexo_stream.models.auto.network import Fitted
 from lexo_stream.models.auto.rule import pending_starts
-from tests.models.auto.scenes import MONDAY, changes, events, levels, noise
 
 SEEDS = range(30)
 _WEIGHTS = {odds: Fitted.constant(odds).weights() for odds in (-1e3, 1e3)}
@@ -87,3 +87,10 @@ def test_closing_the_past_strikes_only_the_candidates_up_to_there(closed, left):
     series = detector._stream.series
     series.close_past(closed)
     assert [series.origin + start for start in pending_starts(series.state)] == left
+
+
+@pytest.mark.parametrize("step", [14, -14])
+def test_a_step_of_the_size_that_the_manual_calls_plain_needs_no_network(step):
+    for seed in range(200):
+        (change,) = changes(levels((100, 0), (40, step)) + noise(140, seed), Deaf())
+        assert change.index in (100, 101) and change.score == 1
