@@ -1,48 +1,51 @@
 """`detect`: what changed in some data, and when, in one call."""
 
-import dataclasses
 import functools
 import html
-import importlib.util
 import io
-import json
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from datetime import datetime
+from datetime import timedelta
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from lexo_stream.detectors.changepoint import Changepoint, Detection
-from lexo_stream.detectors.frames import is_pandas
+from lexo_stream.detectors.changepoint import Changepoint
+from lexo_stream.detectors.frames import installed_library
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.many.any_data import long_form
-from lexo_stream.detectors.many.history import History, key_text
+from lexo_stream.detectors.many.history import History
+from lexo_stream.detectors.many.in_buckets import Bucketing, in_buckets
 from lexo_stream.detectors.many.keyed import template_of
 from lexo_stream.detectors.many.whole_data import find_changes
 from lexo_stream.detectors.notice import Notice
+from lexo_stream.readings.stages.aggregates import Aggregate
+from lexo_stream.reports.frame import event_of, frame_of
 from lexo_stream.reports.hints import hints
 from lexo_stream.reports.incidents.finished import Incident, incidents
 from lexo_stream.reports.incidents.rules import IncidentRules, Severity
-from lexo_stream.reports.json_event import encode_event
 from lexo_stream.reports.page.document import write_page
 from lexo_stream.reports.plotting import plot_largest
 from lexo_stream.reports.table import EventTable, filled_columns, for_people
 from lexo_stream.reports.text import counted, printable, time_texts
-from lexo_stream.reports.writers import CSV_COLUMNS, flattened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROWS_SHOWN = 40
-_WHOLE_COLUMNS = ("index", "detected_index", "interval_first", "interval_last")
-_REAL_COLUMNS = ("probability", "effect", "before", "after", "score")
 
 
 def detect(
-    data: Any, detector: LEXO | None = None, *, value: Any = None, key: Any = None, time: Any = None
+    data: Any,
+    detector: LEXO | None = None,
+    *,
+    value: Any = None,
+    key: Any = None,
+    time: Any = None,
+    every: str | timedelta | None = None,
+    aggregate: Aggregate | None = None,
 ) -> "Changes":
     """Find the changes in every series of some data, up to its last point.
 
@@ -60,6 +63,11 @@ def detect(
     time
         The column of times. By default a pandas index of times, or the column of dates; `[]` is for none.
         Each series is taken in order of time. For data that is no frame, `key` and `time` are sequences.
+    every
+        Watch one value for each stretch of this length, such as "1h" or "1d", in place of the rows. It is for
+        rows that are single events, or that come in bursts. An index then counts these buckets.
+    aggregate
+        That value: "mean", which is the default, "median", "p95", "max", "sum" or "count".
 
     Examples
     --------
@@ -71,10 +79,12 @@ def detect(
     (1, 300, 'up')
     """
     detector = template_of(detector)
-    rows = long_form(data, detector.model, value, key, time)
-    return Changes(
-        *find_changes(rows, detector), detector, rows.library, rows.notes, rows.key_names, rows.more_labels
-    )
+    bucketing = Bucketing.of(every, aggregate, detector.model)
+    rows = long_form(data, detector.model, value, key, time, counts_rows=aggregate == "count")
+    rows = in_buckets(rows, bucketing) if bucketing else rows
+    described = rows.library, rows.notes, rows.key_names, rows.more_labels, rows.example_time
+    changes, histories = find_changes(rows, detector)
+    return Changes(changes, histories, detector, *described)
 
 
 class Changes(Sequence[Changepoint]):
@@ -84,6 +94,7 @@ class Changes(Sequence[Changepoint]):
     _read_as: Sequence[str] = ()
     _key_names: Sequence[str] = ()
     _more_labels: Mapping[Hashable, Mapping[str, str]] = MappingProxyType({})
+    _time: Any = None
 
     def __init__(
         self,
@@ -94,7 +105,9 @@ class Changes(Sequence[Changepoint]):
         read_as: Sequence[str] = (),
         key_names: Sequence[str] = (),
         more_labels: Mapping[Hashable, Mapping[str, str]] | None = None,
+        example_time: Any = None,
     ) -> None:
+        self._time = example_time
         self._read_as, self._key_names, self._more_labels = read_as, key_names, more_labels or {}
         self._changes, self._histories, self._detector, self._library = changes, histories, detector, library
 
@@ -155,22 +168,12 @@ class Changes(Sequence[Changepoint]):
     def to_frame(self) -> Any:
         """A row a change, with the columns of `--format csv`, in the library that the data came from.
 
-        Keys and times keep their types. Data that came from no library gives pandas, Polars or PyArrow,
-        whichever is installed first.
+        Keys and times keep their types, and no column's type depends on which changes were found. Data that
+        came from no library gives pandas, Polars or PyArrow, whichever is installed first.
         """
-        events = [flattened(_event(change)) for change in self]
-        columns: dict[str, Any] = {name: [event[name] for event in events] for name in CSV_COLUMNS}
-        columns["key"] = [key_text(c.key) if isinstance(c.key, tuple) else c.key for c in self]
-        for name in ("time", "detected_time"):
-            times = [getattr(change, name) for change in self]
-            columns[name] = [_as_datetime(t) if isinstance(t, np.datetime64) else t for t in times]
-        columns |= {name: np.array(columns[name], np.int64) for name in _WHOLE_COLUMNS}
-        columns |= {name: np.array(columns[name], float) for name in _REAL_COLUMNS}
-        installed = (name for name in ("pandas", "polars", "pyarrow") if importlib.util.find_spec(name))
-        library: Any = self._library or next(installed, None)
-        if library is None:
-            raise ImportError("to_frame needs a data frame library: pip install pandas")
-        return nw.from_dict(columns, backend=library).to_native()
+        keys = [history.key for history in self._histories]
+        time = next((change.time for change in self), None) if self._time is None else self._time
+        return frame_of(self._changes, keys, time, self._library or installed_library())
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, title: str | None = None) -> "Figure":
         """Draw the six series with the largest changes, and return the matplotlib Figure."""
@@ -188,7 +191,7 @@ class Changes(Sequence[Changepoint]):
         times = time_texts([change.time for change in changes])
         homes = {id(change): history for history in self._histories for change in history.changes}
         events = [
-            for_people(_event(change), change, time, home.units, home.labels.get(change.index))
+            for_people(event_of(change), change, time, home.units, home.labels.get(change.index))
             for change, time in zip(changes, times, strict=True)
             for home in [homes[id(change)]]
         ]
@@ -213,18 +216,3 @@ class Changes(Sequence[Changepoint]):
         )
         notes = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
         return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{notes}</div>'
-
-
-def _event(change: Changepoint) -> dict[str, Any]:
-    dated = dataclasses.replace(change, time=_as_datetime(change.time), detected_time=None)
-    key = key_text(change.key) if isinstance(change.key, tuple) else change.key
-    event: dict[str, Any] = json.loads(encode_event(Detection(key, change.field or "", dated, None, None)))
-    return event
-
-
-def _as_datetime(time: Any) -> datetime | None:
-    if isinstance(time, np.datetime64):
-        time = time.astype("datetime64[us]").item()
-    elif is_pandas(time, "Period"):
-        time = time.start_time
-    return time if isinstance(time, datetime) else None

@@ -18,13 +18,16 @@ from lexo_stream.readings.files.roles.time_columns import called_time, number_fo
 from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
 
 
-def long_form(data: Any, model: Model, value: Any, key: Any, time: Any) -> LongForm:
+def long_form(
+    data: Any, model: Model, value: Any, key: Any, time: Any, counts_rows: bool = False
+) -> LongForm:
+    """With `counts_rows`, a frame whose `value` is not named has the one field "rows", of ones."""
     if frames.is_pandas(data, "Series") and data.index.nlevels > 1:
         data = data.to_frame("value" if data.name is None else data.name)
     if frames.is_pandas(data, "DataFrame"):
         data = with_index_as_columns(data, key, time)
     if (frame := frames.as_frame(data)) is not None:
-        return from_frame(frame, frames.index_times(data), model, value, key, time)
+        return from_frame(frame, frames.index_times(data), model, value, key, time, counts_rows)
     if value is not None or isinstance(key, str) or isinstance(time, str):
         raise TypeError(
             f"value, key and time name the columns of a data frame, not of a {type(data).__name__}"

@@ -47,11 +47,11 @@ def _names(given: Any) -> list[Any]:
 
 
 def from_frame(
-    frame: nw.DataFrame[Any], index: Any, model: Model, value: Any, key: Any, time: Any
+    frame: nw.DataFrame[Any], index: Any, model: Model, value: Any, key: Any, time: Any, counts_rows: bool
 ) -> LongForm:
     """`index` is a pandas index of times, or None."""
     try:
-        return _FrameReader(frame, model).read(index, value, key, time)
+        return _FrameReader(frame, model).read(index, value, key, time, counts_rows and value is None)
     except InputError as error:
         raise ValueError(str(error)) from None
 
@@ -86,14 +86,16 @@ class _FrameReader:
         self._given.append(given)
         return len(self._given) - 1
 
-    def read(self, index: Any, value: Any, key: Any, time: Any) -> LongForm:
+    def read(self, index: Any, value: Any, key: Any, time: Any, counts_rows: bool) -> LongForm:
         turned = self._turn() if value is None and time is None and index is None else None
         values, keys, clocks = (
             self._places("value", value),
             self._places("key", key),
             self._places("time", time),
         )
-        asked = Asked(values, keys, clocks, categories=self._model.takes_labels, of_a_frame=True)
+        asked = Asked(
+            [] if counts_rows else values, keys, clocks, categories=self._model.takes_labels, of_a_frame=True
+        )
         if turned:
             asked = turned.completed(asked)
         elif index is not None and time is None:
@@ -112,6 +114,7 @@ class _FrameReader:
             times = check_times(self._given[columns.times[0].column], rows) if columns.times else None
         groups = self._groups(columns.keys, rows)
         fields = self._fields(columns, groups, inferred=asked.values is None)
+        fields = {"rows": np.ones(rows)} if counts_rows else fields
         timed = stamps is not None and stamps.are_dates
         totals = self._totals(fields, columns, stamps.microseconds if stamps and timed else None)
         order = in_order(groups.codes, stamps, self._notes, totals, columns.run_backwards)

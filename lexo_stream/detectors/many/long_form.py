@@ -14,6 +14,8 @@ from lexo_stream.models import Model
 from lexo_stream.readings.files.cells.units import Units
 from lexo_stream.readings.files.roles.candidates import Candidate
 
+SHARED_TIMES = "rows with the time of the row before"
+
 
 class Groups(NamedTuple):
     keys: list[Hashable]
@@ -37,6 +39,12 @@ class LongForm(NamedTuple):
     units: Mapping[str, Units] = {}
     more_labels: Mapping[Hashable, Mapping[str, str]] = {}
     """By key, what other columns say of its series, such as their rack."""
+
+    @property
+    def example_time(self) -> Any:
+        """The first that is not missing, as it was given."""
+        given = (self.times[row] for row in range(len(self.times))) if self.times is not None else ()
+        return next((time for time in given if not frames.is_missing(time)), None)
 
 
 def checked_values(column: Any, name: str, model: Model) -> NDArray[Any]:
@@ -91,7 +99,5 @@ def in_order(
         notes.append("the rows were not oldest first, so each series is put in order of time")
         order = order[np.lexsort((times, keys))]
     if repeats := ((np.diff(stamps.microseconds[order]) == 0) & same_key).sum():
-        notes.append(
-            f"rows with the time of the row before: {repeats:,}. If several series are mixed, give key="
-        )
+        notes.append(f"{SHARED_TIMES}: {repeats:,}. If several series are mixed, give key=")
     return order
