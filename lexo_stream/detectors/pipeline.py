@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, KeysView, Sequence
 from concurrent.futures import Future
 from datetime import datetime, timedelta
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain, repeat
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -180,7 +180,9 @@ class Pipeline:
         slots = self._slots_of(keys)
         self.finish()
         screened, new_kinds = self._screen(keys, columns, times, slots)
-        rows = np.delete(np.arange(len(keys)), [rejection.row for rejection in screened.rejections])
+        rows = np.arange(len(keys))
+        if screened.rejections:
+            rows = np.delete(rows, [rejection.row for rejection in screened.rejections])
         if new_kinds:
             new_rows = rows[slots[rows] == _NEW]
             new_keys = _at(keys, new_rows)
@@ -360,18 +362,7 @@ class Pipeline:
     def _kind_for(self, key: Hashable) -> _Kind:
         setup = setup_of(self._detector_for(key))
         if (kind := self._kinds.get(setup)) is None:
-            model = setup.arguments.model
-            if model.takes_columns != self._joint:
-                raise ValueError(f"{model} {'needs' if model.takes_columns else 'cannot take'} joint fields")
-            fixed = {name: setup.packed[name] for name in FIXED} | {
-                "fields": self._fields,
-                "joint": self._joint,
-            }
-            columns = len(self._fields) if self._joint else 1
-            plans = plan_for(setup, columns), plan_for(setup, columns, compact=True)
-            kind = self._kinds[setup] = _Kind(
-                setup, *plans, msgspec.msgpack.encode(fixed), model.judge_name, settings_of(setup)
-            )
+            kind = self._kinds[setup] = _kind_of(setup, self._fields, self._joint)
         return kind
 
     def _open(self, key: Hashable, kinds: dict[Hashable, _Kind]) -> None:
@@ -400,6 +391,17 @@ class Pipeline:
 
     def _series_in(self, slot: int) -> list[Series]:
         return [self._series[number] for number in self._numbers(slot)]
+
+
+@lru_cache(maxsize=32)
+def _kind_of(setup: Setup, fields: tuple[str, ...], joint: bool) -> _Kind:
+    model = setup.arguments.model
+    if model.takes_columns != joint:
+        raise ValueError(f"{model} {'needs' if model.takes_columns else 'cannot take'} joint fields")
+    fixed = {name: setup.packed[name] for name in FIXED} | {"fields": fields, "joint": joint}
+    columns = len(fields) if joint else 1
+    plans = plan_for(setup, columns), plan_for(setup, columns, compact=True)
+    return _Kind(setup, *plans, msgspec.msgpack.encode(fixed), model.judge_name, settings_of(setup))
 
 
 def _at(keys: Sequence[Any], rows: Numbers) -> Sequence[Any]:

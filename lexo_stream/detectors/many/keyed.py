@@ -1,6 +1,7 @@
 """A detector for each key, for people who bring their own stream processor."""
 
 import dataclasses
+import math
 import reprlib
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, Self
@@ -24,6 +25,9 @@ class StoredKeyed(msgspec.Struct, tag="keyed"):
     columns: list[str]
     time_style: TimeStyle | None
     snapshots: list[tuple[Any, bytes]]
+    newest: list[float] | msgspec.UnsetType = msgspec.UNSET
+    """With `drop_late`, each of those keys' newest time in microseconds."""
+    dropped: int | msgspec.UnsetType = msgspec.UNSET
 
 
 def template_of(detector: LEXO | None) -> LEXO:
@@ -40,6 +44,9 @@ class Keyed:
     ----------
     detector
         The settings that every key gets, `LEXO()` by default. It is itself never updated.
+    drop_late
+        Drop each row whose time is not later than its key's newest, and count it in `dropped`. It is for a
+        source that may deliver a row twice.
 
     Examples
     --------
@@ -54,7 +61,9 @@ class Keyed:
 
     _notices: Sequence[Notice] = ()
 
-    def __init__(self, detector: LEXO | None = None) -> None:
+    def __init__(self, detector: LEXO | None = None, *, drop_late: bool = False) -> None:
+        self._newest: dict[Hashable, float] | None = {} if drop_late else None
+        self._dropped = 0
         self._detector = template_of(detector)
         self._time_style: TimeStyle | None = None
         self._open(())
@@ -81,6 +90,11 @@ class Keyed:
         """With `early`, the notices that the last `update_many`, `flush` or `forget` opened or closed."""
         return list(self._notices)
 
+    @property
+    def dropped(self) -> int:
+        """How many rows `drop_late` has dropped so far."""
+        return self._dropped
+
     def update_many(
         self, keys: Iterable[Hashable], xs: Iterable[Any], times: Iterable[Any] | None = None
     ) -> list[Changepoint]:
@@ -105,13 +119,37 @@ class Keyed:
             return self._changes([])
         if not columns:
             raise ValueError("the first rows must show the columns: give each a value, or None")
+        rows, newest = self._new_rows(key_list, times, stamps)
+        if len(rows) < count:
+            key_list, stamps = [key_list[row] for row in rows], stamps[rows]
+            columns = [[one[row] for row in rows] if model.takes_labels else one[rows] for one in columns]
         if names != self._columns:
             self._open(names)
         # Numbers were checked as they were encoded, but a key's labels depend on its past.
         for row, reason in self._pipeline.check(key_list, columns) if model.takes_labels else ():
-            raise ValueError(f"at position {row}: {reason}")
+            raise ValueError(f"at position {rows[row]}: {reason}")
         self._time_style = style
+        self._dropped += count - len(rows)
+        if self._newest is not None:
+            self._newest |= newest
         return self._changes(self._pipeline.process(key_list, columns, stamps).detections)
+
+    def _new_rows(
+        self, keys: list[Hashable], times: Any, stamps: Any
+    ) -> tuple[Sequence[int], dict[Hashable, float]]:
+        """The rows to take, and the newest times that they bring. A row whose time is missing is taken."""
+        if self._newest is not None and times is None:
+            raise ValueError("drop_late needs the rows' times: give times")
+        if self._newest is None or stamps is None:
+            return range(len(keys)), {}
+        rows, newest = [], {key: self._newest.get(key, -math.inf) for key in set(keys)}
+        for row, (key, stamp) in enumerate(zip(keys, stamps.tolist(), strict=True)):
+            if stamp > newest[key]:
+                newest[key] = stamp
+            elif not math.isnan(stamp):
+                continue
+            rows.append(row)
+        return rows, newest
 
     def _stamps(self, times: Sequence[Any] | None, count: int) -> tuple[TimeStyle | None, Any]:
         if self._detector.model.needs_clock:
@@ -134,6 +172,8 @@ class Keyed:
         """Drop a key's state, if it has any. Should the key come again, it starts afresh."""
         self._pipeline.close_notices([key])
         self._pipeline.forget([key])
+        if self._newest:
+            self._newest.pop(key, None)
         self._changes([])
 
     def _changes(self, detections: list[Detection]) -> list[Changepoint]:
@@ -154,7 +194,11 @@ class Keyed:
     def to_bytes(self) -> bytes:
         """The settings and every key's state: versioned, checksummed, and with no pickle inside."""
         snapshots = [(_storable(key), self._pipeline.snapshot(key)) for key in self._pipeline]
-        return seal(StoredKeyed(self._detector.to_bytes(), list(self._columns), self._time_style, snapshots))
+        stored = StoredKeyed(self._detector.to_bytes(), list(self._columns), self._time_style, snapshots)
+        if self._newest is not None:
+            stored.newest = [self._newest.get(key, -math.inf) for key in self._pipeline]
+            stored.dropped = self._dropped
+        return seal(stored)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -169,9 +213,12 @@ class Keyed:
         self._open(stored.columns)
         for key, snapshot in stored.snapshots:
             self._pipeline.restore(_hashable(key), snapshot)
+        self._newest, self._dropped = None, stored.dropped or 0
+        if stored.newest is not msgspec.UNSET:
+            self._newest = dict(zip(self._pipeline, stored.newest, strict=True))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        own = ("_detector", "_time_style", "_columns", "_pipeline", "_notices")
+        own = ("_detector", "_time_style", "_columns", "_pipeline", "_notices", "_newest", "_dropped")
         added = {name: value for name, value in vars(self).items() if name not in own}
         # The classes make unpickling import a family of the user's own.
         return self._detector.model.classes(), self.to_bytes(), added

@@ -113,3 +113,40 @@ def test_what_each_version_stored_goes_on(version):
     keyed = Keyed.from_bytes((stored.STORED / f"v{version}.bin").read_bytes())
     found = [(c.key, c.index, c.time) for c in keyed.update_many(*stored.rows(stored.CUT, 160))]
     assert found == [(key, 100, stored.START + timedelta(minutes=100)) for key in stored.KEYS]
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("labels", [False, True])
+def test_with_drop_late_redelivered_rows_change_nothing(seed, labels):
+    (keys, xs), times, rng = rows(seed), np.arange(700) + 1.7e9, np.random.default_rng(seed)
+    detector, xs = (LEXO(models.Categorical()), np.where(xs > 14, "hi", "lo")) if labels else (LEXO(), xs)
+    expected = Keyed(detector).update_many(keys, xs, times)
+    keyed, found, sent = Keyed(detector, drop_late=True), [], 0
+    for end in range(70, 701, 70):
+        # Back to some earlier row, and then the batch's own last rows again.
+        at = np.r_[rng.integers(end - 69) : end, end - 5 : end]
+        found += keyed.update_many([keys[row] for row in at], xs[at], times[at])
+        keyed = pickle.loads(pickle.dumps(keyed)) if end % 140 else Keyed.from_bytes(keyed.to_bytes())
+        sent += len(at)
+    assert found == expected and len(found) >= 4
+    assert keyed.dropped == sent - 700
+
+
+def test_drop_late_needs_times_takes_a_row_without_one_and_forgets_with_the_key():
+    keyed = Keyed(drop_late=True)
+    with pytest.raises(ValueError, match="give times"):
+        keyed.update_many(["a"], [1.0])
+    keyed.update_many(["a"] * 3, [1.0] * 3, [5, None, 5])
+    keyed.update_many(["a"], [1.0], [4])
+    assert keyed.dropped == 2
+    keyed.forget("a")
+    keyed.update_many(["a"], [1.0], [4])
+    assert (keyed.dropped, list(keyed)) == (2, ["a"])
+
+
+def test_a_refused_batch_does_not_make_its_rows_late():
+    keyed = Keyed(LEXO(models.Categorical(max_labels=2)), drop_late=True)
+    with pytest.raises(ValueError, match="at position 3"):
+        keyed.update_many(["k"] * 4, list("aabc"), [1, 1, 2, 3])
+    keyed.update_many(["k"], ["a"], [1])
+    assert keyed.dropped == 0
