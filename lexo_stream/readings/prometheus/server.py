@@ -74,7 +74,7 @@ class Server:
 
     def query_range(self, name: str, first: int, last: int, most_bytes: int = MAX_ANSWER_BYTES) -> Answer:
         form = {
-            "query": self._settings.query[name],
+            "query": self._settings.promql(name),
             "start": f"{first / 1000:.3f}",
             "end": f"{last / 1000:.3f}",
             "step": f"{self._settings.step_ms / 1000:.3f}".removesuffix(".000"),

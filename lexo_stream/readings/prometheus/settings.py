@@ -25,6 +25,7 @@ from lexo_stream.readings.urls import split_url
 MILLISECOND = timedelta(milliseconds=1)
 
 _QUERY_NAME = re.compile(r"[^\W\d][\w:.-]{0,199}")
+_INTERVAL = re.compile(r"\$(\{)?__(rate_)?interval\b(?(1)\})")
 _HEADER = re.compile(r"([\w-]+)\s*[=:]\s*([ -~]+)", re.ASCII)
 # A sample bears the time at which its scrape began. It is stored up to a scrape's time-out later, and the
 # mark that a target has gone up to a scrape interval later.
@@ -135,6 +136,10 @@ class PrometheusSettings(BaseModel):
     def delay_ms(self) -> int:
         default = min(self.step, _LONGEST_SCRAPE_INTERVAL) + _SCRAPE_TIMEOUT
         return (default if self.delay is None else self.delay) // MILLISECOND
+
+    def promql(self, name: str) -> str:
+        """With Grafana's variables filled in, so that a panel's query works, and suits any step."""
+        return _INTERVAL.sub(lambda found: f"{self.step_ms * (2 if found[2] else 1)}ms", self.query[name])
 
     def headers(self) -> dict[str, str]:
         logins = self._logins()
