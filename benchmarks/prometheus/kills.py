@@ -82,9 +82,11 @@ def main():
         write_with_kills([*flags, "--input-topic=kills"], server, given.kills)
         with Background(*flags, "--input-topic=kills", "--exit-at-end") as pull:
             pull.process.wait()
-        wrong = {topic: wrong_series(broker.bootstrap, topic, given.series, times) for topic in ("peace", "kills")}
+        wrong = {
+            topic: wrong_series(broker.bootstrap, topic, given.series, times) for topic in ("peace", "kills")
+        }
     print(f"{given.series * len(times):,} points, at {rate:,.0f} for each second of CPU time")
-    print(f"Series with a point lost, doubled or out of order: {wrong['peace']} in peace, {wrong['kills']} with kills")
+    print(f"Series with a point lost, doubled or out of order: {wrong}")
     sys.exit(any(wrong.values()))
 
 

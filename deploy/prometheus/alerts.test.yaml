@@ -1,6 +1,7 @@
 rule_files: [alerts.yaml]
 tests:
   - name: A standby does not hide that the active copy is stuck
+    interval: 1m
     input_series:
       - {series: 'lexo_pull_active{job="pull", instance="a"}', values: 1x30}
       - {series: 'lexo_pull_ready{job="pull", instance="a"}', values: 1x10 0x19}
@@ -16,6 +17,7 @@ tests:
               summary: No copy of pull is at work, so nothing is watched. Its log says why.
 
   - name: A query that is reading its history is not falling behind
+    interval: 1m
     input_series:
       - {series: 'lexo_pull_lag_seconds{query="new"}', values: 900000-9000x30}
       - {series: 'lexo_pull_lag_seconds{query="slow"}', values: 0+30x30}

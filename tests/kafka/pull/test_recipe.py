@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,7 @@ QUERIES = {
     "busy": "load",
     "requests_total": "irate(requests_total[2m])",
     "often_nan": "load + 0 / scalar(minute() % 7)",
+    "with_a_gap": f'load{{host="c"}} unless on() vector(time()) > {TIMES[150]} < {TIMES[170]}',
 }
 
 
@@ -39,19 +41,23 @@ def watched(bootstrap, server):
     """The history, written in two runs of `pull` and read by a worker."""
     with EventsTopic(bootstrap, events=False) as stream:
         pull(stream, server.url, query=QUERIES, delay="3h")
-        pull(stream, server.url, query=QUERIES)
+        pull(stream, server.url, query=QUERIES, delay=f"{time.time() - TIMES[-1] - 5:.0f}s")
         stream.run(format="prometheus", silence=True, detector={"early": True})
         yield stream
 
 
 def test_the_live_path_gives_the_backtests_events_and_notices(watched, server):
     def told(records):
-        return sorted(json.dumps(record | {"source": None}, sort_keys=True) for record in records)
+        """An id depends on the topic."""
+        from_kafka = dict.fromkeys(("id", "notice", "source"))
+        return sorted(json.dumps(record | from_kafka, sort_keys=True) for record in records)
 
     flags = [f"--query={name}={text}" for name, text in QUERIES.items()]
-    flags += ["--since", iso(START), "--early", "--silence", "--format=jsonl"]
+    flags += ["--since", iso(START), "--until", iso(TIMES[-1]), "--early", "--silence", "--format=jsonl"]
     backtest = events(detect("--prometheus", server.url, *flags))
-    live = [json.loads(r.value) for topic in (watched.output, watched.notice_topic) for r in watched.read(topic)]
+    live = [
+        json.loads(r.value) for topic in (watched.output, watched.notice_topic) for r in watched.read(topic)
+    ]
     assert {record["key"].partition(",")[0] for record in live} == set(QUERIES)
     assert told(live) == told(backtest)
 
