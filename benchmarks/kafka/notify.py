@@ -6,6 +6,7 @@
 storm   That many series change within a minute and then return: as a backlog, and as they would come live.
         Each has four short labels, or with --pods ten long ones, as from Kubernetes.
 kills   kill -9 under load, beside a standby, while the receiver is down for the middle third.
+        Every other incident comes from notices, and the rest from events.
 
 It starts a broker, unless LEXO_TEST_BOOTSTRAP names one, and exits with 1 if a target is missed.
 """
@@ -26,7 +27,7 @@ from pathlib import Path
 from lexo_kafka.local_broker.broker import LocalBroker
 from tests.kafka.command import eventually, total
 from tests.kafka.notify.events_topic import EventsTopic
-from tests.kafka.notify.made_up import HOUR, event, rack
+from tests.kafka.notify.made_up import HOUR, event, notice, rack
 from tests.kafka.notify.receivers import Hook
 
 FIELDS = ("cpu", "latency", "errors", "requests", "queue")
@@ -107,6 +108,17 @@ def storm(bootstrap, count, pods):
     return all(met)
 
 
+def short_trouble(topic, number):
+    """A topic's name, and its records for a rack that changes and returns."""
+    name, minute = f"r{number}", 20 * number
+    if number % 2:
+        return topic.output, rack(name, minute) + rack(name, minute + 10, back=True)
+    hosts = [{"host": f"{name}-h{host}", "rack": name} for host in range(6)]
+    return topic.notice_topic, [
+        notice(host, minute=minute, back_after=n) for n in (None, 10) for host in hosts
+    ]
+
+
 def kills(bootstrap, count):
     rng, hook, sent = random.Random(0), Hook(seconds=0.02), 0
 
@@ -118,6 +130,7 @@ def kills(bootstrap, count):
 
     with EventsTopic(bootstrap, 6) as topic, topic.producer() as producer, ExitStack() as receiver:
         receiver.enter_context(hook)
+        topic.create(topic.notice_topic, 6)
         copies = [start(), start()]
         for kill in range(count):
             if kill == count // 3:
@@ -126,9 +139,9 @@ def kills(bootstrap, count):
                 receiver.enter_context(hook)
             active = eventually(lambda: next(filter(is_active, copies), None))
             for _ in range(rng.randrange(1, 25)):
-                events = rack(f"r{sent}", 20 * sent) + rack(f"r{sent}", 20 * sent + 10, back=True)
-                for key, value in events:
-                    producer.send(topic.output, value, key)
+                name, records = short_trouble(topic, sent)
+                for key, value in records:
+                    producer.send(name, value, key)
                 sent += 1
                 time.sleep(0.1)
             active.process.kill()

@@ -30,7 +30,7 @@ spec:
             - secretRef:
                 name: lexo-kafka
                 optional: true
-            # LEXO_WEBHOOK and LEXO_ALERTMANAGER, which the workers need not see.
+            # LEXO_WEBHOOK, LEXO_ALERTMANAGER and LEXO_APPRISE, which the workers need not see.
             - secretRef:
                 name: lexo-kafka-notify
                 optional: true

@@ -9,6 +9,7 @@ from lexo_kafka.client.notify_topics import NotifyTopics
 from lexo_kafka.errors import Forbidden, Setback, WorkerError
 from lexo_kafka.notify.store import Progress
 from lexo_kafka.records import Topic
+from lexo_kafka.settings.worker import notice_topic_of
 from lexo_stream.reports.text import counted
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,7 @@ class InputTopics:
     """The positions are kept in `head`, so that they commit with the messages."""
 
     def __init__(self, cluster: Cluster, topics: NotifyTopics, head: Progress) -> None:
-        self.events, self.notices = topics.events.name, f"{topics.events.name}.notices"
+        self.events, self.notices = topics.events.name, notice_topic_of(topics.events.name)
         self._cluster, self._topics, self._head = cluster, topics, head
         self._notices_id: str | None = None
         self._denied_at: float | None = None

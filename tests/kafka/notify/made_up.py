@@ -23,13 +23,16 @@ def event(labels, field="cpu", minute=0, before=10.0, after=20.0, delay=15, noti
     return key.encode(), encode_event(Detection(key, field, change, None, None), labels=labels)
 
 
-def notice(labels, field="cpu", minute=0, before=10.0, after=20.0):
-    """A key and a value, for a jump that has just opened."""
+def notice(labels, field="cpu", minute=0, before=10.0, after=20.0, back_after=None):
+    """A key and a value, for a jump that has just opened, or has passed after so many points."""
     index, time = 10_000 + int(minute), START + timedelta(minutes=minute)
     key, labels = (labels, None) if isinstance(labels, str) else (make_key("node", labels), labels)
     place = index, time, index + 2, time + timedelta(minutes=2)
     move = "up" if after > before else "down", before, after, 10.0
     jump = Notice(notice_id(key, field, index), "jump", "open", key, field, *place, *move)
+    if back_after:
+        closed = {"closed_index": index + back_after, "closed_time": time + timedelta(minutes=back_after)}
+        jump = replace(jump, status="passed", returned=True, **closed)
     return key.encode(), encode_notice(jump, labels=labels)
 
 

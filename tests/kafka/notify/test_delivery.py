@@ -77,17 +77,13 @@ def test_an_alert_fires_grows_outlives_restarts_and_resolves(topic, hook, monkey
     monkeypatch.setattr(sender, "REFRESH_SECONDS", 0.5)
     manager = Alertmanager(hook)
     with manager:
+        topic.add(rack(hosts=range(4)))
         copy = topic.start_notify(alertmanager=[manager.url + "/"])
-        topic.add(rack(hosts=[0]))
         (alert,) = eventually(manager.firing, 30)
-        labels = {
-            "alertname": "LexoIncident",
-            "incident": topic.incidents()[0]["id"],
-            "rack": "r2",
-            "host": "r2-h0",
-        }
+        id = topic.incidents()[0]["id"]
+        labels = {"alertname": "LexoIncident", "incident": id, "severity": "warning", "rack": "r2"}
         assert (alert["labels"], alert["annotations"]["began"]) == (labels, "2026-03-09T08:00:00Z")
-        topic.add(rack(hosts=range(1, 6)))
+        topic.add(rack(hosts=range(4, 6)))
         eventually(lambda: copy.metric("events_total") == 12)
         hook.wait_for(1)
         copy.stop()
@@ -110,7 +106,7 @@ def test_label_text_stays_text(topic, hook):
     with Alertmanager() as manager:
         topic.notify(webhook=[hook.url], alertmanager=[manager.url + "/api/v2/alerts"])
         labels = max((alert["labels"] for alert in manager.firing()), key=len)
-    assert labels.pop("alertname") == "LexoIncident" and labels.pop("incident")
+    assert labels.pop("alertname") == "LexoIncident" and labels.pop("incident") and labels.pop("severity")
     assert sorted(labels.values()) == sorted(odd.values()) and labels["exported_alertname"] == "3"
     assert hook.taken[0]["labels"] == {"host": markup}
     assert hook.taken[0]["text"].replace("\u200b", "|") == (
