@@ -65,6 +65,10 @@ class KeyExpiry:
         usual = None if tombstones or rejected or not keys else self._admit_all(keys, times)
         return usual or self._admit_by_row(keys, times.tolist(), tombstones, rejected)
 
+    def front_when_heard(self, key: Key) -> float:
+        """How far the partition's times had got at the key's last record."""
+        return self.sightings.get(key)[1] + self.clock.front - self.clock.now
+
     def _admit_all(self, keys: Sequence[Key], times: Floats) -> Plan | None:
         """The same result without a loop, for a batch in which nothing leaps, ends, is late or is refused."""
         sightings = self.sightings

@@ -41,7 +41,6 @@ from lexo_stream.readings.documents import unwrap_key
 from lexo_stream.readings.payloads import Cause
 
 _KEYS_A_TURN = 2000
-_MOST_SKEW = 43_200e6
 
 
 class Partition:
@@ -128,16 +127,8 @@ class Partition:
 
     def compare_times(self, latest: float, patience: float | None) -> None:
         """Take the keys for silent whose times stop well before `latest`, once they were waited for."""
-        if not (watch := self._states.watch):
-            return
-        silences, clock, latest = watch.silences, self.expiry.clock, max(latest, self.latest_time())
-        slots = silences.overdue(latest)
-        if patience is not None:
-            slots = slots[watch.waited(slots) >= patience]
-        # A key whose clock is behind came later than its own times say.
-        heard = np.array([self.expiry.sightings.get(silences.keys[slot])[1] for slot in slots.tolist()])
-        heard, paces = heard + clock.front - clock.now, silences.paces[slots]
-        self._open_silences(slots[(latest - heard > paces["wait"]) | (heard - paces["last"] > _MOST_SKEW)])
+        if watch := self._states.watch:
+            self._open_silences(watch.left_behind(latest, patience, self.expiry.front_when_heard))
 
     def replay(self, step: Step, present: KeyRules, handover: Handover | None = None) -> Iterator[None]:
         """Take a stored step again, and send nothing: its output was committed with it. Yields at times."""

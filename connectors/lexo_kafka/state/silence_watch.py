@@ -6,7 +6,7 @@ timed by arrival, on a clock that runs only as far as the worker is known to hav
 
 import math
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ import numpy as np
 from lexo_kafka.records import Key
 from lexo_kafka.state.sightings import Floats
 from lexo_stream.detectors.notice import Notice
-from lexo_stream.detectors.silence.pace import NOT_OPEN
 from lexo_stream.detectors.silence.silences import Silences, Slots
 
 # Producers send in batches, which may come less often than the readings in them. All are in seconds.
@@ -23,6 +22,7 @@ FIRST_PATIENCE = 75.0  # until a key has been seen to arrive a few times
 _ARRIVALS_TO_KNOW = 4
 _PAUSES_TO_WAIT = 2.0
 _PAUSE_GROWTH, _PAUSE_FADE = 4.0, 0.25  # One long delay must not leave a key unwatched for long.
+_MOST_SKEW = 43_200e6  # In microseconds. A key that is further behind was loaded late.
 
 _ARRIVAL = np.dtype([("at", "f8"), ("pause", "f4"), ("count", "u1"), ("came", "?"), ("missed_none", "?")])
 _NEVER = np.array((-math.inf, 0, 0, False, False), _ARRIVAL)
@@ -68,11 +68,22 @@ class SilenceWatch:
     def absent(self) -> Slots:
         """The steady keys without a notice for which the worker has waited long enough."""
         paces = self.silences.paces
-        waited = self.waited(slice(None))
-        slots = np.flatnonzero((waited * 1e6 > paces["wait"]) & (paces["open_index"] == NOT_OPEN))
+        waited = self._waited(slice(None))
+        slots = np.flatnonzero((waited * 1e6 > paces["wait"]) & (paces["is_open"] == 0))
         return slots[waited[slots] > self._patience(slots)]
 
-    def waited(self, slots: Slots | slice) -> Floats:
+    def left_behind(self, latest: float, patience: float | None, front_at: Callable[[Key], float]) -> Slots:
+        """The keys whose times stop well before `latest`, and for which the worker has waited this long."""
+        silences, latest = self.silences, max(latest, self.silences.latest_time())
+        slots = silences.overdue(latest)
+        if patience is not None:
+            slots = slots[self._waited(slots) >= patience]
+        # A key whose clock is behind came later than its own times say.
+        came, paces = np.array([front_at(silences.keys[slot]) for slot in slots]), silences.paces[slots]
+        silent: Slots = slots[(latest - came > paces["wait"]) | (came - paces["last"] > _MOST_SKEW)]
+        return silent
+
+    def _waited(self, slots: Slots | slice) -> Floats:
         """The seconds in which these keys are known to have sent nothing."""
         waited: Floats = self._read_through - np.maximum(self._arrivals["at"][slots], self._began)
         return waited

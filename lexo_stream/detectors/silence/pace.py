@@ -19,13 +19,13 @@ PACE = record(
     late=int,  # readings in a row that were older than `last`
     after_gap=float,  # the time of a reading after a gap, until the next one shows that its clock was right
     points=int,  # as the series' detector counts them
-    open_index=int,  # of the open notice, or NOT_OPEN
+    index=int,  # of the point after the newest reading
+    is_open=int,  # whether a notice is
 )
 # A silence that has ended.
 GAP = record(
     slot=int, last=float, interval=float, wait=float, index=int, was_open=int, end=float, end_index=int
 )
-NOT_OPEN = -1
 
 _PACE_SIZE, _GAP_SIZE = cells(PACE), cells(GAP)
 _INTERVALS_TO_WAIT = 3.5  # Three readings are missed, and the third has had time to come late.
@@ -62,11 +62,11 @@ def _learn(table: Array, slots: Array, times: Array, every: float, labels_droppe
             if pace.late < _LATE_TO_BELIEVE:
                 continue
         view(GAP, gap).slot, pace.late = slots[row], 0
-        if pace.open_index != NOT_OPEN:
-            _end_gap(pace, gap, time, pace.open_index, every, 1)
+        if pace.is_open:
+            _end_gap(pace, gap, time, every, 1)
             found += 1
         elif time > pace.after_gap:
-            _end_gap(pace, gap, pace.after_gap, pace.points - (0 if every else 2), every, 2)
+            _end_gap(pace, gap, pace.after_gap, every, 2)
             found += 1
             _move(pace, time, every)
         elif time - pace.last > pace.wait:
@@ -79,10 +79,10 @@ def _learn(table: Array, slots: Array, times: Array, every: float, labels_droppe
 
 
 @inlined
-def _end_gap(pace: Record, cells: Floats, end: float, index: int, every: float, points_ago: int) -> None:
+def _end_gap(pace: Record, cells: Floats, end: float, every: float, points_ago: int) -> None:
     gap = view(GAP, cells)
-    gap.last, gap.interval, gap.wait, gap.index = pace.last, pace.interval, pace.wait, index
-    gap.was_open, pace.open_index = pace.open_index != NOT_OPEN, NOT_OPEN
+    gap.last, gap.interval, gap.wait, gap.index = pace.last, pace.interval, pace.wait, pace.index
+    gap.was_open, pace.is_open = pace.is_open, False
     # It must keep its pace again before another notice, or a slower pace would raise one at each reading.
     pace.samples = min(pace.samples, _LEAST_SAMPLES - 1)
     _move(pace, end, every)
@@ -94,6 +94,7 @@ def _move(pace: Record, time: float, every: float) -> None:
     interval, pace.last = time - pace.last, time
     if every:
         pace.points += int(min(interval / every, MAX_GAP + 1) + 0.5) if interval > 0 else 1
+    pace.index = pace.points
     if not interval > 0:  # The first reading, or a clock that was set back.
         pace.samples = 0
         return

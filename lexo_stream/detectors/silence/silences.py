@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.detectors.notice import Notice, notice_id
-from lexo_stream.detectors.silence.pace import GAP, NOT_OPEN, PACE, learner
+from lexo_stream.detectors.silence.pace import GAP, PACE, learner
 from lexo_stream.detectors.slot_numbers import shared
 from lexo_stream.errors import CorruptState
 from lexo_stream.readings.timestamps import EPOCH
@@ -23,7 +23,7 @@ _LAST_TIME = 253_402_214_400e6  # 9999-12-31
 _STORED = PACE.newbyteorder("<")
 _FRESH = np.zeros((), PACE)
 _FRESH["last"] = _FRESH["after_gap"] = math.nan
-_FRESH["wait"], _FRESH["open_index"] = math.inf, NOT_OPEN
+_FRESH["wait"] = math.inf
 
 
 class Silences:
@@ -86,13 +86,11 @@ class Silences:
         """The keys that are silent by this time, and have no notice of it."""
         paces = self.paces
         waited = now - np.fmax(paces["last"], paces["after_gap"])
-        return np.flatnonzero((waited > paces["wait"]) & (paces["open_index"] == NOT_OPEN))
+        return np.flatnonzero((waited > paces["wait"]) & (paces["is_open"] == 0))
 
     def open(self, slots: Slots) -> list[Notice]:
         """Take these keys for silent. They are steady, and have no open notice."""
-        paces = self.paces
-        uncounted = np.isfinite(paces["after_gap"][slots]) & (not self._every)
-        paces["open_index"][slots] = paces["points"][slots] - uncounted
+        self.paces["is_open"][slots] = True
         return in_order(notice for slot in slots.tolist() for notice in self._open_notices(slot))
 
     def forget(self, keys: Iterable[Any], now: float = math.nan) -> list[Notice]:
@@ -104,9 +102,9 @@ class Silences:
             pace = self.paces[slot]
             returned = math.isfinite(pace["after_gap"])
             end = pace["after_gap"] if returned else now
-            if pace["open_index"] == NOT_OPEN and end - pace["last"] > pace["wait"]:
+            if not pace["is_open"] and end - pace["last"] > pace["wait"]:
                 notices += self.open(np.array([slot]))
-            if pace["open_index"] != NOT_OPEN:
+            if pace["is_open"]:
                 notices += [_passed(each, each.index, end, returned) for each in self._open_notices(slot)]
             self.paces[slot], self.keys[slot] = _FRESH, None
             self._free.append(slot)
@@ -128,7 +126,7 @@ class Silences:
         self.paces["points"][slot] = points
 
     def _open_notices(self, slot: int) -> list[Notice]:
-        return self._notices(slot, *self.paces[["last", "interval", "wait", "open_index"]][slot].tolist())
+        return self._notices(slot, *self.paces[["last", "interval", "wait", "index"]][slot].tolist())
 
     def _notices(self, slot: int, last: float, interval: float, wait: float, index: int) -> list[Notice]:
         key = self.keys[slot]

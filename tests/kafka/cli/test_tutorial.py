@@ -12,7 +12,7 @@ from tests.kafka.command import environment
 PAGE = Path(__file__).parents[3] / "docs/tutorial-kafka.md"
 
 
-def test_the_tutorial_ends_in_its_two_messages_and_repeats_nothing(start_broker, tmp_path):
+def test_the_tutorial_ends_in_its_messages_and_repeats_nothing(start_broker, tmp_path):
     bootstrap = start_broker().bootstrap
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
@@ -33,4 +33,5 @@ def test_the_tutorial_ends_in_its_two_messages_and_repeats_nothing(start_broker,
             receiver.terminate()
         print(printed)
         assert receiver.stdout.read() == shown
-    assert len(re.findall(r" (up|down) ", printed)) == 2 * 16
+    assert len(re.findall(r" (up|down) +mean ", printed)) == 2 * 16
+    assert len(re.findall(r"web-9.* silen.*open", printed)) == 2 * 2
