@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.detectors.changepoint import Changepoint
+from lexo_stream.detectors.notice import Notice
 
 Floats = NDArray[np.float64]
 
@@ -73,14 +74,17 @@ def _best_line(x: Floats, y: Floats) -> Level:
     return best
 
 
-def visible_range(values: Floats, changes: Sequence[Changepoint]) -> tuple[float, float] | None:
-    """What a chart should span: every regime, but not a wild spike that would flatten the rest."""
+def visible_range(
+    values: Floats, changes: Sequence[Changepoint], notices: Sequence[Notice] = ()
+) -> tuple[float, float] | None:
+    """What a chart should span: every regime and jump, but not a wild spike that would flatten the rest."""
     known = values[np.isfinite(values)]
     if not len(known):
         return None
     trimmed = min(len(known) // 200 + 1, len(known) // 10)
     low, high = np.sort(known)[[trimmed, -1 - trimmed]]
     new_levels = [np.median(values[change.index : change.index + 3]) for change in changes]
+    new_levels += [np.float64(notice.after) for notice in notices if notice.after is not None]
     low, high = np.nanmin([low, *new_levels]), np.nanmax([high, *new_levels])
     reach = 3 * (high - low) or np.inf
     shown = known[(known >= low - reach) & (known <= high + reach)]

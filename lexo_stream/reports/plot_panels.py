@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.many.history import History
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.reports.levels import levels, visible_range
 from lexo_stream.reports.posterior_trace import Posterior
 from lexo_stream.reports.ranking import size
@@ -26,6 +27,7 @@ from lexo_stream.reports.text import counted, movement, percent, printable, unit
 Floats = NDArray[np.float64]
 
 _DATA, _ESTIMATE, _CHANGE, _MODE = "#8a8f98", "#1459a6", "#d1342b", "#10233f"
+_NOTICE = "#c98400"
 _SHADES = colormaps["Blues"].with_extremes(under="white", bad="white")
 _FAINTEST = 1e-3
 _RUN_LENGTH_BINS = 70
@@ -54,9 +56,10 @@ def draw_series(
         if history.holds_labels:
             _draw_labels(axes, x, values)
         else:
-            _draw_values(axes, x, values, changes)
+            _draw_values(axes, x, values, history)
             _draw_levels(axes, x, values, changes)
         _draw_changes(axes, x, changes)
+        _draw_notices(axes, x, history.notices)
         unit = next((unit for unit, scale in history.units.items() if scale == 1), "")
         axes.set_ylabel(_shown(column if len(columns) > 1 else unit, 16), parse_math=False)
     _caption_changes(top, x, history, figure.get_figwidth() / place.get_gridspec().ncols - 1)
@@ -78,7 +81,7 @@ def draw_series(
     figure.align_ylabels(panels)
 
 
-def decorate(figure: Figure, title: str | None, with_posteriors: bool) -> None:
+def decorate(figure: Figure, title: str | None, with_posteriors: bool, with_notices: bool) -> None:
     if title:
         figure.suptitle(_shown(title), parse_math=False)
     shades = ScalarMappable(LogNorm(_FAINTEST, 1), _SHADES)
@@ -89,10 +92,12 @@ def decorate(figure: Figure, title: str | None, with_posteriors: bool) -> None:
             Line2D([], [], color=_ESTIMATE),
         ),
     }
+    if with_notices:
+        legend["notice"] = Line2D([], [], color=_NOTICE, marker="d", ms=5, lw=0)
     if with_posteriors:
         legend["likeliest run length"] = Line2D([], [], color=_MODE, lw=0.9)
         legend |= {f"probability {p:g}": Patch(color=shades.to_rgba(np.array([p]))[0]) for p in (0.01, 0.1)}
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=5, frameon=False, fontsize=8)
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=6, frameon=False, fontsize=8)
 
 
 def _shown(text: str, longest: int = _LONGEST_NAME) -> str:
@@ -120,7 +125,7 @@ def _horizontal_axis(axes: Axes, history: History) -> Floats:
     return index
 
 
-def _draw_values(axes: Axes, x: Floats, values: Floats, changes: Sequence[Changepoint]) -> None:
+def _draw_values(axes: Axes, x: Floats, values: Floats, history: History) -> None:
     if len(values) <= _MOST_POINTS:
         # A value between two gaps has no line to show it.
         axes.plot(x, values, color=_DATA, lw=0.7, marker="." if np.isnan(values).any() else "", ms=2)
@@ -128,7 +133,7 @@ def _draw_values(axes: Axes, x: Floats, values: Floats, changes: Sequence[Change
         starts = np.linspace(0, len(values), _MOST_POINTS // 2, endpoint=False).astype(int)
         lows, highs = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
         axes.fill_between(x[starts], lows, highs, color=_DATA, lw=0.5, alpha=0.6)
-    if extent := visible_range(values, changes):
+    if extent := visible_range(values, history.changes, history.notices):
         low, high = extent
         margin = high - low or abs(low) or 1.0
         axes.set_ylim(low - 0.06 * margin, high + 0.22 * margin)
@@ -168,6 +173,14 @@ def _draw_levels(axes: Axes, x: Floats, values: Floats, changes: Sequence[Change
     places, level, spread = np.concatenate(pieces or [np.empty((0, 3))]).T
     axes.fill_between(places, level - 2 * spread, level + 2 * spread, color=_ESTIMATE, alpha=0.13, lw=0)
     axes.plot(places, level, color=_ESTIMATE, lw=1.5)
+
+
+def _draw_notices(axes: Axes, x: Floats, notices: Sequence[Notice]) -> None:
+    if notices:
+        starts = x[np.minimum([notice.index for notice in notices], len(x) - 1)]
+        axes.plot(
+            starts, np.full(len(starts), 0.02), "d", color=_NOTICE, ms=5, transform=axes.get_xaxis_transform()
+        )
 
 
 def _draw_changes(axes: Axes, x: Floats, changes: Sequence[Changepoint]) -> None:

@@ -103,7 +103,7 @@ def _draw(
     grid = figure.add_gridspec(down, across)
     for position, history in enumerate(histories):
         plot_panels.draw_series(figure, grid[position], history, posteriors)
-    plot_panels.decorate(figure, title, bool(posteriors))
+    plot_panels.decorate(figure, title, bool(posteriors), any(history.notices for history in histories))
     if lacking := fonts.fit_fonts(figure):
         warnings.warn(
             f"no font that matplotlib knows has the letters {lacking[:10]}, so the picture shows boxes for "

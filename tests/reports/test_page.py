@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from typer.testing import CliRunner
 
 from lexo_stream import LEXO, detect, models
+from lexo_stream.cli.commands import app
 
 # Without these, Chromium calls home as it starts.
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
@@ -203,3 +205,38 @@ def test_a_chart_shows_its_score_and_the_page_names_what_was_left(visit, tmp_pat
         changes.to_html(path := tmp_path / f"{left}.html")
         expect(body := visit(path).locator("body")).to_contain_text(f"score {changes[-1].score:.2f}")
         assert ("watching x" in body.inner_text()) == left
+
+
+def test_an_incident_of_notices_alone_is_drawn_where_they_were_open(page_of):
+    values = step(300, 300)
+    values[200:204] = 0
+    page = page_of(pd.Series(values, HOURS), LEXO(early=True))
+    assert "0 changes and 1 notice in 1 of 1 series" in page.locator("header").inner_text()
+    assert page.locator(".incident figcaption span").inner_text().endswith("\u2192 0, then came back")
+    assert page.locator(".steady").count() == 0 and "0" in ticks(page, "value")
+    assert read_at_the_change(page)[::2] == ["0", "index 200"]
+    band, line = (page.locator(part).bounding_box() for part in (".n", ".v"))
+    assert [(band["x"] - line["x"]) / line["width"], band["width"] / line["width"]] == pytest.approx(
+        [200 / 299, 5 / 299], abs=0.01
+    )
+
+
+def test_a_series_that_stopped_is_drawn_with_its_silence(visit, tmp_path):
+    frame = pd.DataFrame({"time": HOURS.repeat(2), "host": ["a", "b"] * 300, "value": step(600, 600)})
+    frame[(frame.host == "a") | (frame.index < 400)].to_csv(tmp_path / "in.csv", index=False)
+    flags = ["--silence", "--report", str(tmp_path / "r.html")]
+    assert CliRunner().invoke(app, ["detect", str(tmp_path / "in.csv"), *flags]).exit_code == 0
+    card = visit(tmp_path / "r.html").locator(".incident figure")
+    assert (card.locator("h3").inner_text(), card.locator("figcaption span").inner_text()) == ("b", "silent")
+    band, line = (card.locator(part).bounding_box() for part in (".n", ".v"))
+    assert band["width"] / line["width"] == pytest.approx(100 / 199, abs=0.02)
+
+
+def test_a_title_has_only_the_labels_that_differ_and_the_filter_knows_all(page_of):
+    names = [f"cpu,env=prod,host={host},rack=r2" for host in ("a", "b", "<i>")]
+    frame = pd.DataFrame({"key": np.repeat(names, 300), "value": np.tile(step(300, 200), 3)})
+    page = page_of(frame, key="key")
+    assert sorted(page.locator("h3").all_inner_texts()) == ["cpu host=<i>", "cpu host=a", "cpu host=b"]
+    assert page.locator("h2 code").all_inner_texts() == ["env=prod", "rack=r2"]
+    page.locator("#filter").fill("prod host=b")
+    assert page.locator("h3").filter(visible=True).all_inner_texts() == ["cpu host=b"]

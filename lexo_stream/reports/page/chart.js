@@ -22,6 +22,7 @@ function firstFrom(sorted, wanted) {
 class Chart {
   // `values` are those that were kept, and `skips` the steps between their indices, if any were not.
   // `axis` has the `x` of the indices `at`, and is straight between them. `levels` are indices with values.
+  // `notices` are the indices at which each began and was closed.
   constructor(card, data, axis, near) {
     Object.assign(this, data, { axis, near, zoom: null, pointed: null, dragStart: null });
     let index = 0;
@@ -29,6 +30,7 @@ class Chart {
     this.xs = this.indices.map((one) => this.xOf(one));
     this.daily = axis.kind === "time" && this.xs.at(-1) - this.xs[0] >= 0.9 * DAY * (this.indices.at(-1) - this.indices[0]);
     this.change = "change" in card.dataset ? Number(card.dataset.change) : null;
+    this.subject = card.classList.contains("notice") ? "notice" : "change";
     [this.svg, this.button, this.readout] = ["svg", "button", ".readout"].map((part) => card.querySelector(part));
     this.listen();
   }
@@ -77,6 +79,11 @@ class Chart {
     this.draw();
   }
 
+  // A series that stopped is drawn with the time in which it was silent.
+  lastX(xs) {
+    return this.zoom && this.last < this.xs.length - 1 ? xs.at(-1) : Math.max(xs.at(-1), ...this.notices.slice(-1).map(([, end]) => this.xOf(end)));
+  }
+
   valueRange(values) {
     let [low, high] = this.range;
     if (this.zoom) [low, high] = [Math.min, Math.max].map((end) => values.reduce((a, b) => end(a, b)));
@@ -88,7 +95,7 @@ class Chart {
     const { svg, axis } = this, { width, height } = svg.getBoundingClientRect(), bottom = height - FOOT;
     [this.first, this.last] = this.zoom ?? [0, this.xs.length - 1];
     const [xs, values] = [this.xs, this.values].map((all) => all.slice(this.first, this.last + 1));
-    const [low, high] = this.valueRange(values), start = xs[0], span = xs.at(-1) - start || 1;
+    const [low, high] = this.valueRange(values), start = xs[0], span = this.lastX(xs) - start || 1;
     const valueTicks = numberTicks(low, high, Math.max(bottom / 36, 4), this.units);
     const left = 8 + LETTER * Math.max(3, ...valueTicks.map(({ text }) => text.length)), across = width - left - 2;
     this.toX = (x) => left + ((x - start) / span) * across;
@@ -116,13 +123,17 @@ class Chart {
     }
     // A drawing within the drawing cuts off the levels and changes that a zoom leaves outside.
     const plot = shape(svg, "svg", { x: left - 1, width: across + 3, height: bottom, viewBox: `${left - 1} 0 ${across + 3} ${bottom}` });
+    for (const ends of this.notices) {
+      const [from, to] = ends.map((index) => this.toX(this.xOf(index)));
+      shape(plot, "rect", { class: "n", x: from, width: Math.max(to - from, 2), height: bottom });
+    }
     shape(plot, "path", { class: "v", d: line(xs, values) });
     shape(plot, "path", { class: "c", d: this.changes.map((index) => upright(this.xOf(index))).join("") });
     shape(plot, "path", { class: "l", d: this.levels.map(([at, heights]) => line(at.map((i) => this.xOf(i)), heights)).join("") });
     if (this.change !== null) shape(plot, "path", { class: "m", d: upright(this.xOf(this.change)) });
     this.band = shape(plot, "rect", { class: "band", height: bottom });
     this.dot = shape(svg, "circle", { class: "dot" });
-    this.button.textContent = this.zoom ? "Show all" : "Zoom to the change";
+    this.button.textContent = this.zoom ? "Show all" : `Zoom to the ${this.subject}`;
     this.button.hidden = !this.zoom && this.change === null;
     this.point(null);
   }

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Collection
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.detectors.many.history import History
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.reports.levels import Floats, levels, visible_range
 from lexo_stream.reports.ranking import positions
 
@@ -23,7 +24,7 @@ class Chart:
     def __init__(self, history: History) -> None:
         self._history = history
         self._values = _drawn_values(history)
-        self.range = visible_range(self._values, history.changes)
+        self.range = visible_range(self._values, history.changes, history.notices)
 
     def data(self, most_points: int, shown: Collection[int]) -> dict[str, Any] | None:
         """chart.js describes the fields. `shown` are the indices of the changes that have cards."""
@@ -42,6 +43,9 @@ class Chart:
                 for thinned in [np.unique(np.linspace(0, len(level.values) - 1, _LEVEL_POINTS).astype(int))]
             ],
             "changes": changes[:: len(changes) // most_points + 1],
+            "notices": [
+                _span(one, history) for one in history.notices[:: len(history.notices) // most_points + 1]
+            ],
             "units": sorted(history.units.items(), key=lambda unit: unit[1]),
             "axis": _axis(history, kept),
         }
@@ -66,6 +70,17 @@ class Chart:
         sizes = {_DIGITS: max(abs(low), abs(high)), _DIGITS_OF_THE_SPAN: high - low}
         places = max(digits - 1 - math.floor(math.log10(size or 1)) for digits, size in sizes.items())
         return [round(value, max(places, 0)) for value in values.tolist()]
+
+
+def _span(notice: Notice, history: History) -> tuple[float, float]:
+    """The indices between which it was open. A silence that never ended reaches past the last point."""
+    last = history.length - 1
+    if notice.kind == "jump":
+        return notice.index, last if notice.closed_index is None else notice.closed_index
+    if notice.index <= last or last < 1:
+        return notice.index - 1, max(notice.index, notice.closed_index or 0)
+    x, lasted = positions(history), (notice.closed_time or notice.detected_time) - notice.time
+    return last, last + 1 + lasted / timedelta(microseconds=1) / (x[-1] - x[-2] or math.inf)
 
 
 def _axis(history: History, kept: NDArray[np.int64]) -> dict[str, Any]:

@@ -16,9 +16,11 @@ import numpy as np
 
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.many.history import History
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.reports.incident_table import returned
-from lexo_stream.reports.incidents.finished import Incident
+from lexo_stream.reports.incidents.finished import Incident, Member
 from lexo_stream.reports.page.charts import NEAR, Chart
+from lexo_stream.reports.page.titles import titles
 from lexo_stream.reports.text import counted, movement, percent, printable, rounded, time_texts, units_of
 
 # These keep the page to a few megabytes. What they leave out is counted at its foot.
@@ -55,12 +57,15 @@ def _allowed(source: str) -> str:
 class _Page:
     def __init__(self, histories: Sequence[History]) -> None:
         self._histories = histories
-        self._series = {id(change): n for n, history in enumerate(histories) for change in history.changes}
+        self._series = {
+            id(one): n for n, history in enumerate(histories) for one in (*history.changes, *history.notices)
+        }
         self._charts: dict[int, Chart] = {}
         self._carded: defaultdict[int, list[int]] = defaultdict(list)
-        """By series, the indices of the changes that have cards."""
+        """By series, the indices of the changes and notices that have cards."""
         self._cards = 0
-        self._returns: set[int] = set()
+        self._shown: set[int] = set()
+        """The changes and notices that have cards, and the returns that headings tell."""
 
     def html(self, ranked: Sequence[Incident], title: str, notes: Sequence[str]) -> str:
         style, *scripts = (files(__package__).joinpath(n).read_text("utf-8") for n in ("page.css", *_SCRIPTS))
@@ -71,13 +76,16 @@ class _Page:
         sections = "\n".join(self._incidents(ranked))
         changes = sum(len(history.changes) for history in self._histories)
         foot = ""
-        if left_out := changes - self._cards - len(self._returns):
+        if left_out := sum(id(one) not in self._shown for h in self._histories for one in h.changes):
             foot = f"<footer>The page leaves out {counted(left_out, 'lesser change')}.</footer>"
         steady = self._steady()
-        changed = sum(bool(history.changes) for history in self._histories)
-        summary = f"{counted(changes, 'change')} in {changed:,} of {len(self._histories):,} series"
+        changed = sum(bool(history.changes or history.notices) for history in self._histories)
+        notices = sum(len(history.notices) for history in self._histories)
+        summary = counted(changes, "change") + (f" and {counted(notices, 'notice')}" if notices else "")
+        summary += f" in {changed:,} of {len(self._histories):,} series"
+        colours = "red a change, and amber a notice" if notices else "and red a change"
         summary += (
-            f", as {counted(len(ranked), 'incident')}. The largest and broadest come first."
+            f", as {counted(len(ranked), 'incident')}. The gravest and broadest come first."
             if ranked
             else "."
         )
@@ -92,7 +100,7 @@ class _Page:
 <style>{style}</style>
 <header>
 <div><h1>{_text(title)}</h1><p>{summary}</p>
-<p>{self._period()}Blue is a series' level, and red a change. Drag across a chart to zoom.</p></div>
+<p>{self._period()}Blue is a series' level, {colours}. Drag across a chart to zoom.</p></div>
 <div><input id="filter" type="search" placeholder="Filter by name" aria-label="Filter by name">
 <p id="matches" role="status"></p></div>
 </header>
@@ -137,26 +145,32 @@ class _Page:
         for rank, incident in enumerate(ranked[:_MOST_INCIDENTS], 1):
             # No one incident may take all the room.
             room = max((_MOST_CARDS - self._cards) // 2, min(_CARDS_IN_VIEW, _MOST_CARDS - self._cards))
+            members = _members(incident)
+            names = titles([self._histories[self._series[id(one)]] for one in members])
             cards = [
-                self._card(one) for one in incident.changes[:room] if self._has_room(self._series[id(one)])
+                self._card(one, name)
+                for one, name in zip(members[:room], names, strict=False)
+                if self._has_room(self._series[id(one)])
             ]
             self._cards += len(cards)
             if not cards:
                 continue
-            self._returns.update(map(id, incident.returns))
+            self._shown.update(map(id, incident.returns))
             rest = cards[_CARDS_IN_VIEW:]
             more = f"<details><summary>{len(rest):,} more</summary>{_grid(rest)}</details>" if rest else ""
             yield (
-                f'<section class="incident{" lone" if len(incident.changes) == 1 else ""}">'
-                f'<h2><span class="rank">{rank}</span>{self._heading(incident)}</h2>'
+                f'<section class="incident{" lone" if len(members) == 1 else ""}">'
+                f'<h2><span class="rank">{rank}</span>'
+                f'<span class="severity {incident.severity}">{incident.severity}</span>'
+                f"{self._heading(incident)}</h2>"
                 f"{_grid(cards[:_CARDS_IN_VIEW])}{more}</section>"
             )
 
     def _heading(self, incident: Incident) -> str:
         (when,) = time_texts([incident.time])
-        first = incident.changes[0]
+        first, *_ = members = _members(incident)
         row_name = self._histories[self._series[id(first)]].labels.get(first.index)
-        series = len({self._series[id(change)] for change in incident.changes})
+        series = len({self._series[id(one)] for one in members})
         facts = [
             when or f"Index {incident.index}",
             row_name,
@@ -168,32 +182,40 @@ class _Page:
         details = _text(" \u00b7 ".join(fact for fact in facts if fact))
         return f"{_text(incident.text)}<small>{details}{labels}</small>"
 
-    def _card(self, change: Changepoint) -> str:
-        series = self._series[id(change)]
+    def _card(self, member: Member, title: str) -> str:
+        series = self._series[id(member)]
         history = self._histories[series]
-        self._carded[series].append(change.index)
-        before, after = (side[change.parameter].mean for side in (change.before, change.after))
-        moved = movement(before, after, "\u2192", units_of(change.parameter, history.units))
-        (when,) = time_texts([change.time])
-        where = ", ".join(filter(None, [when, history.labels.get(change.index), f"index {change.index}"]))
-        arrow = "\u25b2" if change.direction == "up" else "\u25bc"
-        badge = f'<b class="{change.direction}">{arrow} {percent(change)}</b>'
-        caption = _text(f"{change.parameter} {moved}, effect {rounded(change.effect, 2)}")
-        caption += "" if change.score is None else f", score\u00a0{change.score:.2f}"
+        self._carded[series].append(member.index)
+        self._shown.add(id(member))
+        (when,) = time_texts([member.time])
+        where = ", ".join(filter(None, [when, history.labels.get(member.index), f"index {member.index}"]))
+        arrow = "\u25b2" if member.direction == "up" else "\u25bc"
+        badge = f'<b class="{member.direction}">{arrow} {percent(member)}</b>' if member.direction else ""
+        marks = f' data-change="{member.index}"'
+        if isinstance(member, Notice):
+            caption, marks = _notice_caption(member, history), marks + ' class="notice"'
+        else:
+            caption = _change_caption(member, history)
         caption = f'<span title="{_text(where, _LONGEST_NAME)}">{caption}</span>'
-        return self._figure(series, badge, f' data-change="{change.index}"', caption)
+        return self._figure(series, badge, marks, caption, title)
 
-    def _figure(self, series: int, badge: str, change: str, caption: str) -> str:
-        name = _text(self._histories[series].name, _LONGEST_NAME)
+    def _figure(self, series: int, badge: str, change: str, caption: str, title: str | None = None) -> str:
+        name = self._histories[series].name
+        whole = "" if title in (None, name) else f' title="{_text(name)}"'
         return (
-            f'<figure data-series="{series}"{change}><div class="title"><h3>{name}</h3>{badge}</div>'
+            f'<figure data-series="{series}"{change}><div class="title">'
+            f"<h3{whole}>{_text(title or name, _LONGEST_NAME)}</h3>{badge}</div>"
             '<div class="chart"><svg tabindex="0"></svg>'
             '<div class="readout" aria-live="polite" hidden></div></div>'
             f"<figcaption>{caption}<button hidden></button></figcaption></figure>"
         )
 
     def _steady(self) -> str:
-        steady = [series for series, history in enumerate(self._histories) if not history.changes]
+        steady = [
+            series
+            for series, one in enumerate(self._histories)
+            if not one.changes and series not in self._carded
+        ]
         cards = [self._figure(one, "", "", self._span(one)) for one in steady if self._has_room(one)]
         drawn = f", of which {len(cards):,} are drawn" if len(cards) < len(steady) else ""
         details = "<details open>" if len(steady) == len(self._histories) else "<details>"
@@ -207,6 +229,24 @@ class _Page:
         if extent is None or history.holds_labels:
             return ""
         return f"<span>{_text(movement(*extent, 'to', history.units))}</span>"
+
+
+def _members(incident: Incident) -> list[Member]:
+    return [*incident.changes, *incident.notices]
+
+
+def _change_caption(change: Changepoint, history: History) -> str:
+    before, after = (side[change.parameter].mean for side in (change.before, change.after))
+    moved = movement(before, after, "\u2192", units_of(change.parameter, history.units))
+    caption = _text(f"{change.parameter} {moved}, effect {rounded(change.effect, 2)}")
+    return caption + ("" if change.score is None else f", score\u00a0{change.score:.2f}")
+
+
+def _notice_caption(notice: Notice, history: History) -> str:
+    if notice.kind == "silence":
+        return "silent, then came back" if notice.returned else "silent"
+    moved = movement(notice.before, notice.after, "\u2192", history.units)
+    return _text(f"jump {moved}, {'then came back' if notice.returned else 'not confirmed'}")
 
 
 def _grid(cards: Sequence[str]) -> str:

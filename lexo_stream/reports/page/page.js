@@ -24,7 +24,7 @@ const sections = [...document.querySelectorAll("section")].map((section) => ({
   section,
   cards: [...section.querySelectorAll("figure")].map((card) => ({
     card,
-    name: card.querySelector("h3").textContent.toLowerCase(),
+    name: (card.querySelector("h3").title || card.querySelector("h3").textContent).toLowerCase(),
   })),
 }));
 const folds = [...document.querySelectorAll("details")].map((fold) => ({ fold, open: fold.open }));
