@@ -17,6 +17,7 @@ VALUES = 7
 YOUNGEST = 20
 
 _PERIODS = 7
+_STRETCH = 12
 _DAY = 86_400e6
 _FEWEST_IN_A_DAY = 24
 _DAY_WITHOUT_TIMES = 1440
@@ -36,10 +37,14 @@ MOVES = np.dtype(
         ("times", np.float64, LONGEST_RUN),
         ("level", np.float64),
         ("previous_level", np.float64),
+        # The highest level and the lowest, in this stretch of points and in the one before.
+        ("edges", np.float32, (2, 2)),
         # Running means: of the gap between times, the step between values, and the size of the level.
         ("pace", np.float64),
         ("noise", np.float64),
         ("size", np.float64),
+        # The lowest run of two: in this period, and in earlier ones, of which it forgets a little each time.
+        ("lowest", np.float32, 2),
         ("period_time", np.float64),
         ("period_start", np.int64),
         # By run (of one or two), by direction, and by period from the present one back.
@@ -62,10 +67,12 @@ def add(moves: Record, index: int, value: float, time: float) -> None:
     for at in range(LONGEST_RUN - 1, 0, -1):
         moves.indices[at], moves.times[at] = moves.indices[at - 1], moves.times[at - 1]
     moves.values[0], moves.indices[0], moves.times[0] = value, index, time
+    moves.lowest[0] = min(moves.lowest[0], nearest(moves, 2, -1))
     moves.seen += 1
     moves.since_gap += 1
     if moves.since_gap >= VALUES:
         _follow_level(moves)
+        _learn(moves, 1 if value > moves.level else -1)
     if _period_is_over(moves, time):
         _begin_period(moves, time)
 
@@ -82,6 +89,12 @@ def _follow_level(moves: Record) -> None:
     low, high = max(min(x[2], x[3]), min(x[4], x[5])), min(max(x[2], x[3]), max(x[4], x[5]))
     median = max(min(low, high), min(max(low, high), x[6]))
     moves.previous_level, moves.level = moves.level, median
+    if moves.since_gap == VALUES:
+        forget_edges(moves)
+    for way in range(2):
+        if moves.seen % _STRETCH == 0:
+            moves.edges[way, 1], moves.edges[way, 0] = moves.edges[way, 0], -math.inf
+        moves.edges[way, 0] = max(moves.edges[way, 0], -median if way else median)
     step = abs(x[2] - x[3])
     if moves.seen > YOUNGEST:  # Cut down, so that one wild value does not make the series deaf.
         step = min(step, max(10.0 * moves.noise, 0.1 * min(abs(x[2]), abs(x[3]))))
@@ -102,6 +115,9 @@ def _period_is_over(moves: Record, time: float) -> bool:
 @compiled
 def _begin_period(moves: Record, time: float) -> None:
     moves.period_start, moves.period_time = moves.seen, time
+    now, earlier = moves.lowest[0], moves.lowest[1]
+    earlier = earlier if moves.seen > VALUES else now
+    moves.lowest[0], moves.lowest[1] = math.inf, min(now, earlier + (now - earlier) / _PERIODS)
     for run in range(2):
         for way in range(2):
             for period in range(_PERIODS, 0, -1):
@@ -119,16 +135,36 @@ def nearest(moves: Record, run: int, direction: int) -> float:
 
 
 @inlined
-def _scale(moves: Record, level: float) -> float:
-    """Moves grow with the root of the level, as those of counts do. So a quiet night has small ones."""
-    return math.sqrt(min(max(abs(level) / moves.size, 0.25), 4.0)) if moves.size else 1.0
+def beyond_edge(moves: Record, value: float, direction: int) -> float:
+    """How far the value lies beyond every recent level. The end of a burst is no further than its start."""
+    way = int(direction < 0)
+    distance: float = direction * value - max(moves.edges[way, 0], moves.edges[way, 1])
+    return distance
 
 
 @inlined
-def learn(moves: Record, direction: int) -> None:
-    way, scale = int(direction < 0), _scale(moves, moves.level)
+def forget_edges(moves: Record) -> None:
+    for stretch in range(2):
+        moves.edges[0, stretch], moves.edges[1, stretch] = moves.level, -moves.level
+
+
+@inlined
+def _scale(moves: Record, before: float, after: float) -> float:
+    """Moves grow with the root of the level, as those of counts do.
+
+    It goes by the end that is nearer to 0, so an outage stands out from the end of a burst of the same size.
+    """
+    blur = least_usual(moves)  # Within the noise, one level is as good as another.
+    ratio = (min(abs(before), abs(after)) + blur) / (moves.size + blur) if moves.size else 1.0
+    return math.sqrt(min(max(ratio, 1 / 16), 4.0))
+
+
+@inlined
+def _learn(moves: Record, direction: int) -> None:
+    way = int(direction < 0)
     for run in range(2):
-        move = direction * (nearest(moves, run + 1, direction) - moves.level) / scale
+        after = nearest(moves, run + 1, direction)
+        move = direction * (after - moves.level) / _scale(moves, moves.level, after)
         moves.largest[run, way, 0] = max(moves.largest[run, way, 0], move)
 
 
@@ -140,13 +176,17 @@ def least_usual(moves: Record) -> float:
 
 
 @compiled
-def usual(moves: Record, run: int, direction: int, level: float) -> float:
+def usual(moves: Record, run: int, direction: int, before: float, after: float) -> float:
     """The second largest of the periods' largest moves, so that one fault does not make the series deaf."""
     first = second = 0.0
     for period in range(1, _PERIODS + 1):
         move = moves.largest[run - 1, int(direction < 0), period]
         first, second = max(first, move), max(second, min(first, move))
-    return max(second * _scale(moves, level), least_usual(moves))
+    second *= _scale(moves, before, after)
+    # However far its bursts fall back, a series that is never near 0 does not usually lose half its level.
+    if direction < 0 and 0.0 <= after < 0.5 * min(moves.lowest[1], before):
+        second = min(second, 0.5 * before)
+    return max(second, least_usual(moves))
 
 
 @inlined
@@ -155,3 +195,4 @@ def set_level(moves: Record, level: float) -> None:
     moves.level = moves.previous_level = level
     for at in range(2, VALUES):
         moves.values[at] = level
+    forget_edges(moves)

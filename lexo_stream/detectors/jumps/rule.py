@@ -79,12 +79,9 @@ def take(state: Floats, value: float, time: float, outbox: Record) -> None:
         moves.add(recent, index, value, time)
     if _is_open(_jump(state)):
         _follow(state, outbox)
-    if math.isnan(value) or recent.since_gap < VALUES:
-        return
-    direction = _direction(recent.level, value)
-    moves.learn(recent, direction)
-    if recent.seen > YOUNGEST and abs(value - recent.level) > moves.least_usual(recent):
-        _look_for_jump(state, direction, outbox)
+    is_ready = recent.seen > YOUNGEST and recent.since_gap >= VALUES
+    if is_ready and abs(value - recent.level) > moves.least_usual(recent):
+        _look_for_jump(state, _direction(recent.level, value), outbox)
 
 
 @compiled
@@ -93,10 +90,13 @@ def _look_for_jump(state: Floats, direction: int, outbox: Record) -> None:
     for run in range(LONGEST_RUN if recent.since_gap > VALUES else 2, 1, -1):
         before = recent.level if run == 2 else recent.previous_level
         after = moves.nearest(recent, run, direction)
-        move, usual = direction * (after - before), moves.usual(recent, 2, direction, before)
-        # Two values that are no further out than the series' spikes may be two spikes.
-        spike = moves.usual(recent, 1, direction, before) if run == 2 else 0.0
-        if math.inf > move > max(_LEAST_SURPRISE * usual, _LEAST_SHARE * abs(before), spike):
+        move, usual = direction * (after - before), moves.usual(recent, 2, direction, before, after)
+        is_large = math.inf > move > max(_LEAST_SURPRISE * usual, _LEAST_SHARE * abs(before))
+        is_new = moves.beyond_edge(recent, after, direction) > 0.5 * usual
+        # Two values that go no further than the series' spikes may be two spikes, and wait for a third.
+        peak = moves.nearest(recent, run, -direction)
+        is_no_spike = run > 2 or abs(peak - before) > moves.usual(recent, 1, direction, before, peak)
+        if is_large and is_new and is_no_spike:
             _open(state, run, before, after, usual, outbox)
             return
 
@@ -146,7 +146,7 @@ def _follow(state: Floats, outbox: Record) -> None:
 def take_change(state: Floats, change: Record, outbox: Record) -> None:
     """Due after `take`, for a point that confirmed an event."""
     jump, recent = _jump(state), _moves(state)
-    usual = moves.usual(recent, 2, _direction(0.0, change.move), change.before)
+    usual = moves.usual(recent, 2, _direction(0.0, change.move), change.before, change.after)
     if jump.status == OPEN and _confirms(change, jump):
         usual = jump.usual
         close(state, CONFIRMED, outbox)
