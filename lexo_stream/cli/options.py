@@ -42,7 +42,6 @@ _DETECTOR_FLAGS: dict[str, tuple[Any, str, str]] = {
 SHOWN_DEFAULTS = {
     "model": "auto",
     "min_score": "0.5",
-    "early": "off",
     "rhythm": "on",
     "lag": "15",
     "hazard": "0.001",
@@ -50,7 +49,7 @@ SHOWN_DEFAULTS = {
     "warning_threshold": "0.5",
     "direction": "both",
     "min_size": "6",
-    "min_effect": "0.25",
+    "min_effect": "0.1",
     "min_change": "0",
     "max_hypotheses": "40",
     "prune": "0",

@@ -25,7 +25,7 @@ class Defaults(NamedTuple):
     threshold: float = 0.99
     warning_threshold: float = 0.5
     min_size: int = 6
-    min_effect: float = 0.25
+    min_effect: float = 0.1
     max_hypotheses: int = 40
 
 

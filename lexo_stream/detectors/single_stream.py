@@ -1,6 +1,6 @@
 """One stream of a caller's values and times, fed to the engine."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from lexo_stream.detectors.arguments import Setup
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.frames import index_times
-from lexo_stream.detectors.from_engine import changepoint_from
+from lexo_stream.detectors.from_engine import changepoint_from, header_of
 from lexo_stream.detectors.jumps.states import Jumps, Link, News, Outbox, TimeOf, feed_jumps, settings_of
 from lexo_stream.detectors.notice import Notice
 from lexo_stream.detectors.point_times import check_times, clock_for
@@ -119,11 +119,13 @@ class SingleStream:
             events += [(start + row, event) for row, event in found]
         return events, signal
 
-    def _keep_times(self, series: Series, first: int, given: Sequence[Any]) -> None:
+    def _keep_times(
+        self, series: Series, first: int, given: Sequence[Any], also: Set[int] = frozenset()
+    ) -> None:
         earlier = self.times
         self.times = {
             index: given[index - first] if index >= first else earlier[index]
-            for index in self._reportable(series)
+            for index in self._reportable(series) | also
             if index >= first or index in earlier
         }
 
@@ -134,15 +136,17 @@ class SingleStream:
         reportable = self._reportable(self.series) if self.series and self.times else set()
         return [(index, self.times[index]) for index in sorted(reportable & self.times.keys())]
 
-    def file_times(self) -> None:
+    def file_times(self, also: Set[int] = frozenset()) -> None:
         if self.series is not None and self.latest_times:
-            self._keep_times(self.series, self.count - len(self.latest_times), self.latest_times)
+            self._keep_times(self.series, self.count - len(self.latest_times), self.latest_times, also)
             self.latest_times.clear()
 
-    def report(self, series: Series, events: Iterable[Array], ending: bool = False) -> list[Changepoint]:
+    def report(self, series: Series, events: Sequence[Array], ending: bool = False) -> list[Changepoint]:
         """The events of a point that was fed directly, or of the end. Any notices are told with them."""
-        self.file_times()
         found, news = [], self.early.outbox.emptied() if self.early else []
+        # What is being reported is no longer pending, and still needs its times.
+        starts = {header_of(event)["index"] for event in events}
+        self.file_times(starts.union(*((one.start, one.detected_index) for one in news)))
         for event in events:
             found.append(changepoint_from(event, series, self._kept_time))
             if self.early:

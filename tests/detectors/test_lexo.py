@@ -232,3 +232,14 @@ def test_a_new_threshold_applies_to_the_running_state():
 def test_smooth_takes_empty_and_wholly_missing_series():
     assert len(smooth([]).map_run_length) == 0
     assert np.isnan(smooth([None, None], models.Normal()).parameters["mean"].mean).all()
+
+
+def test_every_event_and_notice_of_single_updates_has_its_times():
+    detector, told = LEXO(min_score=0.1, early=True), []
+    for index, x in enumerate(np.random.default_rng(0).standard_t(2, 30_000).cumsum().tolist()):
+        detector.update(x, 1.7e9 + index)
+        told += detector.notices + [detector.changepoint] * detector.drift_detected
+    assert len(told) > 100
+    assert [(one.time, one.detected_time) for one in told] == [
+        (1.7e9 + one.index, 1.7e9 + one.detected_index) for one in told
+    ]
