@@ -104,6 +104,11 @@ class Setup:
         # The classes too: a family that is redefined keeps its name.
         return *self.arguments.model.classes(), msgspec.msgpack.encode(self.packed)
 
+    @functools.cached_property
+    def is_built_in(self) -> bool:
+        """A family of the user's own may be redefined under its name, so what names one cannot be cached."""
+        return all(kind.__module__.startswith("lexo_stream.") for kind in self.arguments.model.classes())
+
     def log_hazards(self) -> Array:
         return log_hazards(self.arguments.hazard)
 
@@ -112,3 +117,14 @@ class Setup:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Setup) and self._identity == other._identity
+
+
+def stored_setup(packed: dict[str, Any]) -> Setup:
+    """A stream processor opens the same arguments for every key and batch, so they are checked only once."""
+    setup = _setup_from(msgspec.msgpack.encode(packed))
+    return setup if setup.is_built_in else Setup(Arguments.unpack(packed))
+
+
+@functools.lru_cache(maxsize=32)
+def _setup_from(packed: bytes) -> Setup:
+    return Setup(Arguments.unpack(msgspec.msgpack.decode(packed)))

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from river import base
 
 from lexo_stream import models, validation
-from lexo_stream.detectors.arguments import DEFAULT, FIXED, Arguments, Setup
+from lexo_stream.detectors.arguments import DEFAULT, FIXED, Arguments, Setup, stored_setup
 from lexo_stream.detectors.changepoint import Changepoint, Estimate
 from lexo_stream.detectors.from_engine import estimates, parameter_names
 from lexo_stream.detectors.jumps import states as jumps
 from lexo_stream.detectors.notice import Notice
-from lexo_stream.detectors.point_times import check_time, epoch_number, pack_time, unpack_time
+from lexo_stream.detectors.point_times import check_time, epoch_number
 from lexo_stream.detectors.point_values import number
 from lexo_stream.detectors.single_stream import Early, SingleStream
 from lexo_stream.detectors.storage import (
@@ -351,7 +351,6 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
     def to_bytes(self) -> bytes:
         """The arguments and the whole state: versioned, checksummed, and with no pickle inside."""
         stream = self._stream
-        stream.file_times()
         return seal(
             StoredDetector(
                 arguments=stream.setup.packed,
@@ -360,7 +359,7 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
                 signal=self._signal,
                 changepoint=pack_changepoint(self._changepoint) if self._changepoint else None,
                 judge=self.model.judge_name,
-                times={index: packed for index, time in stream.live_times() if (packed := pack_time(time))},
+                times=stream.packed_times(),
                 jumps=stream.early.jumps.save() if stream.early else msgspec.UNSET,
             )
         )
@@ -383,14 +382,15 @@ class LEXO(base.DriftAndWarningDetector, base.Estimator):
         _, data, *added = state if isinstance(state, tuple) else (None, state)
         vars(self).update(*added)  # a subclass's attributes
         stored = unseal(data, StoredDetector)
-        self._start(Setup(Arguments.unpack(stored.arguments)))
+        self._start(stored_setup(stored.arguments))
         stream = self._stream
         if saved := stored.series:
             stream.series = load_series(plan_for(stream.setup, saved.columns), saved, version_of(data))
         stream.waiting, self._signal = stored.waiting, stored.signal
         stream.start_early(stored.jumps or None)
-        stream.times = {index: unpack_time(time) for index, time in stored.times.items()}
+        stream.times = stored.times
         self._changepoint = unpack_changepoint(stored.changepoint) if stored.changepoint else None
+        self._open_shortcut()
 
     def clone(self, new_params: dict[str, Any] | None = None, include_attributes: bool = False) -> Self:
         """A fresh detector with the same arguments, or with `include_attributes` one with the state too."""

@@ -11,7 +11,7 @@ from lexo_stream.detectors.frames import index_times
 from lexo_stream.detectors.from_engine import changepoint_from, header_of
 from lexo_stream.detectors.jumps.states import Jumps, Link, News, Outbox, TimeOf, feed_jumps, settings_of
 from lexo_stream.detectors.notice import Notice
-from lexo_stream.detectors.point_times import check_times, clock_for
+from lexo_stream.detectors.point_times import check_times, clock_for, pack_time, unpack_time
 from lexo_stream.detectors.point_values import encode
 from lexo_stream.engine.batch import Columns, feed, make_turns
 from lexo_stream.engine.layout import QUIET
@@ -45,6 +45,7 @@ class SingleStream:
         self.waiting = 0
         """Missing points that came before the columns were known."""
         self.times: dict[int, Any] = {}
+        """One that was stored stays packed, as a tuple, until an event names it: few ever are."""
         self.latest_times: list[Any] = []
         """Those of the last points, which were fed to the series directly."""
 
@@ -62,7 +63,8 @@ class SingleStream:
             self._told = self.count, notices
 
     def _kept_time(self, index: int, _: float) -> Any:
-        return self.times.get(index)
+        time = self.times.get(index)
+        return unpack_time(time) if type(time) is tuple else time
 
     def start_early(self, stored: bytes | None = None) -> None:
         if self.series is not None and self.setup.arguments.early:
@@ -88,7 +90,7 @@ class SingleStream:
         events, signal = self._feed(self.series, values, clock)
 
         def time_of(index: int, _: float) -> Any:
-            return self.times.get(index) if index < first or given is None else given[index - first]
+            return self._kept_time(index, _) if index < first or given is None else given[index - first]
 
         found = [changepoint_from(event, self.series, time_of) for _, event in events]
         news: list[News] = []
@@ -132,9 +134,19 @@ class SingleStream:
     def _reportable(self, series: Series) -> set[int]:
         return series.reportable() | self.early.jumps.reportable() if self.early else series.reportable()
 
-    def live_times(self) -> list[tuple[int, Any]]:
-        reportable = self._reportable(self.series) if self.series and self.times else set()
-        return [(index, self.times[index]) for index in sorted(reportable & self.times.keys())]
+    def packed_times(self) -> dict[int, tuple[str, str]]:
+        """Those that an event may yet name."""
+        if self.series is None:
+            return {}
+        if self.latest_times:
+            self.file_times()
+        elif self.times:
+            self._keep_times(self.series, self.count, ())
+        return {
+            index: packed
+            for index, time in sorted(self.times.items())
+            if (packed := time if type(time) is tuple else pack_time(time))
+        }
 
     def file_times(self, also: Set[int] = frozenset()) -> None:
         if self.series is not None and self.latest_times:
