@@ -36,7 +36,7 @@ def _evaluate_and_note(memory, weights, candidate, verdict):
         copy(shift(entry, _NOTE_SIZE), shift(verdict, VERDICT_SIZE), ROW_SIZE)
         note = view(NOTE, entry)
         note.start, note.since = candidate.start, header_of(history_of(memory)).since
-        note.way, note.log_odds, note.is_look = verdict[0] + verdict[2], log_odds, candidate.min_size == 1
+        note.way, note.log_odds, note.is_look = verdict[0] + verdict[2], log_odds, candidate.is_suspected
         weights[_COUNT_AT] += 1.0
     return log_odds
 

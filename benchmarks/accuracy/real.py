@@ -1,6 +1,6 @@
 """`LEXO()` on real series that its judge was not fitted on, beside offline methods.
 
-    for fold in 0 1 2; do python -m fitting --scale 0.6 --without-fold $fold --output judges/$fold.json; done
+    for fold in 0 1 2; do python -m fitting --teachers 1 --without-fold $fold --output judges/$fold.json; done
     python -m benchmarks.accuracy.real --judges judges [--plots FOLDER]
 
 Without `--judges` it scores the shipped judge, which has seen them all. PELT needs the `bench` extra; Otava
@@ -158,6 +158,11 @@ def main():
             print(f"metrics, added step of {multiple} found, {method}: {share:.3f}")
         for measure, figure in production.scores(changes, everything["production"], np.random.default_rng(0)):
             print(f"production, {measure}, {method}: {figure:.3f}", flush=True)
+        for fleet in ("applications", "machines", "services"):
+            metrics = [one for one in everything["fleets"] if one.name.startswith(fleet)]
+            figure = production.unmarked_a_day(changes, metrics)
+            print(f"{fleet}, unmarked events a day, {method}: {figure:.3f}", flush=True)
+    del everything["fleets"]  # too many to draw
     for kind, series in everything.items() if options.plots else ():
         draw(series, [located(detecting(fold_models), one) for one in series], options.plots / f"{kind}.png")
 

@@ -53,15 +53,17 @@ def race(jobs: dict[str, Job], rounds: int) -> dict[str, float]:
     return race_prepared({name: itertools.repeat(job).__next__ for name, job in jobs.items()}, rounds)
 
 
-def race_prepared(jobs: dict[str, Callable[[], Job]], rounds: int) -> dict[str, float]:
+def race_prepared(
+    jobs: dict[str, Callable[[], Job]], rounds: int, clock: Callable[[], float] = time.process_time
+) -> dict[str, float]:
     """Microseconds a point. Making a job does not count, nor does the first round, which may compile."""
     timings: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds + 1):
         for name, prepare in jobs.items():
             job = prepare()
-            start = time.perf_counter()
+            start = clock()
             points = job()
-            timings[name].append((time.perf_counter() - start) / points * 1e6)
+            timings[name].append((clock() - start) / points * 1e6)
     medians = {name: statistics.median(times[1:]) for name, times in timings.items()}
     for name, median in medians.items():
         print(f"  {name:52}{median:9.3f} µs", flush=True)
@@ -127,6 +129,9 @@ def against_peers(rounds: int) -> Iterator[Result]:
     if DATA.exists():
         metrics = [(one.values, one.seconds) for one in read_all(DATA)["production"] if one.spacing == 60]
         jobs["LEXO(), update on production metrics"] = with_times(*metrics)
+        jobs["LEXO(), update_many on production metrics"] = lambda: sum(
+            (LEXO().update_many(*metric), len(metric[0]))[1] for metric in metrics
+        )
     if importlib.util.find_spec("changepoint"):
         rust = importlib.import_module("changepoint")
         jobs["changepoint, first 2,000 points"] = one_by_one(
@@ -139,6 +144,9 @@ def against_peers(rounds: int) -> Iterator[Result]:
     yield Result("200 hypotheses each, times fast-bocpd", batch / cost["Normal, 200 hypotheses"], 10, True)
     for way in ("update", "update with epoch seconds", "update with times and a daily wave"):
         yield Result(f"LEXO() {way}, times fast-bocpd", single / cost[f"LEXO(), {way}"], 20, True)
+    yield Result("LEXO() update_many, times fast-bocpd", batch / cost["LEXO(), update_many"], 20, True)
+    if on_metrics := cost.get("LEXO(), update_many on production metrics"):
+        yield Result("the same on production metrics", batch / on_metrics, 10, True)
     yield Result(
         "lag 100 over lag 15", cost["LEXO(lag=100), update_many"] / cost["LEXO(), update_many"], 4, False
     )
@@ -193,6 +201,7 @@ def many_keys(rounds: int) -> Iterator[Result]:
             "10 points a key a batch, two threads": double.batch(10),
         },
         rounds,
+        time.perf_counter,  # Two threads save no processor time.
     )
     if not single.events or single.events != double.events:
         sys.exit("two threads must find the same events as one, and some")

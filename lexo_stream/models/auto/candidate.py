@@ -19,16 +19,20 @@ class Candidate(NamedTuple):
     time: float
     """That of the start."""
     min_change: float
+    is_suspected: bool
+    """Whether it is not yet confirmed, so that it can lead only to a warning."""
 
 
 CERTAIN, TOO_EARLY = 40.0, -1000.0
 """Log odds lie within CERTAIN either way. TOO_EARLY says that the new regime has too few values so far."""
+ORDINARY = -2.0 * CERTAIN
+"""In place of log odds, for a candidate that is so like its series' others that the network was not asked."""
 VERDICT_SIZE = 15
 """A *verdict* has the signed effects of the mean, std and slope, then their moments before, then after."""
 VERDICT_ROOM = VERDICT_SIZE + 128
 """The judge may work in what is left after its verdict."""
 
-_CANDIDATE_TYPE = types.NamedTuple([types.int64] * 4 + [types.float64] * 2, Candidate)
+_CANDIDATE_TYPE = types.NamedTuple([types.int64] * 4 + [types.float64] * 2 + [types.boolean], Candidate)
 EVALUATE = types.float64(FLOATS, FLOATS, _CANDIDATE_TYPE, FLOATS)
 """`evaluate(memory, weights, candidate, verdict)` gives the log odds that a candidate matters."""
 MARK = types.none(FLOATS, _CANDIDATE_TYPE, types.boolean)

@@ -10,12 +10,13 @@ import math
 
 from lexo_stream.engine.native.jit import inlined
 from lexo_stream.engine.native.memory import Floats, shift, view
-from lexo_stream.models.auto.candidate import CERTAIN, TOO_EARLY, VERDICT_SIZE, Candidate
+from lexo_stream.models.auto.candidate import CERTAIN, ORDINARY, TOO_EARLY, VERDICT_SIZE, Candidate
 from lexo_stream.models.auto.evidence.row import NAMING_EVIDENCE, gather_evidence
 from lexo_stream.models.auto.evidence.sides import FEWEST, Sides, contrast, jump_over, sides_of
 from lexo_stream.models.auto.history import NEAR, gather, header_of
 from lexo_stream.models.auto.memory import history_of
 from lexo_stream.models.auto.network import log_odds
+from lexo_stream.models.auto.screen import is_ordinary
 from lexo_stream.models.auto.stretch import line_at, residual_of, slope_of
 from lexo_stream.models.auto.verdict import AFTER_AT, BEFORE_AT, MEAN, NOTHING, SLOPE, STD, write_verdict
 
@@ -44,8 +45,11 @@ def evaluate(memory: Floats, weights: Floats, candidate: Candidate, verdict: Flo
     if sides.after.points < max(candidate.min_size, FEWEST):
         return TOO_EARLY
 
-    comparison = gather_evidence(memory, candidate, sides, row)
     is_plain = _is_plain(history, candidate, sides)
+    if not is_plain and is_ordinary(memory, candidate, sides):
+        return ORDINARY
+
+    comparison = gather_evidence(memory, candidate, sides, row)
     parameter = write_verdict(verdict, history, sides, comparison, is_plain)
     if parameter == NOTHING:
         return -CERTAIN

@@ -34,7 +34,7 @@ _FARTHEST = 2.0 * math.sinh(7.0)
 
 class Fitted(msgspec.Struct, frozen=True):
     name: str
-    """Stored state carries it, and a refit has another."""
+    """Stored state carries it. A refit has another, and so must any other change to when events come."""
     evidence: list[str]
     layers: list[list[list[float]]]
     """Each has a row for each input, and then a row of biases."""

@@ -56,6 +56,7 @@ from lexo_stream.engine.rules.confirming import (
 from lexo_stream.models.auto.candidate import (
     CERTAIN,
     JUDGE,
+    ORDINARY,
     TOO_EARLY,
     VERDICT_ROOM,
     Candidate,
@@ -86,7 +87,7 @@ QUEUE_SIZE = cells(QUEUE) + _ROOM * _ENTRY_SIZE
 _OPEN = 2**62
 _OLDEST = 4000  # points
 _GROWTH = 5  # a candidate that is close is evaluated again once it has grown by one part in this many
-_CLOSE = 4.0  # how far its log odds may fall short
+_CLOSE = 3.0  # how far its log odds may fall short
 _TAIL = 0.025  # for an interval that holds 90% of the time, as the proposing model is too sure of itself
 _UNLIKELY = 0.8  # of the threshold
 _LOOK_EVERY = 4
@@ -247,7 +248,7 @@ def admit(stream: Stream, place: Place, settled: int, end: int) -> None:
     entry = view(ENTRY, _entry(stream, queue.candidates - 1))
     entry.settled, entry.end, entry.log_odds = settled, end, -CERTAIN
     entry.due = queue.next_due = queue.values
-    _mark(stream, Candidate(int(place.start), settled, end, plan.min_size, place.time, 0.0), False)
+    _mark(stream, Candidate(int(place.start), settled, end, plan.min_size, place.time, 0.0, False), False)
 
 
 @inlined
@@ -278,7 +279,7 @@ def _signal(stream: Stream, newest: int, present: int, new_mass: float, ending: 
     if new_mass < plan.warning_threshold or signal != QUIET:
         queue.suspected = False
     elif queue.values >= queue.next_look and suspect != _OPEN:
-        candidate = Candidate(suspect, suspect, _OPEN, 1, stamp_of(stream, suspect)[0], plan.min_change)
+        candidate = Candidate(suspect, suspect, _OPEN, 1, stamp_of(stream, suspect)[0], plan.min_change, True)
         log_odds = (
             _evaluate(stream, candidate) if newest - suspect <= plan.lag + _LONGEST_WARNING else TOO_EARLY
         )
@@ -296,7 +297,9 @@ def _signal(stream: Stream, newest: int, present: int, new_mass: float, ending: 
 @inlined
 def _patience(stream: Stream, log_odds: float) -> float:
     """A factor on the wait for the next evaluation. On real metrics most are hopeless, and costly."""
-    shortfall = (stream.plan.min_log_odds - log_odds) / _CLOSE if log_odds > -CERTAIN else 0.0
+    if log_odds <= -CERTAIN and log_odds != ORDINARY:
+        return 1.0
+    shortfall = (stream.plan.min_log_odds - log_odds) / _CLOSE
     return float(min(max(shortfall, 1.0) * max(shortfall, 1.0), _GROWTH))
 
 
@@ -320,7 +323,7 @@ def _take_back(stream: Stream, present: int) -> None:
 def _candidate(stream: Stream, number: int, suspect: int) -> Candidate:
     plan, entry, place = stream.plan, _entry_of(stream, number), _place(stream, number)
     end = min(entry.end, suspect) if suspect > entry.settled else entry.end
-    return Candidate(int(place.start), entry.settled, end, plan.min_size, place.time, plan.min_change)
+    return Candidate(int(place.start), entry.settled, end, plan.min_size, place.time, plan.min_change, False)
 
 
 @inlined

@@ -32,12 +32,12 @@ def test_across_an_upgrade_each_step_is_reported_once(version, case):
 
 
 @pytest.mark.parametrize(("cut", "expected"), [(205, [200, 350, 500]), (230, [350, 500])])
-def test_closing_the_past_keeps_only_what_no_release_could_have_published(cut, expected):
+def test_closing_the_past_keeps_only_the_later_changes(cut, expected):
     # With this min_size the step is still undecided at both cuts.
     values, detector = STREAMS["noiseless"][1], LEXO(min_size=40)
     pipeline = Pipeline(lambda _: detector)
     assert pipeline.process([0] * cut, [values[:cut]]).detections == []
-    pipeline.close_past()
+    pipeline.close_up_to(0, "value", cut - 16)
     pipeline.restore(0, pipeline.snapshot(0))
     found = pipeline.process([0] * (len(values) - cut), [values[cut:]]).detections
     assert [detection.changepoint.index for detection in found] == expected

@@ -56,7 +56,7 @@ class Bench:
         self.times = np.append(self.times, points[:, 0])
 
     def _candidate(self, start, end):
-        return Candidate(start, start, end, 6, self.times[start], 0.0)
+        return Candidate(start, start, end, 6, self.times[start], 0.0, False)
 
     def mark(self, start, end=2**62, passed=False):
         _mark(self.plan.address, self.memory, self._candidate(start, end), passed)

@@ -94,3 +94,10 @@ def test_a_step_of_the_size_that_the_manual_calls_plain_needs_no_network(step):
     for seed in range(200):
         (change,) = changes(levels((100, 0), (40, step)) + noise(140, seed), Deaf())
         assert change.index in (100, 101) and change.score == 1
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_plain_step_is_reported_though_the_series_has_made_far_larger_moves(seed):
+    restless = 100 * autocorrelated(np.random.default_rng(seed), 3000, 0.9)
+    calm = restless[-1] + levels((60, 0), (60, 30)) + noise(120, seed)
+    assert {(3060, "up"), (3061, "up")} & set(events(np.append(restless, calm), Deaf()))
