@@ -44,9 +44,10 @@ def fill(stream, keys):
     return keys * points
 
 
-def cost(stream, flags, checkout):
+def cost(stream, flags, checkout, group=None):
     """The CPU seconds and the peak bytes of one worker."""
-    command = command_for(stream, "--exit-at-end", *flags, group=f"{stream.group}-{uuid.uuid4().hex[:6]}")
+    group = f"{stream.group}-{group or uuid.uuid4().hex[:6]}"
+    command = command_for(stream, "--exit-at-end", *flags, group=group)
     worker = subprocess.Popen([*command, "--log-level", "error"], env=environment_for(checkout))
     _, status, usage = os.wait4(worker.pid, 0)
     if status:
@@ -61,7 +62,10 @@ def figures(bootstrap, keys, runs, release):
             cost(stream, *kind)  # It may have to compile.
         idle = np.array([cost(stream, *kind) for kind in kinds.values()])
         records = fill(stream, keys)
-        costs = np.array([[cost(stream, *kind) for kind in kinds.values()] for _ in range(runs)]) - idle
+        costs = [
+            [cost(stream, *kinds[name], f"{name}-{run}") for name in kinds] for run in range(runs)
+        ] - idle
+        restore, _ = cost(stream, *kinds["both"], "both-0") - idle[1]
     seconds, memory = costs[..., 0], np.median(costs[..., 1], axis=0) / keys / 1000
     shares = seconds[:, 0] / seconds[:, 1]
     share, more = np.median(shares), memory[1] - memory[0]
@@ -72,6 +76,7 @@ def figures(bootstrap, keys, runs, release):
         yield "without them, against the release", f"{np.median(seconds[:, 2] / seconds[:, 0]):.2f}", None
     if keys >= 50_000:  # With fewer, buffers are most of the memory.
         yield "without the flags, peak memory a key, KB", f"{memory[0]:.2f}", None
+        yield "a restore with both, CPU seconds", f"{restore:.1f}", None
         yield "more with both, KB", f"{more:.2f}", ("<= 0.5", more <= 0.5)
         if release:
             yield "the release, KB", f"{memory[2]:.2f}", None

@@ -310,13 +310,6 @@ class Pipeline:
         if key in self._slots:
             self._series_in(self._slots[key])[self._detector_names.index(field)].close_past(index)
 
-    def close_past(self) -> None:
-        """Report no change that began `lag` or more points ago. For rows that another judge heard."""
-        self.finish()
-        for slot in self._slots.values():
-            for series in self._series_in(slot):
-                series.close_past()
-
     def __iter__(self) -> Any:
         return iter(self._slots)
 
