@@ -15,7 +15,7 @@ from lexo_stream.engine.plan import Plan, plan_for
 from lexo_stream.engine.series import Saved, Series
 from lexo_stream.errors import CorruptState
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _BYTES = (bytes, bytearray, memoryview)
 _EARLY = ("notice", "surprise")

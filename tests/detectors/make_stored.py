@@ -7,22 +7,40 @@ import json
 import pickle
 from pathlib import Path
 
-from lexo_stream import LEXO
+from lexo_stream import LEXO, Keyed
 from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.storage import FORMAT_VERSION
 from tests.detectors.streams import CASES, TIMES, case, events
 
 FIELDS = ("value",)
 TAKEN, END = 605, 640  # one event is behind, and the next is undecided
+OUTAGE_CUT = 1402
 
 
 def summary(changes):
     return [[c.index, c.direction, c.parameter, f"{c.before[c.parameter].mean:.4g}"] for c in changes]
 
 
+def with_an_outage(first, last):
+    """Values and times. A job runs each night, and an outage begins two points before OUTAGE_CUT."""
+    points = range(first, last)
+    values = [(50 + n * 37 % 11 / 3 + 200 * (n % 288 // 4 == 9)) * (n // 100 != 14) for n in points]
+    return values, [1.7e9 + 300 * n for n in points]
+
+
+def write_early(folder):
+    detector, keyed = LEXO(early=True), Keyed(LEXO(early=True))
+    detector.update_many(*with_an_outage(0, OUTAGE_CUT))
+    keyed.update_many(["a"] * OUTAGE_CUT, *with_an_outage(0, OUTAGE_CUT))
+    for name, stored in (("early", detector), ("early-keyed", keyed)):
+        (folder / f"{name}.bin").write_bytes(stored.to_bytes())
+        (folder / f"{name}.id").write_text(stored.notices[-1].id)
+
+
 def main():
     folder = Path(__file__).parent / "stored" / f"v{FORMAT_VERSION}"
     folder.mkdir(parents=True)
+    write_early(folder)
     streams = {}
     for name in CASES:
         model, xs = case(name)

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from lexo_stream import EXO, LEXO, models
+from lexo_stream import EXO, LEXO, Keyed, models
 from lexo_stream.detectors.pipeline import Pipeline
 from lexo_stream.detectors.storage import FORMAT_VERSION
 from lexo_stream.errors import CorruptState
-from tests.detectors.make_stored import FIELDS, summary
+from tests.detectors.make_stored import FIELDS, OUTAGE_CUT, summary, with_an_outage
 from tests.detectors.streams import CASES, LENGTH, TIMES, case, events
 from tests.models.families import Geometric
 
@@ -157,3 +157,15 @@ def test_a_subclass_keeps_its_attributes(duplicate):
     twin = duplicate(original)
     original.notes.append("later")
     assert (twin.name, twin.notes, twin.to_bytes()) == ("cpu", [], original.to_bytes())
+
+
+@pytest.mark.parametrize("version", VERSIONS[3:])  # Notices came with version 4.
+@pytest.mark.parametrize("name", ["early", "early-keyed"])
+def test_a_stored_notice_is_confirmed_and_the_stored_nights_stay_usual(version, name):
+    data, rows = (STORED / version / f"{name}.bin").read_bytes(), with_an_outage(OUTAGE_CUT, 2000)
+    stored = LEXO.from_bytes(data) if name == "early" else Keyed.from_bytes(data)
+    change, *_ = stored.update_many(*[["a"] * len(rows[0])] * (name != "early"), *rows)
+    notice, *later = stored.notices
+    assert change.notice == notice.id == (STORED / version / f"{name}.id").read_text()
+    assert (notice.status, notice.index, notice.time) == ("confirmed", 1400, 1.7e9 + 300 * 1400)
+    assert all(one.index <= 1500 for one in later)

@@ -17,7 +17,7 @@ VALUES = 7
 YOUNGEST = 20
 
 _PERIODS = 7
-_STRETCH = 12
+_STRETCH = 12  # points
 _DAY = 86_400e6
 _FEWEST_IN_A_DAY = 24
 _DAY_WITHOUT_TIMES = 1440
@@ -25,28 +25,29 @@ _SHARE_OF_LIFE = 1 / 3
 _LONG_GAP = 30  # usual gaps
 _NOISE_MEMORY, _SIZE_MEMORY, _PACE_MEMORY = 32, 2048, 8
 _STEPS_IN_A_MOVE = 3.0
-_NEGLIGIBLE = 1e-300
+_LEAST_MEAN, _MOST_MEAN = 1e-36, 1e38  # of a float32
 
+# A stored format. Its float32s keep a series' state to 0.4 KB.
 MOVES = np.dtype(
     [
         ("seen", np.int64),
-        ("since_gap", np.int64),
+        ("since_gap", np.int32),
+        ("in_period", np.int32),
         # The newest first.
         ("values", np.float64, VALUES),
         ("indices", np.int64, LONGEST_RUN),
         ("times", np.float64, LONGEST_RUN),
         ("level", np.float64),
         ("previous_level", np.float64),
-        # The highest level and the lowest, in this stretch of points and in the one before.
+        # The highest level, and minus the lowest: in this stretch of points, and in the one before.
         ("edges", np.float32, (2, 2)),
         # Running means: of the gap between times, the step between values, and the size of the level.
-        ("pace", np.float64),
-        ("noise", np.float64),
-        ("size", np.float64),
+        ("pace", np.float32),
+        ("noise", np.float32),
+        ("size", np.float32),
         # The lowest run of two: in this period, and in earlier ones, of which it forgets a little each time.
         ("lowest", np.float32, 2),
-        ("period_time", np.float64),
-        ("period_start", np.int64),
+        ("period_time", np.float32),
         # By run (of one or two), by direction, and by period from the present one back.
         ("largest", np.float32, (2, 2, _PERIODS + 1)),
     ],
@@ -69,7 +70,8 @@ def add(moves: Record, index: int, value: float, time: float) -> None:
     moves.values[0], moves.indices[0], moves.times[0] = value, index, time
     moves.lowest[0] = min(moves.lowest[0], nearest(moves, 2, -1))
     moves.seen += 1
-    moves.since_gap += 1
+    moves.in_period += 1
+    moves.since_gap = min(moves.since_gap + 1, VALUES + 1)
     if moves.since_gap >= VALUES:
         _follow_level(moves)
         _learn(moves, 1 if value > moves.level else -1)
@@ -80,12 +82,13 @@ def add(moves: Record, index: int, value: float, time: float) -> None:
 @inlined
 def _mean(mean: float, value: float, count: int) -> float:
     mean += (value - mean) / count
-    return mean if _NEGLIGIBLE < mean < math.inf else 0.0
+    return min(mean, _MOST_MEAN) if mean > _LEAST_MEAN else 0.0
 
 
 @inlined
 def _follow_level(moves: Record) -> None:
     x, count = moves.values, moves.seen - VALUES + 1
+    # The middle two of four values, and then the middle of those and the fifth.
     low, high = max(min(x[2], x[3]), min(x[4], x[5])), min(max(x[2], x[3]), max(x[4], x[5]))
     median = max(min(low, high), min(max(low, high), x[6]))
     moves.previous_level, moves.level = moves.level, median
@@ -104,7 +107,7 @@ def _follow_level(moves: Record) -> None:
 
 @inlined
 def _period_is_over(moves: Record, time: float) -> bool:
-    points, elapsed = moves.seen - moves.period_start, abs(time - moves.period_time)
+    points, elapsed = moves.in_period, abs(time - moves.period_time)
     if points >= _SHARE_OF_LIFE * moves.seen:
         return True
     if math.isnan(elapsed):
@@ -114,7 +117,7 @@ def _period_is_over(moves: Record, time: float) -> bool:
 
 @compiled
 def _begin_period(moves: Record, time: float) -> None:
-    moves.period_start, moves.period_time = moves.seen, time
+    moves.in_period, moves.period_time = 0, time
     now, earlier = moves.lowest[0], moves.lowest[1]
     earlier = earlier if moves.seen > VALUES else now
     moves.lowest[0], moves.lowest[1] = math.inf, min(now, earlier + (now - earlier) / _PERIODS)
@@ -170,7 +173,7 @@ def _learn(moves: Record, direction: int) -> None:
 
 @inlined
 def least_usual(moves: Record) -> float:
-    """What the noise of the last minutes makes usual, whatever the earlier periods were like."""
+    """What the noise of the last points makes usual, whatever the earlier periods were like."""
     least: float = _STEPS_IN_A_MOVE * moves.noise
     return least
 

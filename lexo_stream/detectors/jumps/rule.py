@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from lexo_stream.detectors.jumps import moves
 from lexo_stream.detectors.jumps.moves import LONGEST_RUN, MOVES, VALUES, YOUNGEST
 from lexo_stream.engine.native.jit import compiled, inlined
@@ -19,17 +21,16 @@ SETTINGS = record(direction=int, min_change=float, min_size=int, event_due=int, 
 """The last two count points from a jump's start: by when the event of a plain one has come, and of any."""
 HEADER = record(settings=int, count=int, time=float)
 """`settings` is an address, or 0 without `early`. The others include missing points."""
-JUMP = record(
-    status=int,
-    index=int,
-    time=float,
-    detected_index=int,
-    detected_time=float,
-    before=float,
-    after=float,
-    usual=float,
-    back_at=int,  # the index since which the series has been back, or 0
+JUMP = np.dtype(
+    [
+        ("status", np.int32),
+        ("usual", np.float32),
+        *record(index=int, time=float, detected_index=int, detected_time=float).descr,
+        *record(before=float, after=float, back_at=int).descr,
+    ],
+    align=True,
 )
+"""The latest one. `back_at` is the index since which the series has been back, or 0."""
 NEWS = record(row=int, closed_index=int, closed_time=float, surprise=float)
 """One state of a notice is this, and then its JUMP."""
 OUTBOX = record(news=int, count=int, row=int)

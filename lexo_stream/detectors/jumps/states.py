@@ -46,13 +46,13 @@ class News(NamedTuple):
     closed_time: float
     surprise: float
     status: int
+    usual: float
     start: int
     time: float
     detected_index: int
     detected_time: float
     before: float
     after: float
-    usual: float
     back_at: int
 
     def notice(
