@@ -37,17 +37,12 @@ STOPPED = {
     ),
     "a key too few": ("\n".join(["time,host,site,value", *map(_sites, range(400))]), "--key host", 2),
     "a column in doubt": (as_csv(shop=["a"] * 199 + ["b"], value=step(1, 60)), "", 2),
-    "a key of numbers": (
-        table("time,Shop No,x", lambda n: f"{hour(n)},1,{rise(n)}\n{hour(n)},2,{flat(n)}"),
+    "a key of numbers that may be periods": (
+        table("date,Shop No,x", lambda n: f"{day(n)},1,{rise(n)}\n{day(n)},2,{rise(n) + 0.01}"),
         "",
         1,
     ),
-    "a key without a name": (table(",x", lambda n: f"a,{rise(n)}\nb,{flat(n, 90)}"), "", 1),
-    "series on their own clocks": (
-        table("time,route,ms", lambda n: f"{hour(2 * n)},/a,{rise(n)}\n{hour(2 * n + 1)},/b,{flat(n, 90)}"),
-        "",
-        1,
-    ),
+    "a key without a name": (table(",x", lambda n: f"{'ab'[n // 120]},{rise(n % 120)}", range(240)), "", 1),
     "times that run both ways": (table("sent,due,x", lambda n: f"{day(n)},{day(-n)},{rise(n)}"), "", 2),
     "a spreadsheet's days": (table("date,x", lambda n: f"{45000 + n},{rise(n)}"), "", 2),
     "seconds since the start": (table("s,x", lambda n: f"{n},{rise(n)}"), "--time s", 2),

@@ -84,7 +84,6 @@ def test_columns_can_be_named():
     ("frame", "arguments", "message"),
     [
         (LONG, {"value": "cpu"}, "'cpu' is not among"),
-        (LONG.assign(site=LONG.site.factorize()[0]), {}, "key='site'"),
         (LONG.drop(columns="time"), {}, "key='site'"),
         (LONG.assign(paid=LONG.time.values[::-1]).rename(columns={"time": "sent"}), {}, "time='sent'"),
         (LONG.assign(load=np.inf), {}, "load: at position 0"),
@@ -234,8 +233,9 @@ def test_a_result_that_was_pickled_before_it_had_notes_on_columns_opens():
     assert (opened.notes, len(opened.incidents())) == ([], 2)
 
 
-def test_categories_that_are_numbers_tell_series_apart():
-    frame = LONG.assign(site=pd.Categorical(LONG.site.factorize()[0]))
+@pytest.mark.parametrize("typed", [pd.Categorical, np.asarray])
+def test_numbers_tell_series_apart(typed):
+    frame = LONG.assign(site=typed(LONG.site.factorize()[0]))
     assert [(c.index, c.direction) for c in detect(frame)] == [(c.index, c.direction) for c in detect(LONG)]
     assert "for each site" in detect(frame).notes[0]
 

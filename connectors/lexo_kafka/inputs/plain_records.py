@@ -36,10 +36,9 @@ _NUMBERS = frozenset((float, int))
 class PlainRecords:
     def __init__(self, settings: WorkerSettings, takes_labels: Callable[[Key], bool] | None) -> None:
         self._parse: Callable[[bytes], Any] = parse_double if settings.format == "double" else parse_json
-        self._parse_key: Callable[[Key], Key] = unwrap_key
+        self._registry: RegistryDecoder | None = None
         if settings.format in ("avro", "protobuf"):
-            registry = RegistryDecoder(settings.registry(), settings.format)
-            self._parse, self._parse_key = registry.decode, registry.decode_key
+            self._registry = RegistryDecoder(settings.registry(), settings.format)
         self._fields = settings.value_fields
         counts_records = settings.aggregate == "count" and "value_fields" not in settings.model_fields_set
         self._reader = DocumentReader(
@@ -50,7 +49,7 @@ class PlainRecords:
         )
         self._uses_record_key = not settings.key_field
         self._by_column = self._parse is parse_json and not (
-            settings.key_field or settings.time_field or takes_labels or counts_records
+            self._registry or settings.key_field or settings.time_field or takes_labels or counts_records
         )
         self._limits_lead = bool(
             settings.time_field and (settings.key_ttl or settings.late_records == "drop")
@@ -92,16 +91,16 @@ class PlainRecords:
         readings = Readings()
         keys, times, width = readings.keys, readings.times, len(self._fields)
         values: list[Value] = []  # Row after row.
-        parse, parse_key, read_row = self._parse, self._parse_key, self._reader.row
+        parse, registry, read_row = self._parse, self._registry, self._reader.row
         for record in records:
             row: Row
             if (data := record.value) is None:
                 readings.tombstones.add(len(keys))
-                row = (parse_key(record.key), math.nan, [math.nan] * width)
+                row = (self._key_of(record), math.nan, [math.nan] * width)
             else:
-                key, stamped = parse_key(record.key) if self._uses_record_key else None, time_of(record)
+                key, stamped = self._key_of(record) if self._uses_record_key else None, time_of(record)
                 try:
-                    document = parse(data)
+                    document = registry.decode(data, record.headers) if registry else parse(data)
                     if type(document) is list or (type(document) is dict and "payload" in document):
                         parsed = self._read_several(document, key, stamped)
                         for key, time, its_values in parsed.readings:
@@ -123,6 +122,13 @@ class PlainRecords:
             values += row[2]
         readings.columns = [values[start::width] for start in range(width)]
         return readings
+
+    def _key_of(self, record: Record) -> Key:
+        return (
+            self._registry.decode_key(record.key, record.headers)
+            if self._registry
+            else unwrap_key(record.key)
+        )
 
     def _read_several(self, document: Any, key: Key, stamped: float) -> Parsed[Row]:
         parsed = self._reader.read(document, key, stamped)

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 from lexo_stream.readings.files.batch import Shape
 from lexo_stream.readings.files.cells.kinds import plain_name
-from lexo_stream.readings.files.cells.raw import Table
+from lexo_stream.readings.files.cells.raw import AlsoMissing, Table
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import InputError, Report
 from lexo_stream.readings.files.roles.across import TurnedTable, find_across
 from lexo_stream.readings.files.roles.candidates import Candidate
 from lexo_stream.readings.files.roles.choosing import Asked, Columns, bookkeeping, choose_columns, unused_text
 from lexo_stream.readings.files.roles.flags import asked_by_flags, candidates_of, time_format_of
+from lexo_stream.readings.files.roles.keys import needs_more_rows
 from lexo_stream.readings.files.roles.time_columns import are_serial_days, called_time, is_a_step
+from lexo_stream.readings.files.tables.in_memory import LongerSample
 from lexo_stream.readings.files.tables.nested import UnnestedTable, name_field
 from lexo_stream.readings.series import Selection
 
@@ -30,7 +32,9 @@ class Plan(NamedTuple):
         return Asked().spelt("key", [*self.columns.keys, column])
 
 
-def make_plan(table: Table, options: ReadOptions, report: Report, more_keys: Sequence[int]) -> Plan:
+def make_plan(
+    table: Table, options: ReadOptions, report: Report, more_keys: Sequence[int], live: bool
+) -> Plan:
     table = _unnested(table, options, report)
     candidates = candidates_of(table)
     if not (options.values or options.times) and (across := find_across(candidates, table.headings)):
@@ -39,6 +43,9 @@ def make_plan(table: Table, options: ReadOptions, report: Report, more_keys: Seq
         candidates, asked = candidates_of(table), turned.completed(asked_by_flags(table, options, more_keys))
     else:
         asked = asked_by_flags(table, options, more_keys)
+        may_read_on = not (live or table.sample_is_whole or options.keys or isinstance(table, UnnestedTable))
+        if may_read_on and needs_more_rows(candidates):
+            candidates = candidates_of(table := LongerSample(table, AlsoMissing(options.missing)))
     if isinstance(table, UnnestedTable) and asked.keys is None:
         asked = asked._replace(more_keys=[*table.name_columns, *more_keys])
     columns = choose_columns(candidates, asked, table.sample_is_whole)

@@ -23,8 +23,7 @@ from lexo_stream.readings.files.order import in_time_order
 from lexo_stream.readings.files.plan import make_plan
 from lexo_stream.readings.files.problems import BadRow, InputError, Report, refusal
 from lexo_stream.readings.files.roles.candidates import Candidate
-from lexo_stream.readings.files.roles.keys import is_orderly, steady_columns
-from lexo_stream.readings.files.roles.late_keys import SteadyColumn
+from lexo_stream.readings.files.roles.late_keys import steady_columns
 from lexo_stream.readings.files.tables.opening import open_table
 from lexo_stream.readings.files.tables.source import Source
 
@@ -64,7 +63,7 @@ class Reader:
             raise InputError("the input has no rows of data")
         self._missing = AlsoMissing(options.missing)
         table.sample = [self._missing.blanked(cells) for cells in table.sample]
-        self._plan = plan = make_plan(table, options, report, more_keys)
+        self._plan = plan = make_plan(table, options, report, more_keys, source.live)
         self._columns, self.shape = plan.columns, plan.shape
         self._fields = dict(zip(plan.columns.values, plan.shape.fields, strict=False))
         self._numbers = {
@@ -84,29 +83,10 @@ class Reader:
         }
         self._clock = TimeColumn(" ".join(self.shape.time_names), options.date_order, plan.time_format)
         self._totals = Totals(len(self._fields))
-        self._steady = (
-            self._steady_columns() if options.order == "auto" and "none" not in options.keys else {}
-        )
+        is_watchful = options.order == "auto" and "none" not in options.keys
+        self._steady = steady_columns(plan.columns, plan.time_format, report) if is_watchful else {}
         self.shape = self.shape._replace(label_sources=[steady.label_of for steady in self._steady.values()])
         self.may_find_another_key = bool(self._steady and not options.keys)
-
-    def _steady_columns(self) -> dict[int, SteadyColumn]:
-        columns = self._columns
-        spare = [*columns.unused, *(value for value in columns.values if value.kind == "empty")]
-        if not spare:
-            return {}
-        keys = [str(key) for key in zip(*(key.cells for key in columns.keys), strict=True)]
-        keys = keys or [""] * len(spare[0].cells)
-        steady = steady_columns(spare, keys)
-        orderly = False
-        if steady and columns.times:
-            clock = TimeColumn("", self._options.date_order, self._plan.time_format)
-            cells = self._time_cells([time.cells for time in columns.times])
-            clock.learn(cells, range(len(cells)))
-            orderly = is_orderly(keys, clock.convert(cells)[0].tolist())
-        return {
-            one.column: SteadyColumn(one, self._plan.key_with(one), orderly, self._report) for one in steady
-        }
 
     def __iter__(self) -> Iterator[Batch]:
         repeats = "rows with the time of the row before" + (

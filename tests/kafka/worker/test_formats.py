@@ -5,6 +5,9 @@ import re
 import signal
 
 import pytest
+from confluent_kafka.schema_registry import SchemaRegistryClient, header_schema_id_serializer
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.serialization import MessageField, SerializationContext
 
 from lexo_kafka.worker import stall_watch
 from lexo_stream import LEXO
@@ -59,6 +62,24 @@ def test_of_200_series_the_5_that_change_are_reported(stream, registry, encoding
         20_000,
         0,
     ]
+
+
+def test_a_schemas_id_in_a_header_is_read(stream, registry):
+    schema = {
+        "type": "record",
+        "name": "R",
+        "fields": [{"name": "zero", "type": "int"}, {"name": "value", "type": "double"}],
+    }
+    conf = encoders.BY_TOPIC | {"schema.id.serializer": header_schema_id_serializer}
+    write = AvroSerializer(SchemaRegistryClient({"url": registry.url}), json.dumps(schema), conf=conf)
+    with stream.producer() as producer:
+        for sample in encoders.fleet(series=1, changing=1, points=100)[0]:
+            context = SerializationContext(stream.input, MessageField.VALUE, [])
+            data = write({"zero": 0, "value": sample.value}, context)
+            producer.send(stream.input, data, b"a", headers=context.headers)
+    registry.requests.clear()
+    stream.run(format="avro", schema_registry=registry.url)
+    assert [event["index"] for event in all_events(stream)] == [50] and len(registry.requests) == 1
 
 
 def test_kill_9_within_buckets_and_between_a_counters_samples_changes_no_event(bootstrap):

@@ -28,6 +28,8 @@ def read(tmp_path):
         stamps = [stamp for batch in batches if batch.times is not None for stamp in batch.times]
         return SimpleNamespace(
             fields=inputs.shape.fields,
+            key_names=inputs.shape.key_names,
+            summary=inputs.shape.summary(),
             columns=[
                 np.concatenate(parts).tolist()
                 for parts in zip(*(batch.columns for batch in batches), strict=True)

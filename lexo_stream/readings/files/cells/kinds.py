@@ -28,6 +28,7 @@ KEY_NAME = re.compile(
 REMARK_NAME = re.compile(r"(.*_)?(note|comment|remark|description|message|unit)s?|thread(_?name|_?id)?|vu")
 """Remarks, and what ran a request of a load test: neither makes a series of its own."""
 ROW_NUMBER_NAME = re.compile(r"|index|unnamed_0|index_level_0")
+PROCESS_NAME = re.compile(r"p?pid|uid|tg?id|last_processor")
 CALENDAR_NAME = re.compile(r"quarter|month|week|weekday|day|hour|minute")
 
 

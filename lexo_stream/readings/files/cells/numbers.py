@@ -60,6 +60,7 @@ class _Spelling(NamedTuple):
     """The decimal marks under which the digits make a number."""
     bound: str = ""
     """The < of <1."""
+    has_limit: bool = False
 
 
 def _spelling(cell: str) -> _Spelling | None:
@@ -68,6 +69,9 @@ def _spelling(cell: str) -> _Spelling | None:
     text = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES).strip().removeprefix("'")
     bracketed = text.startswith("(") and text.endswith(")")  # An accountant's minus.
     match = _SPELLING.fullmatch(text[1:-1] if bracketed else text)
+    if match is None and text.count("/") == 1:  # 300MiB / 7.6GiB, though 2023/24 is no number.
+        used, limit = map(_spelling, text.split("/"))
+        return used._replace(has_limit=True) if used and limit and (limit.unit or " / " in text) else None
     if match is None:
         seconds = seconds_in(text)
         return (
@@ -232,6 +236,8 @@ class NumberColumn:
             raise ValueError(f"{quoted(cell)} in {self._name} is not a number with a decimal {mark}{advice}")
         value = float(spelling.digits.translate(_TO_PYTHON[mark]) + spelling.exponent)
         value = -value if spelling.negative else value
+        if spelling.has_limit:
+            self._assume("limit", f"of {quoted(cell)} in {self._name}, the part before the slash is read")
         if spelling.bound:
             # Below a positive bound, all that is known is that the value lies between it and 0.
             halved = spelling.bound[0] in "<\u2264" and value > 0

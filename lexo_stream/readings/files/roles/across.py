@@ -11,8 +11,9 @@ import numpy as np
 from lexo_stream.readings.files.cells.dates import MONTHS, is_clock, is_date, is_month
 from lexo_stream.readings.files.cells.raw import Cells, Table, read_names
 from lexo_stream.readings.files.cells.times import TimeColumn
-from lexo_stream.readings.files.roles.candidates import Candidate, count_distinct, runs_down
+from lexo_stream.readings.files.roles.candidates import Candidate, runs_down
 from lexo_stream.readings.files.roles.choosing import Asked
+from lexo_stream.readings.files.roles.splits import Split
 from lexo_stream.readings.files.roles.time_columns import find_time
 from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
 
@@ -123,15 +124,9 @@ def _naming_rows(others: Sequence[Candidate], part: Candidate | None, count: int
     left = [c for c in others if not c.is_remark and (c.kind == "text" or (c.called_key and c.is_whole))]
     if not left:
         return [] if part is not None or count == 1 else None
-    chosen: list[Candidate] = []
-    while left:
-        known = [column.codes for column in (*chosen, *filter(None, [part]))]
-        rows = {column: count_distinct(column.codes, *known) for column in left}
-        chosen.append(best := max(left, key=rows.__getitem__))
-        if rows[best] == count:
-            return chosen
-        left.remove(best)
-    return None
+    rows = Split.in_time(np.zeros(count), [] if part is None else [part])
+    chosen = list(rows.parting(left)) or left[:1]
+    return None if rows.further(*chosen).ties else chosen
 
 
 class TurnedTable:

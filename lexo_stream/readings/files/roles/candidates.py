@@ -76,13 +76,24 @@ class Candidate:
     def is_whole(self) -> bool:
         return bool(len(self.numbers)) and not (self.numbers % 1).any()
 
-    @property
+    @cached_property
     def holds_words(self) -> bool:
         """Whether it holds text, if only an `all` among the numbers of processors."""
         odd_rows = np.flatnonzero(np.isnan(self.floats)).tolist()
         return (
             self.kind == "text" or self.typed_as_text or not all(is_missing(self.cells[r]) for r in odd_rows)
         )
+
+    @property
+    def holds_epochs(self) -> bool:
+        """Whether it runs one way, in seconds or finer since 1970, and is of the years 2001 to 2033."""
+        return self.kind == "number" and bool(self.direction) and is_recent(float(np.median(self.numbers)))
+
+    @property
+    def is_filled(self) -> bool:
+        cells = self.cells[:: len(self.cells) // SAMPLE_LINES + 1]
+        cells = [] if isinstance(cells, np.ndarray) else cells
+        return 2 * sum(cell in ("", None) or isinstance(cell, list | dict) for cell in cells) <= len(cells)
 
     @property
     def holds_lists(self) -> bool:
@@ -118,7 +129,7 @@ class Candidate:
         except TypeError:  # Lists, from JSON.
             return Candidate(0, "", "", list(map(str, self.cells))).codes
 
-    @property
+    @cached_property
     def distinct(self) -> int:
         return int(self.codes.max(initial=-1)) + 1
 
@@ -132,6 +143,10 @@ def direction_of(numbers: NDArray[np.float64]) -> int | None:
     steps = np.diff(numbers)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     return None if min(rises, falls) > _STEPS_AGAINST * (rises + falls) else int(np.sign(rises - falls))
+
+
+def is_recent(number: float) -> bool:
+    return any(1e9 < number / 1000**power < 2e9 for power in range(4))
 
 
 def runs_down(texts: Sequence[str]) -> bool:
@@ -157,11 +172,6 @@ def combined(first: Codes, *others: Codes) -> Codes:
         first = _dense(first) if first.max(initial=0) > len(first) else first  # So that it cannot overflow.
         first = first * (other.max(initial=0) + 1) + other
     return first
-
-
-def count_distinct(*codes: Codes) -> int:
-    ordered = np.sort(combined(*codes))
-    return int(np.count_nonzero(ordered[1:] != ordered[:-1])) + bool(len(ordered))
 
 
 def _dense(cells: NDArray[Any]) -> Codes:

@@ -5,17 +5,21 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lexo_stream.readings.files.cells.kinds import CALENDAR_NAME, ROW_NUMBER_NAME
+import numpy as np
+
+from lexo_stream.readings.files.cells.kinds import CALENDAR_NAME, PROCESS_NAME, ROW_NUMBER_NAME
 from lexo_stream.readings.files.problems import InputError, listed, quoted
-from lexo_stream.readings.files.roles.candidates import Candidate, combined
-from lexo_stream.readings.files.roles.keys import Moments, find_key
+from lexo_stream.readings.files.roles.candidates import Candidate
+from lexo_stream.readings.files.roles.keys import find_key, may_be_key
 from lexo_stream.readings.files.roles.known_exports import known_export
+from lexo_stream.readings.files.roles.splits import Split
 from lexo_stream.readings.files.roles.time_columns import (
     called_time,
     find_clock,
     find_time,
     is_a_step,
     is_a_time,
+    stamps_of,
 )
 from lexo_stream.readings.files.roles.unit_columns import holds_units, unit_of
 
@@ -37,7 +41,7 @@ class Asked(NamedTuple):
     spent: Sequence[int] = ()
     """Those that have served in turning the table, and need no mention."""
     of_a_frame: bool = False
-    """Advice is then in Python. And rows that can be one series are, where a file's key would be in doubt."""
+    """Advice is then in Python."""
 
     def spelt(self, role: str, columns: Sequence[Candidate]) -> str:
         """How the user would give these columns a role."""
@@ -96,7 +100,7 @@ class _Chooser:
     def __init__(self, candidates: Sequence[Candidate], asked: Asked, sample_is_whole: bool) -> None:
         self._all, self._asked, self._sample_is_whole = candidates, asked, sample_is_whole
         self._free = dict.fromkeys(candidates)
-        self._doubtful_keys: Sequence[Candidate] = ()
+        self._passed_over: Sequence[Candidate] = ()
 
     def choose(self) -> Columns:
         asked = self._asked
@@ -112,32 +116,18 @@ class _Chooser:
         if asked.times is None:
             times = (export and self._called([export.time])) or self._infer_times()
         steps = self._infer_steps(bool(times))
-        moments, when = self._moments(times or steps, more_keys), times or steps
-        if times and moments and not moments.are_shared:  # Runs share their steps, but not their clocks.
-            by_step = self._moments(steps, more_keys)
-            if by_step and any(by_step.are_told_apart_by(c) for c in self._free if c.kind == "text"):
-                moments, when = by_step, steps
-        # Rows of one epoch may well be numbered, so only a real time shows a column of numbers to be a key.
-        numbers_may_be_keys = bool(when) and (when is times or not all(map(is_a_step, steps)))
-        if asked.values is None:
-            values = (export and self._called(export.values)) or self._infer_values(
-                moments if numbers_may_be_keys else None, steps
-            )
-        if asked.keys is None:
-            spare = [c for c in self._free if numbers_may_be_keys or c.kind != "number" or c.called_key]
-            keys = self._called(export.keys) if export else self._infer_key(spare, moments, values, more_keys)
-        keys += more_keys
+        inferred = asked.values is None and not (values := self._called(export.values if export else ()))
+        values = self._infer_values(steps) if inferred else values
+        if asked.keys is None and not export:
+            keys = self._infer_key(times, steps, values, inferred, more_keys)
+        else:
+            keys += (self._called(export.keys) if export and asked.keys is None else []) + more_keys
+        values = self._without_keys(values, keys, bool(times or steps)) if inferred else values
         keys = keys if export or asked.keys else sorted(keys, key=lambda key: key.column)
         unit_columns = [] if asked.categories else list(filter(holds_units, self._free))
         units = {value: unit for value in values if (unit := unit_of(value, unit_columns))}
         unused = {c: self._reason(c) for c in self._free if c not in units.values()}
         return Columns(values, keys, times, [step for step in steps if step not in values], units, unused)
-
-    def _moments(self, when: Sequence[Candidate], keys: Sequence[Candidate]) -> Moments | None:
-        """None if no column is left that could tell rows of the same moment apart."""
-        if not when or not any(c.kind == "text" or c.is_whole for c in self._free):
-            return None
-        return Moments(combined(*(column.codes for column in (*when, *keys))))
 
     def _take(self, columns: Sequence[Candidate]) -> list[Candidate]:
         for column in columns:
@@ -163,7 +153,7 @@ class _Chooser:
         finest = sorted(counting, key=lambda c: (len(set(c.numbers)), is_a_step(c), c.name.endswith("step")))
         return self._take(finest[-1:])
 
-    def _infer_values(self, moments: Moments | None, steps: list[Candidate]) -> list[Candidate]:
+    def _infer_values(self, steps: list[Candidate]) -> list[Candidate]:
         kinds = ("number", "text") if self._asked.categories else ("number",)
         may_begin_late = not self._sample_is_whole
         found = [c for c in self._free if c.name == "value" and (c.kind != "empty" or may_begin_late)]
@@ -172,8 +162,6 @@ class _Chooser:
             found = [column for column in readable if not bookkeeping(column)]
             if self._asked.categories:
                 found = [column for column in found if not column.called_key] or found
-            if len(found) > 1 and moments:
-                found = [column for column in found if not moments.are_told_apart_by(column)] or found
             if may_begin_late and not self._asked.categories:
                 late = [c for c in self._free if c.kind == "empty" and c.name]
                 found += [c for c in late if not (c.is_remark or c.called_key or called_time(c))]
@@ -184,13 +172,24 @@ class _Chooser:
             found = found or [c for c in readable if c.called_key and not c.counts_rows][-1:]
         if not found:
             raise self._nothing_to_watch()
-        if len(found) > 1 and self._asked.categories and not self._asked.of_a_frame:
-            may_be_keyed = moments or self._asked.keys is not None or any(c.called_key for c in self._free)
-            choices = (
-                self._asked.spelt("value", [c]) + " --key none" * (not may_be_keyed) for c in found[:3]
-            )
-            raise _doubt("the value", found, ", or ".join(choices))
         return self._take(sorted(found, key=lambda column: column.column))
+
+    def _without_keys(self, values: list[Candidate], keys: list[Candidate], timed: bool) -> list[Candidate]:
+        """Nor are numbers watched that only spell the key another way."""
+        values = [value for value in values if value not in keys]
+        for value in [value for value in values if keys and value.is_whole]:
+            split = Split.in_time(np.zeros(len(value.floats)), keys)
+            if values[1:] and 1 < split.series == len({*value.floats}) and not split.changes(value):
+                values.remove(value)
+                self._free[value] = None
+        if len(values) > 1 and self._asked.categories and not self._asked.of_a_frame:
+            no_key = " --key none" * (not (timed or keys or self._asked.keys is not None))
+            raise _doubt(
+                "the value",
+                values,
+                ", or ".join(self._asked.spelt("value", [c]) + no_key for c in values[:3]),
+            )
+        return values
 
     def _nothing_to_watch(self) -> InputError:
         """Each remedy is offered only where it can help."""
@@ -214,24 +213,33 @@ class _Chooser:
         return InputError(". ".join([f"found no column of {what} to watch among {among}", *remedies]))
 
     def _infer_key(
-        self, spare: list[Candidate], moments: Moments | None, values: list[Candidate], known: list[Candidate]
+        self,
+        times: list[Candidate],
+        steps: list[Candidate],
+        values: list[Candidate],
+        inferred: bool,
+        known: list[Candidate],
     ) -> list[Candidate]:
-        if known and not (moments and moments.are_shared):
-            spare = [column for column in spare if column.called_key and not column.name.endswith("_id")]
-        columns, certain = find_key(spare, moments, values, self._sample_is_whole)
-        called = [c for c in columns if c.called_key and 2 * c.distinct <= len(c.cells)]
-        if not certain and self._asked.of_a_frame:
-            mixed = 2 * moments.left_shared(called) >= len(moments.codes) if moments else False
-            if not mixed and (moments or any(column.called_key for column in columns)):
-                self._doubtful_keys = columns
-                return self._take(called)
-        if not certain:
-            each, one = (self._asked.spelt("key", key) for key in (called or columns[:1], []))
-            raise _doubt("a key", columns, f"{each} for a series each, or {one} for one series")
-        return self._take(columns)
+        spare = sorted([*self._free, *(values if inferred and values[1:] else ())], key=lambda c: c.column)
+        if not times and any(map(is_a_step, steps)):  # The rows of one epoch may well be numbered.
+            spare = [c for c in spare if c.kind != "number" or c.called_key]
+        if not (spare := list(filter(may_be_key, spare))):
+            return known
+        clocks = [
+            stamps_of(when, self._asked.time_format if when is times else None)
+            for when in (times, steps)
+            if when
+        ]
+        key = find_key(spare, values, known, clocks, self._sample_is_whole)
+        if key.doubtful:
+            each, one = (self._asked.spelt("key", c) for c in ([*key.columns, key.doubtful[0]], []))
+            raise _doubt("a key", key.doubtful, f"{each} for a series each, or {one} for one series")
+        self._passed_over = key.passed_over
+        self._take([column for column in key.columns if column in self._free])
+        return key.columns
 
     def _reason(self, column: Candidate) -> str:
-        if column in self._doubtful_keys:
+        if column in self._passed_over:
             return f"if it tells series apart: {self._asked.spelt('key', [column])}"
         if column.holds_lists:
             return "lists"
@@ -260,7 +268,7 @@ def bookkeeping(column: Candidate) -> str | None:
     if column.counts_rows or (ROW_NUMBER_NAME.fullmatch(column.name) and column.is_whole):
         return "row numbers" if column.direction is not None or column.name != "index" else None
     # A column called sensor or metric may hold the readings themselves.
-    return "identifiers" if column.may_be_identifiers else None
+    return "identifiers" if column.may_be_identifiers or PROCESS_NAME.fullmatch(column.name) else None
 
 
 def _doubt(role: str, columns: Sequence[Candidate], remedy: str) -> InputError:

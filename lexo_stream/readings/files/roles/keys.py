@@ -1,170 +1,172 @@
-"""Whether a spare column tells several series apart."""
+"""Which columns tell several series apart. The times decide, then the values, and a name only if neither."""
 
+import itertools
+import re
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lexo_stream.readings.files.cells.kinds import CALENDAR_NAME
-from lexo_stream.readings.files.roles.candidates import Candidate, Codes, combined, count_distinct
+from lexo_stream.readings.files.roles.candidates import Candidate
+from lexo_stream.readings.files.roles.splits import ALIKE, Floats, Split
 from lexo_stream.readings.files.roles.unit_columns import called_unit, holds_units
-from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
 
-# Fewer rows from a slow pipe say little about what a column will hold.
-_ROWS_TO_TRUST = 500
-_FEW_ROWS = 10
-_MOST_KEY_COLUMNS = 4
-_MOST_STEADY_COLUMNS = 12
-_RARELY = 0.02
+Columns = Sequence[Candidate]
 
-
-class Moments:
-    """The rows' times, or whatever else rows of different series have in common."""
-
-    def __init__(self, codes: Codes) -> None:
-        self.codes, self._rows, self._distinct = codes, len(codes), count_distinct(codes)
-        self._shared = self._rows - self._distinct
-        self.are_shared = self._shared > min(0.1 * self._rows, _FEW_ROWS)
-
-    def are_told_apart(self, *columns: Candidate) -> bool:
-        """Whether the columns give each row of one moment a series of its own."""
-        if not self.are_shared:
-            return False
-        codes = [column.codes for column in columns]
-        series = count_distinct(*codes)
-        # In a log of events, enough cells tell the rows apart by chance, and make far more series.
-        if series <= 2 * self._rows / self._distinct:
-            most_left = 0.25 * self._shared
-        elif (
-            len(columns) == 1 and columns[0].repeats and (columns[0].kind == "text" or columns[0].called_key)
-        ):
-            most_left = 0.01 * self._shared
-        else:
-            return False
-        return self._rows - count_distinct(self.codes, *codes) <= most_left
-
-    def are_told_apart_by(self, column: Candidate) -> bool:
-        is_name = column.kind == "text" or (column.kind == "number" and column.is_whole)
-        return is_name and not (column.is_remark and not called_unit(column)) and self.are_told_apart(column)
-
-    def left_shared(self, columns: Sequence[Candidate]) -> int:
-        return self._rows - count_distinct(self.codes, *(column.codes for column in columns))
+_MOST_KEY_COLUMNS, _MOST_PAIRED = 4, 6
+_ROWS_TO_TRUST = 500  # Fewer from a slow pipe say little about what a column will hold.
+_REGULAR = 0.45  # In irregularity. Weekdays without their weekends have 0.4.
+_SMOOTHER, _FAR_SMOOTHER, _ROUGHER = 0.7, 0.5, 1.2
+_GAPS_KEPT = 0.6  # Pieces that are short enough are regular by chance.
+_DAY = 86_400e6
+_CALENDAR_DAYS, _CALENDAR_COUNTS = (1, 7, 365), (7, 12, 24)
+_MAY_NAME_ROWS = re.compile(r"id|name|(?!(.*_)?(host|node|device|sensor|machine|station|series)_id).*_id")
 
 
 class Key(NamedTuple):
     columns: list[Candidate]
-    certain: bool
+    doubtful: Columns = ()
+    """Those about which the user must be asked."""
+    passed_over: Columns = ()
+    """Those that a user may have expected in the key."""
+
+
+def may_be_key(column: Candidate) -> bool:
+    if CALENDAR_NAME.fullmatch(column.name) or (column.is_remark and not called_unit(column)):
+        return False
+    is_name = (
+        column.is_whole if column.kind == "number" else column.kind in ("text", "empty")
+    )  # NA is a name.
+    return column.name == "key" or (is_name and column.is_filled)
+
+
+def needs_more_rows(columns: Sequence[Candidate]) -> bool:
+    """Whether the first rows hardly show what a likely key does: it has not changed, or seldom come again."""
+    timed = any(column.kind in ("date", "clock") or column.holds_epochs for column in columns)
+    likely = (c for c in columns if (c.called_key or (c.kind == "text" and not timed)) and may_be_key(c))
+    return any(c.distinct == 1 or (c.called_key and 8 * c.distinct > len(c.cells)) for c in likely)
 
 
 def find_key(
-    spare: Sequence[Candidate], moments: Moments | None, values: Sequence[Candidate], sample_is_whole: bool
+    spare: Columns, values: Columns, known: Columns, clocks: Sequence[Floats], sample_is_whole: bool
 ) -> Key:
-    named = [candidate for candidate in spare if candidate.name == "key"][:1]
-    filled = [c for c in spare if c not in named and _is_filled(c) and not CALENDAR_NAME.fullmatch(c.name)]
-    if moments and named:
-        moments = Moments(combined(moments.codes, named[0].codes))
-    if moments and moments.are_shared and (key := _key_of_shared_times(filled, moments)).columns:
-        return Key(named + key.columns, key.certain) if key.certain or not named else Key(named, True)
-    if named:
-        return Key(named, True)
-
-    suspects = [c for c in filled if _is_suspect(c, moments, values, sample_is_whole)]
-    if sample_is_whole:  # A column that never changes splits nothing, but may name the one series.
-        suspects = [c for c in suspects if c.distinct > 1] or suspects[:1]
-    if not suspects or (sample_is_whole and suspects[0].distinct == 1):
-        return Key(suspects, True)
-    if not all(candidate.called_key for candidate in suspects):
-        return Key(suspects, False)
-    may_name_rows = (
-        len(suspects) > 1 or suspects[0].name in ("id", "name") or suspects[0].name.endswith("_id")
+    """`clocks` are the rows' times and their steps, as far as they have them. A value may also be spare."""
+    spare = sorted(
+        spare, key=lambda c: (not c.called_key, not c.holds_words, c in values, c.is_remark, c.distinct)
     )
-    rows_a_series = len(suspects[0].cells) / count_distinct(*(candidate.codes for candidate in suspects))
-    return Key(suspects, not may_name_rows or rows_a_series >= 2)
+    named = [c for c in spare if c.name == "key" and (c.distinct < 20 or _names_series(c, sample_is_whole))]
+    varied = [c for c in spare if c.distinct > 1]
+    split = Split.in_time(
+        clocks[0] if clocks else np.arange(len(spare[0].cells), dtype=float), [*known, *named]
+    )
+    while more := _sorting_out(split, varied, values):
+        if _may_count_periods(split, more, values):
+            return Key(split.by + more[:-1], more[-1:])
+        split = split.further(*more)
+    for steps in clocks[1:]:  # Runs share their steps, but not their times.
+        words = [c for c in varied if c.kind == "text"]
+        split = split.further(*_sorting_out(Split.in_time(steps, split.by), words, values))
+    verdicts = {
+        c: _verdict(split, c, values, bool(clocks), sample_is_whole) for c in varied if c not in split.by
+    }
+    found = [c for c, is_key in verdicts.items() if is_key]
+    if key := split.by + ([c for c in found if c.called_key] or found[:1]):
+        return Key(key)
+    # A column that never changes splits nothing, but may name the one series.
+    key = [c for c in spare if c.called_key and c.distinct == 1][:1]
+    passed_over = [c for c in varied if c.called_key and c.repeats and c not in values]
+    return Key(key, [c for c, is_key in verdicts.items() if is_key is None], passed_over)
 
 
-def _is_filled(candidate: Candidate) -> bool:
-    cells = candidate.cells[:: len(candidate.cells) // SAMPLE_LINES + 1]
-    if isinstance(cells, np.ndarray):
-        return candidate.kind not in ("date", "empty")
-    return 2 * sum(cell in ("", None) or isinstance(cell, list | dict) for cell in cells) <= len(cells)
+def _names_series(column: Candidate, sample_is_whole: bool) -> bool:
+    """And not rows. Where there are more to come, a host that has come once may well come again."""
+    may_recur = not (sample_is_whole or _MAY_NAME_ROWS.fullmatch(column.name) or column.holds_epochs)
+    return 2 * column.distinct <= max(len(column.cells), 2) or (may_recur and column.called_key)
 
 
-def _key_of_shared_times(filled: Sequence[Candidate], moments: Moments) -> Key:
-    """The column that tells rows of one time apart, or a few that do so together, such as host and metric."""
-    apart = list(filter(moments.are_told_apart_by, filled))
-    worded = sorted((c for c in apart if c.holds_words), key=lambda c: (c.is_remark, c.distinct))
-    chosen = [c for c in apart if c.called_key] or worded[:1]
-    if apart and not chosen:  # Whole numbers may as well count the periods of a day.
-        return Key(apart, False)
-    if chosen and not Moments(combined(moments.codes, chosen[0].codes)).are_shared:
-        return Key(chosen, True)
-    left = [c for c in filled if (c.called_key or c.kind == "text") and c.repeats and not c.is_remark]
-    together: list[Candidate] = []
-    while left and len(together) < _MOST_KEY_COLUMNS:
-        best = min(left, key=lambda c: (moments.left_shared([*together, c]), not c.called_key))
-        if moments.left_shared([*together, best]) == moments.left_shared(together):
-            break
-        left.remove(best)
-        together.append(best)
-        if moments.are_told_apart(*together):
-            chosen = list(together)
-    return Key(chosen, True)
+def _sorting_out(split: Split, columns: Columns, values: Columns) -> list[Candidate]:
+    """The fewest columns without which a series has several rows at one time, or is less regular by far."""
+    columns, enough = [c for c in columns if c not in split.by], min(10, len(split.rows) / 10)
+    is_better = _parts_ties if split.ties > enough else _evens_gaps
+    if not columns or (split.ties <= enough and len(split.gaps) * split.irregularity <= enough):
+        return []
+    for more in _combinations(split, columns):
+        finer = split.further(*more)
+        if not (values and {*values} <= {*finer.by}) and is_better(split, finer):
+            if more[0].called_key and not more[1:]:
+                return [c for c in columns if c.called_key and is_better(split, split.further(c))]
+            if any(column.holds_words for column in more):
+                return list(more)
+            names = (c for c in columns if c.kind == "text" and finer.changes(c) <= finer.series / 10)
+            return [*more, *[name for name in names if split.changes(name)][:1]]  # As a PID has a command.
+    return []
 
 
-def _is_suspect(
-    candidate: Candidate, moments: Moments | None, values: Sequence[Candidate], sample_is_whole: bool
-) -> bool:
-    trusted = sample_is_whole or len(candidate.cells) >= _ROWS_TO_TRUST
-    if candidate.called_key and (candidate.kind != "number" or candidate.is_whole):
-        numbers_rows = candidate.name == "id" and candidate.kind == "number"
-        return candidate.repeats or not (sample_is_whole or numbers_rows)
-    if candidate.kind != "text" or candidate.is_remark or holds_units(candidate):
+def _combinations(split: Split, columns: Columns) -> Iterator[Columns]:
+    """Names before numbers, and one column before several, such as host and metric."""
+    names = [c for c in columns if c.called_key or c.holds_words]
+    numbers = [c for c in columns if c not in names and c.repeats]
+    yield from zip(names)
+    parts = [c for c in names if c.repeats and not c.is_remark]
+    together = list(itertools.islice(split.parting(parts), _MOST_KEY_COLUMNS))
+    yield from (together[:count] for count in range(2, len(together) + 1))
+    yield from zip(numbers)
+    yield from itertools.combinations([*parts, *numbers][:_MOST_PAIRED], 2)
+    yield from ([*together, number] for number in numbers if together)
+
+
+def _parts_ties(split: Split, finer: Split) -> bool:
+    """In a log of events, enough cells part the rows by chance, but then their series skip most times."""
+    *others, column = finer.by[len(split.by) :]
+    is_snapshot = len(split.gaps) - split.ties < 3 * split.series
+    if is_snapshot or (2 * finer.series <= len(finer.rows) and finer.period <= ALIKE * split.period):
+        return finer.ties <= split.ties / 4
+    is_name = (column.kind == "text" or column.called_key) and column.repeats
+    return is_name and not others and finer.ties <= split.ties / 100
+
+
+def _evens_gaps(split: Split, finer: Split) -> bool:
+    is_regular = finer.irregularity < min(_REGULAR, split.irregularity / 2)
+    return is_regular and len(finer.gaps) > _GAPS_KEPT * len(split.gaps) and not _is_calendar(split, finer)
+
+
+def _may_count_periods(split: Split, more: Columns, values: Columns) -> bool:
+    """Whether numbers that part the rows of one time may be its half hours, say, and the rows one series."""
+    if any(c.called_key or c.holds_words for c in more) or 3 * split.ties <= len(split.rows):
         return False
-    if candidate.distinct == 1:
-        # If a second series follows further down, its times start again, and that is caught.
-        return not (sample_is_whole or (moments and trusted))
-    if not trusted:
-        return True
-    # Where each row has a time of its own, text is a state such as the weather, unless the values say not.
-    is_one_run = moments is not None and not moments.are_shared
-    return candidate.repeats and (not is_one_run or any(_jumps_with(candidate, one) for one in values))
+    return not split.roughness(more, values) < (_SMOOTHER if split.period >= _DAY else _ROUGHER)
 
 
-def _jumps_with(candidate: Candidate, value: Candidate) -> bool:
-    """Whether the values move far less between rows with the same cell than between neighbours."""
-    known = np.isfinite(value.floats)
-    numbers, codes = value.floats[known], candidate.codes[: len(known)][known]
-    order = np.argsort(codes, kind="stable")
-    within = np.abs(np.diff(numbers[order]))[np.diff(codes[order]) == 0]
-    return not len(within) or bool(
-        np.quantile(within, 0.75) < np.quantile(np.abs(np.diff(numbers)), 0.75) / 2
+def _is_calendar(split: Split, finer: Split) -> bool:
+    """Weekdays or shifts fill their cycle. Series that a nightly job measures come close together."""
+    fills = 4 * split.period * finer.series / split.series > finer.period
+    is_cycle = any(abs(finer.period / _DAY / days - 1) < 0.01 for days in _CALENDAR_DAYS)
+    return fills and is_cycle and not finer.by[-1].called_key
+
+
+def _verdict(split: Split, column: Candidate, values: Columns, timed: bool, is_whole: bool) -> bool | None:
+    """Whether it is a key although the times do not need it, or None if only the user can say."""
+    is_name = (column.called_key or column.kind == "text") and column not in values
+    are_few = not is_whole and len(split.rows) < _ROWS_TO_TRUST
+    if column.kind == "text" and (not is_name or holds_units(column)):
+        return False
+    if not _names_series(column, is_whole):
+        return None if are_few and is_name and not (column.direction or split.by) else False
+    finer, changes, roughness = (
+        split.further(column),
+        split.changes(column),
+        split.roughness([column], values),
     )
-
-
-def steady_columns(spare: Sequence[Candidate], keys: Sequence[Any]) -> list[Candidate]:
-    """Those that hardly change within a key, and so may name another series further down. Text first."""
-    steady = []
-    for candidate in spare:
-        if candidate.kind in ("text", "number", "empty") and not candidate.is_remark:
-            changes = sum(before != cell for before, cell in steps_by_key(keys, candidate.cells))
-            if changes <= 1 + _RARELY * len(keys):
-                steady.append(candidate)
-    return sorted(steady, key=lambda candidate: (candidate.kind != "text", not candidate.called_key))[
-        :_MOST_STEADY_COLUMNS
-    ]
-
-
-def is_orderly(keys: Sequence[Any], times: Sequence[float]) -> bool:
-    """Whether each key's times run one way, and hardly ever repeat."""
-    steps = list(steps_by_key(keys, times))
-    rising, falling = sum(a < b for a, b in steps), sum(a > b for a, b in steps)
-    return len(steps) - max(rising, falling) <= 1 + _RARELY * len(steps)
-
-
-def steps_by_key(keys: Sequence[Any], cells: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
-    """Each cell after the one before it in the same key."""
-    last: dict[Any, Any] = {}
-    for key, cell in zip(keys, cells, strict=True):
-        if key in last:
-            yield last[key], cell
-        last[key] = cell
+    is_regular = finer.irregularity < min(_REGULAR, split.irregularity + 0.2)
+    takes_turns, mingles = is_regular and 5 * changes > len(split.gaps), changes > 2 * column.distinct
+    is_cycle = _is_calendar(split, finer) if timed else column.distinct in _CALENDAR_COUNTS
+    if takes_turns and ((is_name and column.called_key) or (roughness < _SMOOTHER and not is_cycle)):
+        return True
+    if split.by or not is_name:
+        return False
+    differ = mingles and not takes_turns and roughness < _FAR_SMOOTHER
+    if timed and split.irregularity < _REGULAR and not are_few:  # One series, which it would cut to pieces.
+        return column.called_key and (differ or not column.repeats)
+    is_open = are_few or (not timed and (takes_turns or not mingles))
+    return column.called_key or differ or (None if is_open else False)

@@ -6,15 +6,22 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from lexo_stream.readings.files.batch import Batch
 from lexo_stream.readings.files.cells.numbers import is_number
 from lexo_stream.readings.files.cells.raw import is_missing
 from lexo_stream.readings.files.problems import InputError, Report, quoted
 from lexo_stream.readings.files.roles.candidates import Candidate
+from lexo_stream.readings.files.roles.choosing import Asked, Columns
+from lexo_stream.readings.files.roles.splits import Split
+from lexo_stream.readings.files.roles.time_columns import stamps_of
 
 # A few close together. The count fades with each row, or stray late rows would add up in a long file.
 _CLASHES_TO_BELIEVE, _FADE = 2.5, 0.99
 _TURNS_TO_BELIEVE = 6
+_MOST_STEADY_COLUMNS = 12
+_RARELY = 0.02
 
 
 class AnotherKey(InputError):
@@ -86,3 +93,26 @@ class SteadyColumn:
             f"another series. Give {self._remedy}, or --order file to take the rows as they are",
             self._column,
         )
+
+
+def steady_columns(columns: Columns, time_format: str | None, report: Report) -> dict[int, SteadyColumn]:
+    """By their place, those that hardly change within a key, and so may name another series further down."""
+    spare = [*columns.unused, *(value for value in columns.values if value.kind == "empty")]
+    if not (spare := [c for c in spare if c.kind in ("text", "number", "empty") and not c.is_remark]):
+        return {}
+    rows = np.arange(len(spare[0].cells))
+    split = Split(
+        stamps_of(columns.times, time_format) if columns.times else np.zeros(len(rows)), rows, columns.keys
+    )
+    rarely = 1 + _RARELY * len(rows)
+    is_orderly = (
+        bool(columns.times)
+        and len(split.gaps) - max((split.gaps > 0).sum(), (split.gaps < 0).sum()) <= rarely
+    )
+    steady = sorted(
+        (c for c in spare if split.changes(c) <= rarely), key=lambda c: (c.kind != "text", not c.called_key)
+    )
+    return {
+        one.column: SteadyColumn(one, Asked().spelt("key", [*columns.keys, one]), is_orderly, report)
+        for one in steady[:_MOST_STEADY_COLUMNS]
+    }

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.readings.files.cells.calendar_parts import PARTS, joined_times
+from lexo_stream.readings.files.cells.dates import as_number
 from lexo_stream.readings.files.cells.kinds import TIME_NAME, column_kind
 from lexo_stream.readings.files.cells.times import TimeColumn
-from lexo_stream.readings.files.roles.candidates import Candidate, direction_of
+from lexo_stream.readings.files.roles.candidates import Candidate, combined, direction_of, is_recent
 from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
+from lexo_stream.readings.timestamps import epoch_units
 
 _TIME_WORD = re.compile(
     r"(?<!up)time|date|stamp|epoch|unix|clock|^\d+$|(^|_)(start|begin|end|stop|from|to|when|created|ts|ms)(_|$)"
@@ -20,7 +22,6 @@ _TIME_WORD = re.compile(
 _END_WORD = re.compile(r"(^|_)(end|stop|to|until|finish)")
 _STEP_NAME = re.compile(r"(global_|trainer_global_)?step|epoch|iter|iteration|episode|build(_number)?")
 _DURATION_NAME = re.compile(r"elapsed(_time|_s|_seconds)?|runtime|relative")
-_RECENT_SECONDS = 1e9, 2e9  # From 2001 to 2033.
 _ALIKE_ORDER = 0.9
 
 
@@ -55,7 +56,7 @@ def find_time(free: Sequence[Candidate], time_format: str | None) -> Time:
 
 def _best_time(rivals: Sequence[Candidate], clocks: list[Candidate]) -> Time:
     """It hardly matters which of a start and an end is taken, since both put the rows in the same order."""
-    stamps = {candidate: _stamps(candidate) for candidate in rivals}
+    stamps = {candidate: stamps_of([candidate], None, SAMPLE_LINES) for candidate in rivals}
 
     def standing(candidate: Candidate) -> tuple[bool, ...]:
         in_order = direction_of(stamps[candidate]) is not None
@@ -69,12 +70,28 @@ def _best_time(rivals: Sequence[Candidate], clocks: list[Candidate]) -> Time:
     return Time([best, *clocks] if _lacks_a_clock(best) else [best])
 
 
-def _stamps(candidate: Candidate) -> NDArray[np.float64]:
-    if candidate.kind == "number" or isinstance(candidate.cells, np.ndarray):
-        return candidate.floats
-    cells, reader = candidate.cells[:SAMPLE_LINES], TimeColumn("", None, None)
+def stamps_of(
+    parts: Sequence[Candidate], time_format: str | None, rows: int | None = None
+) -> NDArray[np.float64]:
+    """Microseconds for a time or a time of day, and a step as it is. NaN where there is none."""
+    first = parts[0]
+    if len(parts) == 1 and isinstance(first.cells, np.ndarray):
+        stamps = np.where(np.isnan(first.cells[:rows]), np.nan, first.cells[:rows].astype(float))
+        return stamps * (epoch_units(stamps) if first.holds_epochs else 1)
+    codes = combined(*(part.codes[:rows] for part in parts))
+    _, firsts, codes = np.unique(codes, return_index=True, return_inverse=True)
+    columns = [np.fromiter(part.cells[:rows], object)[firsts].tolist() for part in parts]
+    cells = joined_times([p.name for p in parts], columns, bool(time_format)) if parts[1:] else columns[0]
+    if len(parts) == 1 and first.kind == "number" and not first.holds_epochs:
+        return np.array(list(map(as_number, cells)), float)[codes]
+    cells = [f"2000-01-01 {cell}" for cell in cells] if first.kind == "clock" else cells
+    reader = TimeColumn("", None, time_format)
     reader.learn(cells, range(len(cells)))
-    return reader.convert(cells)[0]
+    stamps = reader.convert(cells)[0]
+    # Times in a form that is not known still show which rows share one.
+    return np.asarray(
+        (stamps if 2 * np.isnan(stamps).sum() < len(stamps) else firsts.argsort().argsort() * 1.0)[codes]
+    )
 
 
 def _order_alike(ours: NDArray[np.float64], theirs: NDArray[np.float64]) -> bool:
@@ -115,7 +132,7 @@ def number_format(candidate: Candidate, given: bool = False) -> str | None:
     low, median, high = np.quantile(numbers, [0, 0.5, 1])
     may_be_readings = candidate.direction is None and not given
     if 1900_01_01 <= median <= 2100_01_01 or median >= 1e8:
-        return None if may_be_readings and candidate.name != "date" and not _is_recent(median) else "epoch"
+        return None if may_be_readings and candidate.name != "date" and not is_recent(median) else "epoch"
     if candidate.name in ("t", "ts", "time", "epoch") or (may_be_readings and candidate.name != "year"):
         return None
     return "year" if 1000 <= low <= high <= 2999 else "excel" if are_serial_days(candidate) else None
@@ -126,13 +143,8 @@ def are_serial_days(candidate: Candidate) -> bool:
     return bool(((candidate.numbers >= 20_000) & (candidate.numbers <= 80_000)).all())
 
 
-def _is_recent(number: float) -> bool:
-    return any(_RECENT_SECONDS[0] < number / 1000**power < _RECENT_SECONDS[1] for power in range(4))
-
-
 def _is_hinted_epoch(candidate: Candidate) -> bool:
-    hinted = candidate.kind == "number" and _TIME_WORD.search(candidate.hint) and len(candidate.numbers)
-    return bool(hinted and candidate.direction and _is_recent(float(np.median(candidate.numbers))))
+    return bool(_TIME_WORD.search(candidate.hint) or candidate.name == "key") and candidate.holds_epochs
 
 
 def is_a_time(candidate: Candidate) -> bool:

@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from lexo_stream.readings.files.cells.dates import as_number
+from lexo_stream.readings.files.cells.dates import as_number, is_date
 from lexo_stream.readings.files.cells.kinds import plain_name
 from lexo_stream.readings.files.cells.numbers import is_number
 from lexo_stream.readings.files.cells.raw import Cells, is_missing
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import BadRow, InputError, Report, listed, quoted
 from lexo_stream.readings.files.tables.header import bare_names, heads_averages, is_all_names, is_comment
-from lexo_stream.readings.files.tables.layout import find_layout, split_rows
+from lexo_stream.readings.files.tables.layout import CLOCK, find_layout, split_rows
 from lexo_stream.readings.files.tables.lines import LONGEST_LINE, Block, Lines
 
 _NAMES_SOUGHT = 7
@@ -35,7 +35,8 @@ class DelimitedTable:
             self.names = [plain_name(name) or name for name in layout.header]
         else:
             self.names = ["value"] if layout.width == 1 else [str(n) for n in range(1, layout.width + 1)]
-        self.headings = layout.header or self.names
+        self.headings = [*(layout.header or self.names), *["time"] * layout.has_time_lines]
+        self.names += ["time"] * layout.has_time_lines
         self.sample_is_whole = lines.sample_is_whole
         self._places: list[int | None] | None = None
         """Where the columns are now, once a later header has put them in another order."""
@@ -47,6 +48,7 @@ class DelimitedTable:
             )
         self._titles = set(map(str.strip, titles[:_MOST_TITLES]))
         self._last_blank = 0
+        self._time = first_time = next((found[0] for found in map(CLOCK.search, above[::-1]) if found), "")
         self._other_width: int | None = None
         """While the rows of another table go by."""
         self._others_told: set[tuple[str, ...]] = set()
@@ -67,8 +69,8 @@ class DelimitedTable:
             report.tell(f"skipped line {line}, which holds units or remarks and no data")
         unheard = Report(lambda note: None)
         block = Block(layout.first_line, lines.sample[layout.first_line - 1 :])
-        self.sample: list[Sequence[Any]] = self._cells(block, range(layout.width), unheard)[0].columns
-        self._places, self._other_width, self._last_blank = None, None, 0
+        self.sample: list[Sequence[Any]] = self._cells(block, range(len(self.names)), unheard)[0].columns
+        self._places, self._other_width, self._last_blank, self._time = None, None, 0, first_time
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
         unclosed = Block(self._layout.first_line, [])
@@ -85,9 +87,8 @@ class DelimitedTable:
 
     def _cells(self, block: Block, columns: Sequence[int], report: Report) -> tuple[Cells, Block]:
         """Split a block. The lines of a quoted cell that is still open at its end are handed back."""
-        usual = (
-            self._places is None and self._other_width is None and not self._may_hold_a_header(block.lines)
-        )
+        usual = self._places is None and self._other_width is None and not self._layout.has_time_lines
+        usual = usual and not self._may_hold_a_header(block.lines)
         if usual and (plain := self._split_plainly(block.lines)) is not None:
             end = block.first_line + len(block.lines)
             picked = [plain[column :: self._layout.width] for column in columns]
@@ -102,14 +103,17 @@ class DelimitedTable:
             kept = []
             for line, row in zip(lines, rows, strict=True):
                 try:
-                    if self._is_elsewhere(row, line, report):
+                    text = block.lines[line - block.first_line].strip()
+                    if self._layout.has_time_lines and (clock := CLOCK.search(text)) and is_date(text):
+                        self._time, self._last_blank = clock[0], line
+                    elif self._is_elsewhere(row, line, report):
                         report.count("lines of other tables skipped", line)
-                    elif block.lines[line - block.first_line].strip() in self._titles:
+                    elif text in self._titles:
                         report.count("repeated titles skipped", line)
                     elif self._is_caption(row, line):
                         report.count("captions skipped", line)
                     elif self._tidy(row, line, report):
-                        kept.append((line, row))
+                        kept.append((line, [*row[: self._layout.width], self._time]))
                 except ValueError as error:
                     bad_rows.append(BadRow(line, str(error), is_all_names(row)))
             lines, rows = [line for line, _ in kept], [row for _, row in kept]
@@ -189,7 +193,7 @@ class DelimitedTable:
         return self._other_width is not None
 
     def _is_caption(self, row: list[str], line: int) -> bool:
-        """As sar's LINUX RESTART or iostat's time: after a blank line, and with no reading in it."""
+        """As sar's LINUX RESTART: after a blank line, and with no reading in it."""
         if self.delimiter != " " or self._last_blank != line - 1 or not (row and self._layout.has_numbers):
             return False
         return not (
@@ -212,7 +216,10 @@ class DelimitedTable:
         """Whether the row is a header again, as in joined files. If so, its order holds from here on."""
         if not self._is_header(row):
             return False
-        header, names = self._names, bare_names([cell.strip().casefold() for cell in row], self.delimiter)
+        header, names = (
+            self._names,
+            [name.casefold() for name in bare_names(list(map(str.strip, row)), self.delimiter)],
+        )
         # As wide as the header, or without the name that it was given for a column that has none.
         same = names[: len(header)] == header and not any(names[len(header) :])
         same = same or names == [name for name in header if name] or heads_averages(row)
@@ -234,6 +241,9 @@ class DelimitedTable:
             report.count("repeated headers skipped", line)
         elif self._places is not None:
             row[:] = ["" if place is None or place >= len(row) else row[place] for place in self._places]
+            return True
+        elif len(row) > width and self.delimiter == " " and self._names[-1:] == ["command"]:
+            row[width - 1 :] = [" ".join(row[width - 1 :])]
             return True
         elif "".join(row[width:]).strip():
             raise ValueError(

@@ -146,9 +146,12 @@ def _is_count(numbers: NDArray[np.float64], is_likely: bool) -> bool:
 
 def bare_names(row: Sequence[str], delimiter: str | None = None) -> list[str]:
     """sar heads its column of times with the time itself, and iostat puts a caption before its names."""
+    if "%CPU" in row and "Command" in row:  # Beside that, pidstat's CPU is no reading.
+        row = ["last_processor" if cell == "CPU" else cell for cell in row]
     if len(row) > 2 and is_clock(row[0]) and not is_clock(row[-1]):
         return ["time", "am_pm" if row[1].upper() in ("AM", "PM") else row[1], *row[2:]]
-    return list(row[1:] if delimiter == " " and len(row) > 2 and row[0].endswith(":") else row)
+    is_caption = delimiter == " " and len(row) > 2 and row[0].endswith(":") and not _is_known(row[0])
+    return list(row[is_caption:])
 
 
 def is_all_names(row: Sequence[str]) -> bool:
@@ -158,7 +161,7 @@ def is_all_names(row: Sequence[str]) -> bool:
 
 def heads_averages(row: Sequence[str]) -> bool:
     """sar repeats its names after `Average:`."""
-    return row[0].endswith(":") and is_summary_word(row[0])
+    return row[0].endswith(":") and is_summary_word(row[0]) and not _is_known(row[0])
 
 
 def longest_table(rows: dict[int, list[str]]) -> tuple[int | None, list[int]]:
@@ -179,7 +182,10 @@ def longest_table(rows: dict[int, list[str]]) -> tuple[int | None, list[int]]:
             lengths[header] += 1
     if count < 2 or lengths.total() < len(rows) / 3:
         return None, []
-    ((longest, _),) = lengths.most_common(1)
+    # Of tables that take turns with as many rows, such as iostat's, the widest.
+    longest = max(
+        (n for n in lengths if lengths[n] >= 0.9 * max(lengths.values())), key=lambda n: len(rows[n])
+    )
     return longest, [line for line in firsts.values() if line != longest]
 
 

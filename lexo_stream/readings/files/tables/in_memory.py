@@ -1,15 +1,19 @@
-"""Tables that come as columns and not as lines. A row's number stands in for its line."""
+"""Tables that are held in memory, whole or in part."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from lexo_stream.readings.files.cells.raw import Cells
+from lexo_stream.readings.files.cells.raw import AlsoMissing, Cells, Table
 from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
 
 ROWS_A_BLOCK = 20_000
+_LONGER_SAMPLE_ROWS, _LONGER_SAMPLE_CELLS = 50_000, 500_000
 
 
 class ColumnTable:
+    """A row's number stands in for its line."""
+
     delimiter: str | None = None
 
     def __init__(self, columns: dict[str, Sequence[Any]], counters: Sequence[str] = ()) -> None:
@@ -26,3 +30,22 @@ class ColumnTable:
             yield Cells(
                 range(start + 1, end + 1), [self._columns[column][start:end] for column in columns], []
             )
+
+
+class LongerSample:
+    """The same table, with more of it read ahead."""
+
+    def __init__(self, table: Table, missing: AlsoMissing) -> None:
+        self.names, self.headings = table.names, table.headings
+        self.counters, self.delimiter = table.counters, table.delimiter
+        blocks, held = table.read(range(len(self.names))), []
+        rows = min(_LONGER_SAMPLE_ROWS, _LONGER_SAMPLE_CELLS // len(self.names))
+        while rows > 0 and (block := next(blocks, None)):
+            held.append(block)
+            rows -= len(block.lines) + len(block.bad_rows)
+        self._blocks, self.sample_is_whole = itertools.chain(held, blocks), rows > 0
+        parts = zip(*(block.columns for block in held), strict=True)
+        self.sample = [missing.blanked(list(itertools.chain(*column))) for column in parts]
+
+    def read(self, columns: Sequence[int]) -> Iterator[Cells]:
+        return (block._replace(columns=[block.columns[c] for c in columns]) for block in self._blocks)

@@ -10,6 +10,7 @@ from lexo_stream.readings.connect import may_hold_types
 from lexo_stream.readings.files.cells.raw import read_names
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import InputError, Report, listed, quoted
+from lexo_stream.readings.files.tables.grafana import series_in_frames
 from lexo_stream.readings.files.tables.in_memory import ColumnTable
 from lexo_stream.readings.files.tables.json_paths import cells_at, columns_of, has_cells, named_fields, typed
 from lexo_stream.readings.files.tables.lines import LONGEST_DOCUMENT, Lines
@@ -49,7 +50,7 @@ def document_table(lines: Lines, options: ReadOptions, report: Report) -> Column
     documents = list(_documents(_ASSIGNMENT.sub("", _whole_text(lines), 1).removesuffix(";")))
     if may_hold_types("".join(lines.sample)):
         documents = [typed(d, options) if isinstance(d, list) else typed([d], options)[0] for d in documents]
-    if reply := reply_table(documents):
+    if reply := reply_table(series_in_frames(documents) or documents):
         return reply
     if len(documents) > 1:  # As jq prints rows, or as pages of a reply are joined.
         rows = [row for one in documents for row in (one if isinstance(one, list) else [one])]

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from lexo_stream.readings.files.cells.dates import is_date
 from lexo_stream.readings.files.cells.kinds import cell_kind, column_kind
 from lexo_stream.readings.files.cells.numbers import is_number
 from lexo_stream.readings.files.options import ReadOptions
@@ -23,6 +24,7 @@ from lexo_stream.readings.files.tables.header import (
     with_comments_marked,
 )
 
+CLOCK = re.compile(r"\d?\d:\d\d:\d\d( [AP]M)?")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "none": None}
 _ROWS_JUDGED = 50
 _CELLS_JUDGED = 200
@@ -47,6 +49,8 @@ class Layout(NamedTuple):
     """If not, any row of data looks like a header."""
     other_headers: Sequence[int] = ()
     """The lines on which other tables begin."""
+    has_time_lines: bool = False
+    """Whether a line with only the time stands above each round of rows, as in iostat -t."""
 
 
 def split_rows(lines: Iterable[str], delimiter: str | None) -> Iterator[list[str]]:
@@ -63,6 +67,9 @@ def find_layout(sample: Sequence[str], options: ReadOptions) -> Layout:
     rows = {number: _split_line(record, delimiter) for number, record in records.items()}
     rows = {number: row for number, row in rows.items() if any(row) or row == [""]}
     rows = with_comments_marked(rows, delimiter)
+    clocked = {line for line in rows if delimiter == " " and CLOCK.search(records[line])}
+    has_time_lines = 1 < len(clocked) <= len(rows) / 2 and all(is_date(records[line]) for line in clocked)
+    rows = {line: row for line, row in rows.items() if not (has_time_lines and line in clocked)}
     body = [row for row in rows.values() if not is_comment(row[0])] or list(rows.values())
     if not body:
         raise InputError("the input has no rows")
@@ -122,6 +129,7 @@ def find_layout(sample: Sequence[str], options: ReadOptions) -> Layout:
         first_line - next_line,
         "number" in kinds,
         others,
+        has_time_lines,
     )
 
 
