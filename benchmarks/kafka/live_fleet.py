@@ -2,10 +2,10 @@
 
     python -m benchmarks.kafka.live_fleet FLEET.PY [--seeds 0 1] [--keep FOLDER]
 
-FLEET.PY is as for `benchmarks.kafka.fleet`, and its `seconds` are the times of its points. The records of one
-point are sent, and the next are held back until the worker and `notify` have dealt with them. So it is known
-at which point each message came, though two weeks pass in minutes. `--notify-within` is 0, since its default
-of a minute would here be hundreds of points.
+FLEET.PY is as for `benchmarks.kafka.fleet`, and its `seconds` are the times of its points. The records are
+sent an hour at a time, and point by point around the start of a known incident. The next are held back until
+the worker and `notify` have dealt with them, so it is known at which point a message came, though two weeks
+pass in minutes. `--notify-within` is 0, since its default of a minute would here be hundreds of points.
 
 It starts a broker, unless LEXO_TEST_BOOTSTRAP names one, and exits with 1 if a target is missed.
 """
@@ -39,7 +39,7 @@ def run(bootstrap, fleet):
     """The messages, each with the time of the last point that had been sent; and the worker's records."""
     active_copy._SECONDS_BETWEEN_ROUNDS = 0.05
     records, told_at, sent = fleet.records(), [], 0
-    with EventsTopic(bootstrap, 4, events=False) as topic, topic.producer(linger_ms=0) as producer:
+    with EventsTopic(bootstrap, 4, events=False) as topic, topic.producer() as producer:
         early = {"silence": True, "detector": {"early": True}}
         worker = topic.start(format="influx", counter=["bytes_sent"], commit_interval=0.01, **early)
         wait_for(worker.is_ready)
@@ -54,8 +54,10 @@ def run(bootstrap, fleet):
             for key, value in itertools.islice(records, len(fleet.hosts)):
                 producer.send(topic.input, value, key)
                 sent += 1
-            wait_for(have_caught_up)
-            told_at += [second] * (int(copy.metric("messages_total")) - len(told_at))
+            is_near = any(-300 <= second - known.start < 3600 for known in fleet.incidents)
+            if is_near or second % 3600 == 0 or second == fleet.seconds[-1]:
+                wait_for(have_caught_up)
+                told_at += [second] * (int(copy.metric("messages_total")) - len(told_at))
         copy.stop()
         written = [record.value for name in (topic.output, topic.notice_topic) for record in topic.read(name)]
         return [each | {"told": at} for each, at in zip(topic.incidents(), told_at, strict=True)], written
