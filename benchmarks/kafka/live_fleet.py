@@ -7,6 +7,8 @@ sent an hour at a time, and point by point around the start of a known incident.
 the worker and `notify` have dealt with them, so it is known at which point a message came, though two weeks
 pass in minutes. `--notify-within` is 0, since its default of a minute would here be hundreds of points.
 
+The worker also has `--drop-label pod`, as the manual advises for pods that a deploy renames.
+
 It starts a broker, unless LEXO_TEST_BOOTSTRAP names one, and exits with 1 if a target is missed.
 """
 
@@ -40,8 +42,8 @@ def run(bootstrap, fleet):
     active_copy._SECONDS_BETWEEN_ROUNDS = 0.05
     records, told_at, sent = fleet.records(), [], 0
     with EventsTopic(bootstrap, 4, events=False) as topic, topic.producer() as producer:
-        early = {"silence": True, "detector": {"early": True}}
-        worker = topic.start(format="influx", counter=["bytes_sent"], commit_interval=0.01, **early)
+        flags = {"silence": True, "detector": {"early": True}, "drop_label": ["pod"]}
+        worker = topic.start(format="influx", counter=["bytes_sent"], commit_interval=0.01, **flags)
         wait_for(worker.is_ready)
         copy = topic.start_notify(min_severity="warning")
 
