@@ -17,7 +17,7 @@ from lexo_stream.reports.incidents import moves
 from lexo_stream.reports.incidents.clock import Moment
 from lexo_stream.reports.incidents.moves import Grade, Move, magnitude_of
 from lexo_stream.reports.incidents.rules import Severity
-from lexo_stream.reports.incidents.severity import grade_of
+from lexo_stream.reports.incidents.severity import weigh
 from lexo_stream.reports.incidents.tracked import Extent, Status, TrackedIncident
 
 # Unpacked all at once, a storm's members would take as much memory again.
@@ -48,6 +48,7 @@ class _StoredMove(msgspec.Struct, array_like=True, gc=False):
     notice: str | None
     status: moves.Status
     grade: Grade
+    evidence: int
     back: float | None
     undone_by: bytes | None
     relapse: float
@@ -167,5 +168,5 @@ def _first_move(old: _FirstMove) -> RecordMove:
     origin = old.series, old.key, old.series[1], old.what, old.labels
     place = old.start, detected, (detected - old.start) / _USUAL_DELAY_POINTS, old.reach
     move = Move(event, *origin, *place, old.parameter, old.up, old.before, old.after, noise, magnitude)
-    move.grade, move.back = grade_of(move), old.undone[0] if old.undone else None
+    (move.grade, move.evidence), move.back = weigh(move), old.undone[0] if old.undone else None
     return _interned(move)

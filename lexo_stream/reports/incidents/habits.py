@@ -10,6 +10,7 @@ from lexo_stream.reports.incidents.moves import Move, Source
 
 _MOST_MOVES = 24
 _KEPT_SECONDS, _KEPT_POINTS = 15 * 86400.0, 400
+_SAME_ORDER = 0.1
 _FEWEST_REPEATS = 3
 # Three even gaps are a third of the time each. A few mishaps, or one burst long ago, leave a longer one.
 _LONGEST_PAUSE = 0.4
@@ -27,6 +28,12 @@ class _Past(NamedTuple):
     magnitude: float
 
 
+class Precedent(NamedTuple):
+    is_habit: bool
+    is_first: bool
+    """Whether the series has made no move that way of its order of size."""
+
+
 class Habits:
     def __init__(self, packed: Mapping[Hashable, bytes] | None = None) -> None:
         self.packed = dict(packed or {})
@@ -35,28 +42,33 @@ class Habits:
 
     def is_repeat(self, move: Move[Source]) -> bool:
         """Whether this very record was added before."""
+        if move.series not in self.packed:
+            return False
         new = _as_past(move)
         return any(old[:4] == new[:4] for old in self._of(move.series))
 
-    def add(self, move: Move[Source]) -> bool:
-        """Whether the move is a habit. Events and notices are counted apart, since a notice may not last."""
+    def add(self, move: Move[Source]) -> Precedent:
+        """For a habit, events and notices are counted apart, since a notice may not last."""
         new = _as_past(move)
-        earlier = self._of(move.series)
+        earlier, kept_for = self._of(move.series), max(_KEPT_SECONDS, _KEPT_POINTS * move.step)
+        kept = [old for old in earlier if old.start >= new.start - kept_for][1 - _MOST_MOVES :]
+        moves = b"".join(itertools.starmap(_MOVE.pack, [*kept, new]))
+        self.packed[move.series] = _EXPIRY.pack(move.detected + kept_for) + moves
+        self.changed.add(move.series)
+        if not kept:
+            return Precedent(is_habit=False, is_first=True)
         alike = [
             old
-            for old in earlier
+            for old in kept
             if old.parameter == new.parameter and old.is_event == new.is_event and old.start < new.start
         ]
         same_way = (old for old in alike if old.up == new.up)
         as_large = (
             old for old in alike if not (2 * old.moved < new.moved or 2 * old.magnitude < new.magnitude)
         )
-        kept_for = max(_KEPT_SECONDS, _KEPT_POINTS * move.step)
-        kept = [old for old in earlier if old.start >= new.start - kept_for][1 - _MOST_MOVES :]
-        packed = [_EXPIRY.pack(move.detected + kept_for), *(_MOVE.pack(*each) for each in (*kept, new))]
-        self.packed[move.series] = b"".join(packed)
-        self.changed.add(move.series)
-        return _keeps_coming(same_way, new) and _keeps_coming(as_large, new)
+        before = (old for old in kept if old.up == new.up and old.start < new.start - move.reach)
+        is_first = not any(old.moved >= _SAME_ORDER * new.moved for old in before)
+        return Precedent(_keeps_coming(same_way, new) and _keeps_coming(as_large, new), is_first)
 
     def expire(self, time: float) -> None:
         for series in [each for each, packed in self.packed.items() if _EXPIRY.unpack_from(packed)[0] < time]:

@@ -13,7 +13,7 @@ from lexo_stream.reports.incidents.labels import FEWEST_APART
 from lexo_stream.reports.incidents.moves import SILENCE, Grade, Move, Source
 from lexo_stream.reports.incidents.rules import IncidentRules
 from lexo_stream.reports.incidents.series_memory import SeriesMemory
-from lexo_stream.reports.incidents.severity import grade_of, is_clearly_worse
+from lexo_stream.reports.incidents.severity import ENOUGH_EVIDENCE, is_clearly_worse, weigh
 from lexo_stream.reports.incidents.tracked import TrackedIncident
 
 # A trouble may spread from host to host for this many reaches. With no end, it would gather chance changes.
@@ -80,8 +80,8 @@ class Membership(Generic[Source]):
 
     def _is_departure(self, move: Move[Source], now: Moment) -> bool:
         """Whether it is new to all incidents. Otherwise it is dealt with here."""
-        is_event, is_habit = move.status == "event", self._habits.add(move)
-        move.grade = Grade.MINOR if is_habit else grade_of(move)
+        is_event, (is_habit, is_first) = move.status == "event", self._habits.add(move)
+        move.grade, move.evidence = weigh(move, is_habit=is_habit, is_first=is_first)
         if self._rules.is_critical(move):
             move.grade = Grade.CRITICAL
         if twin := self._memory.twin_of(move):
@@ -126,10 +126,12 @@ class Membership(Generic[Source]):
         is_worse = event.grade > notice.grade and (
             notice.grade == Grade.MINOR or is_clearly_worse(event.magnitude, notice.magnitude)
         )
-        if is_worse and home.status == "resolved" and notice.back is None:
+        is_now_told = event.evidence == ENOUGH_EVIDENCE and home.extent.severity == "info"
+        if (is_worse or is_now_told) and home.status == "resolved" and notice.back is None:
             self._memory.forget([notice])
             return False
         event.grade = event.grade if is_worse else notice.grade
+        event.evidence = max(event.evidence, notice.evidence)
         event.back, event.undone_by, event.relapse = notice.back, notice.undone_by, notice.relapse
         if notice in home.members:
             del home.members[notice]
@@ -152,7 +154,7 @@ class Membership(Generic[Source]):
         move.relapse, home = max(move.start - earlier.back, move.step), self._homes[earlier]
         if not (home.status == "open" or home.due) or earlier not in home.members:
             return False
-        move.grade = earlier.grade
+        move.grade, move.evidence = earlier.grade, max(move.evidence, earlier.evidence)
         del home.members[earlier]
         home.repeated.append(earlier)
         self._memory.add(move)

@@ -91,6 +91,8 @@ class Move(Generic[Source]):
 
     # The tracker fills in the rest.
     grade: Grade = Grade.MINOR
+    evidence: int = 0
+    """That something is wrong, and that this is no chance move."""
     back: float | None = None
     """When the series came back."""
     undone_by: Source | None = None
@@ -139,7 +141,9 @@ def event_move(source: Source, change: Changepoint, origin: Origin, timing: Timi
     noise = abs(after - before) / change.effect if change.effect else math.inf
     if parameter == "mean" and spread > 0:
         noise = spread  # The effect's own is pooled with that of the new level.
+    surprise = change.surprise
     if parameter == "slope":
+        surprise = surprise and surprise * (change.detected_index - change.index)  # It is for one point.
         level = change.before["mean"].mean if "mean" in change.before else math.nan
         magnitude = magnitude_of(level, level + _SLOPE_POINTS * (after - before), spread)
     else:
@@ -147,7 +151,7 @@ def event_move(source: Source, change: Changepoint, origin: Origin, timing: Timi
     vagueness = max(abs(end - change.index) for end in change.interval)
     place = _place(timing, change.detected_index - change.index, vagueness)
     levels = parameter, change.direction == "up", before, after, noise, magnitude
-    fields = *origin, *place, *levels, change.surprise, change.notice
+    fields = *origin, *place, *levels, surprise, change.notice
     return Move(source, *fields)
 
 

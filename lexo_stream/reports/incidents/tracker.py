@@ -137,10 +137,10 @@ def _detection_order(move: Move[Source]) -> tuple[float, int, float, str, str, s
 
 
 def _batches(moves: Sequence[Move[Source]], span: float) -> Iterator[Sequence[Move[Source]]]:
-    """Runs that were detected in less than `span`, or at one time."""
+    """Runs that were detected in less than `span`, or at about one point."""
     first = 0
     for place, move in enumerate(moves):
-        if 0 < move.detected - moves[first].detected >= span:
+        if 0 < move.detected - moves[first].detected >= max(span, moves[first].step / 2):
             yield moves[first:place]
             first = place
     if moves:
