@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo kafka-demo test lint docs serve-docs check-wheel
+.PHONY: demo kafka-demo test scorecard lint docs serve-docs check-wheel
 
 demo: $(VENV)/.installed
 	@$(BIN)/lexo-stream demo
@@ -13,6 +13,9 @@ kafka-demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+scorecard: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.accuracy.scorecard
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

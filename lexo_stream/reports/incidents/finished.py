@@ -24,7 +24,7 @@ from lexo_stream.reports.incidents.moves import (
 from lexo_stream.reports.incidents.rules import SEVERITIES, IncidentRules, Severity
 from lexo_stream.reports.incidents.sentence import sentence
 from lexo_stream.reports.incidents.tracked import TrackedIncident
-from lexo_stream.reports.incidents.tracker import Tracker
+from lexo_stream.reports.incidents.tracker import News, Tracker
 from lexo_stream.reports.ranking import positions
 
 Member = Changepoint | Notice
@@ -79,6 +79,16 @@ def incidents(
     `key_names` are the columns that the keys came from. A key such as `cpu,host=a` brings its own labels.
     `more_labels` gives what other columns say of a key, such as its rack.
     """
+    told = dict.fromkeys(each.incident for each in news_of(histories, key_names, more_labels, rules))
+    return list(map(_incident, sorted(told, key=_weight, reverse=True)))
+
+
+def news_of(
+    histories: Sequence[History],
+    key_names: Sequence[str] = (),
+    more_labels: Callable[[Hashable], Mapping[str, str] | None] = lambda key: None,
+    rules: IncidentRules | None = None,
+) -> list[News[Member]]:
     rules, moves = rules or IncidentRules(), list[Move[Member]]()
     for series, history in enumerate(histories):
         if history.changes or history.notices:
@@ -87,9 +97,7 @@ def incidents(
     if not any(map(_is_dated, histories)):  # Nothing says how long a minute or a day is.
         rules = replace(rules, notify_within=0.0, settle=math.inf)
     tracker, end = Tracker[Member](rules), max((move.detected for move in moves), default=0.0)
-    news = tracker.add(moves, end) + tracker.review(end, at_end=True)
-    told = sorted(dict.fromkeys(each.incident for each in news), key=_weight, reverse=True)
-    return list(map(_incident, told))
+    return tracker.add(moves, end) + tracker.review(end, at_end=True)
 
 
 def _weight(incident: TrackedIncident[Member]) -> tuple[int, float]:

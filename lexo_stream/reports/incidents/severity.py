@@ -8,9 +8,9 @@ from lexo_stream.reports.incidents.rules import Severity
 
 _NOTABLE, _GRAVE, _TENFOLD = math.log2(1.2), math.log2(4), math.log2(10)
 # Surprises. Real metrics have bursts that are many times their usual largest, and that nobody marks.
-_UNUSUAL, _STRIKING, _STRIKING_AGAIN = 1.6, 3.0, 10.0
-# So one series is enough only if its move is striking. Otherwise it takes two, or ten if they are not unusual.
-_SOME_EVIDENCE, _HALF_EVIDENCE, ENOUGH_EVIDENCE = 1, 5, 10
+_UNUSUAL_NOTICE, _UNUSUAL_EVENT, _STRIKING_AT_FIRST, _STRIKING = 1.5, 3.0, 3.0, 20.0
+# So a warning takes one striking move, three unusual ones, or ten that are merely serious.
+ENOUGH_EVIDENCE, _OF_UNUSUAL, _OF_SERIOUS = 30, 10, 3
 _GRAVE_SERIES_FOR_CRITICAL = 3
 # A magnitude is clearly worse if it is twice another, or four times as far from the old level.
 _WORSE_FACTOR, _WORSE_STEP = 2.0, 2.0
@@ -21,16 +21,19 @@ def weigh(move: Move[Source], *, is_habit: bool = False, is_first: bool = True) 
     if is_habit or move.magnitude < _NOTABLE:
         return Grade.MINOR, 0
     grade = Grade.GRAVE if move.magnitude >= _GRAVE else Grade.NOTABLE
-    if move.surprise is None:  # Without `early`, nothing says that it is usual.
+    if (surprise := move.surprise) is None:  # Without `early`, nothing says that it is usual.
         return grade, ENOUGH_EVIDENCE
+    if move.parameter == "slope" and not is_first:  # Surprise knows a series' jumps, and not its bends.
+        return grade, _OF_SERIOUS
     has_lasted, is_outage = move.status == "event", move.magnitude >= LARGEST_MAGNITUDE and not move.up
+    is_unusual = surprise >= (_UNUSUAL_EVENT if has_lasted else _UNUSUAL_NOTICE)
     if (
-        (is_first and move.surprise >= _STRIKING)
-        or ((has_lasted or is_outage) and move.surprise >= _STRIKING_AGAIN)
-        or (has_lasted and (is_outage or (move.magnitude >= _TENFOLD and move.surprise >= _UNUSUAL)))
+        (is_first and surprise >= _STRIKING_AT_FIRST)
+        or ((has_lasted or is_outage) and surprise >= _STRIKING)
+        or (has_lasted and (is_outage or (is_unusual and move.magnitude >= _TENFOLD)))
     ):
         return grade, ENOUGH_EVIDENCE
-    return grade, _HALF_EVIDENCE if move.surprise >= _UNUSUAL else _SOME_EVIDENCE
+    return grade, _OF_UNUSUAL if is_unusual else _OF_SERIOUS
 
 
 def severity_of(serious: Sequence[Move[Source]]) -> Severity:
@@ -40,7 +43,7 @@ def severity_of(serious: Sequence[Move[Source]]) -> Severity:
     evidence = {move.series: move.evidence for move in sorted(serious, key=lambda move: move.evidence)}
     if sum(evidence.values()) < ENOUGH_EVIDENCE:
         return "info"
-    grave = {move.series for move in serious if move.grade == Grade.GRAVE and move.evidence >= _HALF_EVIDENCE}
+    grave = {move.series for move in serious if move.grade == Grade.GRAVE and move.evidence >= _OF_UNUSUAL}
     return "critical" if len(grave) >= _GRAVE_SERIES_FOR_CRITICAL else "warning"
 
 
