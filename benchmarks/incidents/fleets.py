@@ -43,7 +43,9 @@ def measure(kind, early):
         quiet = np.arange(system["values"].shape[1]) >= system["judged"]
         for first, last in system["faults"]:
             quiet[max(first - CLEAR[0], 0) : last + CLEAR[1] + 1] = False
-            own = [(sent, sent - start) for start, sent in found if first - NEAR[0] <= start <= last + NEAR[1]]
+            own = [
+                (sent, sent - start) for start, sent in found if first - NEAR[0] <= start <= last + NEAR[1]
+            ]
             in_time.append(bool(own) and min(own)[0] <= max(last, first + NEAR[0]))
             waits += [min(own)[1]] if own else []
         others += sum(quiet[start] for start, _ in found)

@@ -34,7 +34,9 @@ def definitions():
             found, path = getattr(module, name), f"{module.__name__}.{name}"
             yield path, parameters(found) if callable(found) else []
             if inspect.isclass(found):
-                fields = [one.name for one in dataclasses.fields(found)] if dataclasses.is_dataclass(found) else []
+                fields = (
+                    [one.name for one in dataclasses.fields(found)] if dataclasses.is_dataclass(found) else []
+                )
                 own = [vars(base) for base in found.__mro__ if base.__module__.startswith("lexo_stream")]
                 for member in {*fields, *(member for members in own for member in members)}:
                     if not member.startswith("_"):
@@ -55,7 +57,11 @@ def flags_and_settings():
                 for name, command in typer.main.get_group(found).commands.items():
                     flags = (flag for one in command.params for flag in (*one.opts, *one.secondary_opts))
                     yield from (f"{package.__name__} {name} {flag}" for flag in flags if flag.startswith("-"))
-            elif inspect.isclass(found) and issubclass(found, BaseModel) and found.__name__.endswith("Settings"):
+            elif (
+                inspect.isclass(found)
+                and issubclass(found, BaseModel)
+                and found.__name__.endswith("Settings")
+            ):
                 yield from (f"setting {name}" for name in found.model_fields)
 
 

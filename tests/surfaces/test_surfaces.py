@@ -18,7 +18,9 @@ def breaks(then, now):
             continue
         old_names, new_names = ([one.strip("*=") for one in side] for side in (old, new))
         positional = [one.strip("=") for one in old if not one.startswith("*")]
-        if [one.strip("=") for one in new[: len(positional)]] != positional or set(old_names) - set(new_names):
+        if [one.strip("=") for one in new[: len(positional)]] != positional or set(old_names) - set(
+            new_names
+        ):
             yield f"{name} took {old}, and takes {new}"
         was_needed = {one.strip("*") for one in old if not one.endswith("=")}
         if needed := {one.strip("*") for one in new if not one.endswith("=")} - was_needed:

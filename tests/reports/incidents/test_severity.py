@@ -30,7 +30,10 @@ def event(surprise, **how):
     ],
 )
 def test_it_follows_size_surprise_and_breadth(series, after, surprise, expected):
-    assert severity(*(notice("cpu", host, after=after, surprise=surprise) for host in HOSTS[:series])) == expected
+    assert (
+        severity(*(notice("cpu", host, after=after, surprise=surprise) for host in HOSTS[:series]))
+        == expected
+    )
 
 
 @pytest.mark.parametrize(
