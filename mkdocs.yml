@@ -58,6 +58,10 @@ nav:
   - Python:
       - river.md
       - dataframes.md
+  - Alerting:
+      - incidents.md
+      - silence.md
+      - prometheus.md
   - Files and reports:
       - files.md
       - reports.md
@@ -80,4 +84,7 @@ nav:
       - events.md
       - limits.md
       - upgrading.md
+  - For maintainers:
       - contributing.md
+      - refitting.md
+      - kafka-internals.md

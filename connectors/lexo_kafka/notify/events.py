@@ -90,7 +90,7 @@ def read_event(value: bytes, written_at: float) -> RecordMove | None:
 
 
 def read_notice(value: bytes, written_at: float) -> RecordMove | None:
-    """As `read_event`. A confirmed notice reads as the open one again, since its event has the news."""
+    """As `read_event`. A confirmed notice whose series is still away reads as the open one again."""
     try:
         one = _decode_notice(value.decode())
         place = None, None, one.index, None, one.detected_index, None
@@ -98,7 +98,7 @@ def read_notice(value: bytes, written_at: float) -> RecordMove | None:
             one.id, one.kind, one.status, *place, one.direction, one.before, one.after, one.surprise
         )
         move = notice_move(value, notice, _origin(one), _timing(one, written_at))
-        if one.status == "passed":
+        if one.status == "passed" or one.returned:
             return passed(move, one.returned, _seconds(one.closed_time, written_at))
         return move
     except _UNREADABLE:

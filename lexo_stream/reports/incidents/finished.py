@@ -144,7 +144,7 @@ def _moves(series: int, history: History, labels: dict[str, str]) -> Iterator[Mo
             start, detected, closed = map(at, (notice.index, notice.detected_index, notice.closed_index or 0))
         opened: Move[Member] = notice_move(notice, notice, origin, Timing(start, detected, dated))
         yield opened
-        if notice.status == "passed":
+        if notice.status == "passed" or notice.returned:
             yield passed(replace(opened), notice.returned, closed)
 
 

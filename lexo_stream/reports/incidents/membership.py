@@ -70,13 +70,14 @@ class Membership(Generic[Source]):
                 closing.status == "lapsed"
             ):  # It may have been set aside as a return, and no event will say so now.
                 self._undo(returns.undone_by(closing, self._standing(closing)), closing.start)
-        elif member.status == "open":
+            return
+        if member.status == "open":
             member.status = closing.status
             self._altered[self._homes[member]] = None
-            if closing.status == "returned" and member.back is None:
-                # A jump that gets much worse passes, and another opens from the same level.
-                milder = [each for each in self._memory.standing(member) if each.before == member.before]
-                self._undo([*milder, member], closing.detected)
+        if closing.status == "returned" and member.back is None:
+            # A jump that gets much worse passes, and another opens from the same level.
+            milder = [each for each in self._memory.standing(member) if each.before == member.before]
+            self._undo([*milder, member], closing.detected)
 
     def _is_departure(self, move: Move[Source], now: Moment) -> bool:
         """Whether it is new to all incidents. Otherwise it is dealt with here."""

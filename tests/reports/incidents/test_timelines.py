@@ -1,6 +1,7 @@
 """Timelines that went wrong in 0.3.0, and the life of a notice in an incident."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -110,6 +111,13 @@ def test_the_events_of_an_outage_that_is_over_page_nobody(told):
     outage = notice("up", FLEET[0], **DOWN)
     events = move("up", FLEET[0], **DOWN), move("up", FLEET[0], 0.0, 1.0, point=10)
     assert len(told([outage, closed(outage, 12), *events])) == 2
+
+
+@pytest.mark.parametrize("point", [15, 16])
+def test_an_outage_that_is_over_when_it_is_confirmed_needs_no_event_to_resolve(told, point):
+    outage = notice("up", FLEET[0], **DOWN)
+    event = replace(move("up", FLEET[0], **DOWN), notice=outage.notice)
+    assert [kind for kind, _, _ in told([outage, event, closed(outage, point)])] == ["open", "returned"]
 
 
 def test_an_event_takes_its_notices_place_with_no_second_page(told):
