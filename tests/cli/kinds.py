@@ -408,6 +408,17 @@ def _sar(clock, foot):
     return table("Linux 6.1.0 (web-1) \t03/02/26 \t_x86_64_\t(2 CPU)", rows, foot=foot)
 
 
+def _pidstat(clock, commands):
+    def rows(time, loads, processor):
+        lines = [f"{time}  0  {900 + n}  {loads[n]}  {processor}  {commands[n]}" for n in (0, 1)]
+        return "\n".join(["", f"{time}  UID  PID  %CPU  CPU  Command", *lines])
+
+    def second(n):
+        return rows(format(START + timedelta(seconds=n), clock), [flat(n, 9), rise(n)], n // 40)
+
+    return table("Linux 6.1.0 (web-1) \t03/02/26", second, foot=rows("Average:", [9, 25], "-"))
+
+
 _AVERAGES = "".join(f"\nAverage:  {row}" for row in ("CPU %user %nice", "all 20.1 0", "0 20.1 0", "1 25.2 0"))
 TOOLS = {
     "vmstat with times": Kind("\n".join(map(_vmstat, range(120))), "cs", HOUR, as_frame=False),
@@ -432,6 +443,36 @@ TOOLS = {
         "sdb",
         as_frame=False,
     ),
+    **{
+        f"iostat -xt, with {header} and {len(devices)} devices": Kind(
+            table(
+                "Linux 6.1.0 (web-1) \t03/02/26 \t_x86_64_\t(2 CPU)",
+                lambda n, form=form, header=header, devices=devices: (
+                    f"\n{hour(n):{form}}\navg-cpu:  %user  %idle\n  {flat(n, 9)}  {flat(n, 80)}\n"
+                    + f"\n{header}  r/s  await"
+                    + "".join(f"\n{name}  9.0  {(rise if name == 'sdb' else flat)(n)}" for name in devices)
+                ),
+            ),
+            "sdb",
+            as_frame=False,
+        )
+        for form, header, devices in [
+            ("%m/%d/%Y %I:%M:%S %p", "Device:", ["sda", "sdb"]),
+            ("%m/%d/%y %H:%M:%S", "Device", ["sdb"]),
+            ("%Y-%m-%dT%H:%M:%S+0000", "Device", ["sda", "sdb", "dm-0"]),
+        ]
+    },
+    "pidstat": Kind(_pidstat("%I:%M:%S %p", ["web", "db"]), "db", as_frame=False),
+    "pidstat, with two of one name": Kind(_pidstat("%H:%M:%S", ["db", "db"]), "901", as_frame=False),
+    "pidstat -l": Kind(_pidstat("%H:%M:%S", ["web", "db -p 5 --fast"]), "db -p 5 --fast", as_frame=False),
+    **{
+        f"used and limit, as {form}": Kind(
+            table("time,name,mem", lambda n, form=form: f"{hour(n)},web,{form.format(rise(n, 300))}"),
+            "mem",
+            HOUR,
+        )
+        for form in ("{}MiB / 7.6GiB", "{}MB/2GB", "{:.0f} / 1024")
+    },
     "dstat": Kind(
         table("--cpu-- -dsk-\nusr sys| read", lambda n: f" {flat(n)}   3|{rise(n, 800):4.0f}k"),
         "read",
@@ -463,11 +504,41 @@ def _lines(items, **how):
     return "\n".join(json.dumps(item, **how) for item in items)
 
 
+def _frame(columns, **schema):
+    """Of Grafana's, from pairs of a field and its values."""
+    fields, values = zip(
+        ({"name": "Time", "type": "time"}, [1000 * epoch(n) for n in range(120)]), *columns, strict=True
+    )
+    return {"schema": {**schema, "fields": fields}, "data": {"values": values}}
+
+
+def _load(host, **field):
+    values = [None if n == 9 else (rise if host == "b" else flat)(n) for n in range(120)]
+    return {"name": "Value", "type": "number", **field}, values
+
+
+_FRAMES = [_frame([_load(host, labels={"host": host})]) for host in "ab"]
 _RESULT = [_series("a"), _series("b")]
 _POINTS = {name: [{"t": epoch(n), "v": f(n)} for n in range(120)] for name, f in (("a", flat), ("b", rise))}
 _JSON = {
     "Prometheus' data": (json.dumps({"resultType": "matrix", "result": _RESULT}), "host=b"),
     "Prometheus' result, by name": (json.dumps({"result": _RESULT}), "host=b"),
+    "Grafana's reply": (json.dumps({"results": {"A": {"status": 200, "frames": _FRAMES}}}), "host=b"),
+    "Grafana's frames, after an empty one": (
+        json.dumps([{"schema": {"fields": []}, "data": {"values": []}}, *_FRAMES], indent=2),
+        "host=b",
+    ),
+    "Grafana's queries without labels": (
+        json.dumps({"response": {"results": {q: {"frames": [_frame([_load(q.lower())])]} for q in "AB"}}}),
+        "query=b",
+    ),
+    "Grafana's wide frame": (json.dumps(_frame([_load("a", name="rx"), _load("b", name="tx")])), "tx"),
+    "Grafana's long frames": (
+        json.dumps(
+            [_frame([_load(host), ({"name": "site", "type": "string"}, [host] * 120)]) for host in "ab"]
+        ),
+        "site=b",
+    ),
     "InfluxDB's series": (
         json.dumps(
             [

@@ -1,5 +1,6 @@
 """Exports as other programs write them. Those in exports/ are made up, and each stands for a kind."""
 
+import itertools
 import json
 import random
 import re
@@ -89,6 +90,18 @@ def test_an_export_gives_its_one_change(line, series, index, before, after):
 )
 def test_what_a_person_is_shown(line, shown):
     assert re.search(shown, run(line).output)
+
+
+@pytest.mark.parametrize(
+    ("heading", "pattern"),
+    [("ifInOctets", "ifInOctets"), ("ifInOctets", "ifIn*"), ("Sent [B]", "Sent [B]"), ("Sent [B]", "sent_b")],
+)
+def test_a_pattern_matches_the_only_columns_heading(detect, heading, pattern):
+    totals = itertools.accumulate(6000 + 60 * x for x in step(1, 60))
+    content = as_csv(time=minutes(200), **{heading: list(totals)})
+    (event,) = events(detect(content, "--counter", pattern, "--include", pattern))
+    assert (event["index"], round(event["after"]["mean"]["mean"])) == (60, 108)
+    assert "leave none" in detect(content, "--exclude", pattern).stderr
 
 
 def test_the_largest_change_is_drawn_first(tmp_path):

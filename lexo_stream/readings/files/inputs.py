@@ -51,12 +51,11 @@ class Inputs:
             raise InputError("a file is named twice")
         if not self._several:
             source = stack.enter_context(Source(paths[0]))
-            notes: list[str] = []
-            reader = self._reader(source, (), trial := Report(notes.append))
+            reader = self._reader(source, (), trial := Report())
             if source.live or not reader.may_find_another_key:
                 self.shape, self.live = reader.shape, source.live
                 self._batches = self._streamed(reader, source)
-                report.take_over(trial, notes)
+                report.take_over(trial)
                 return
         self._spool = stack.enter_context(closing(Spool()))
         self._batches = self._joined([self._read(path) for path in paths])
@@ -77,8 +76,7 @@ class Inputs:
 
     def _read(self, path: str, more_keys: tuple[int, ...] = ()) -> _Read:
         origin = f"{path}: " if self._several else ""
-        notes: list[str] = []
-        report, first, failure = Report(notes.append, origin), len(self._spool), None
+        report, first, failure = Report(origin=origin), len(self._spool), None
         spans: dict[Hashable, tuple[float, float]] = {}
         with Source(path) as source:
             reader = None
@@ -95,7 +93,7 @@ class Inputs:
                 if self._several or reader is None:
                     raise failure from error
         assert reader is not None
-        self._report.take_over(report, notes)
+        self._report.take_over(report)
         return _Read(path, reader.shape, range(first, len(self._spool)), spans, failure)
 
     def _joined(self, files: list[_Read]) -> Iterator[Batch]:
@@ -138,13 +136,11 @@ class Inputs:
 
 def _widen(spans: dict[Hashable, tuple[float, float]], batch: Batch) -> None:
     if batch.times is not None:
-        timed = batch.select(np.argsort(batch.times)[: (~np.isnan(batch.times)).sum()])
-        assert timed.times is not None
-        rows = list(zip(timed.keys.tolist(), timed.times.tolist(), strict=True))
-        firsts = dict(reversed(rows))
-        for key, last in dict(rows).items():
-            earliest, latest = spans.get(key, (math.inf, -math.inf))
-            spans[key] = min(earliest, firsts[key]), max(latest, last)
+        order = np.argsort(batch.times)[: np.isfinite(batch.times).sum()]
+        rows = list(zip(batch.keys[order].tolist(), batch.times[order].tolist(), strict=True))
+        for key, time in (*dict(reversed(rows)).items(), *dict(rows).items()):
+            earliest, latest = spans.get(key, (time, time))
+            spans[key] = min(earliest, time), max(latest, time)
 
 
 def _follow(files: Sequence[_Read]) -> bool:

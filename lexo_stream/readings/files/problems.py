@@ -40,10 +40,11 @@ def refusal(bad_rows: Sequence[BadRow], rows: int, origin: str = "") -> InputErr
 
 
 class Report:
-    """Passes notes on at once, and keeps count of what can happen on any row."""
+    """Passes notes on, or without `tell` holds them, and keeps count of what can happen on any row."""
 
-    def __init__(self, tell: Callable[[str], None], origin: str = "") -> None:
-        self._tell, self._origin = tell, origin
+    def __init__(self, tell: Callable[[str], None] | None = None, origin: str = "") -> None:
+        self._held: list[str] = []
+        self._tell, self._origin = tell or self._held.append, origin
         self._counts: Counter[str] = Counter()
         self._first_lines: dict[str, int] = {}
         self._others: list[Report] = []
@@ -51,9 +52,9 @@ class Report:
     def tell(self, note: str) -> None:
         self._tell(self._origin + note)
 
-    def take_over(self, other: "Report", notes: Sequence[str]) -> None:
+    def take_over(self, other: "Report") -> None:
         """Tell the notes that the other has held back, and from now on its notes and counts too."""
-        for note in notes:
+        for note in other._held:
             self._tell(note)
         other._tell = self._tell
         self._others.append(other)

@@ -35,9 +35,9 @@ class Table(Protocol):
     sample: list[Sequence[Any]]
     """The first cells of each column."""
     sample_is_whole: bool
-    counters: Sequence[str]
+    counters: Sequence[str] = ()
     """Patterns for the keys that the table marks as counters."""
-    delimiter: str | None
+    delimiter: str | None = None
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]: ...
 

@@ -39,9 +39,9 @@ def find_across(columns: Sequence[Candidate], headings: Sequence[str]) -> Across
     """Of the ways to read the headings as times, the first that makes sense of the other columns too."""
     timely = {c.column: text for c in columns if (text := _time_in(headings[c.column].strip()))}
     timely = max(timely, _numbered_run(columns, headings), _numbered_months(columns), key=len)
-    numeric = (
-        [column for column in columns if column.kind == "number"] if len(timely) >= _FEWEST_TIMES else []
-    )
+    if len(timely) < _FEWEST_TIMES:
+        return None
+    numeric = [column for column in columns if column.kind == "number"]
     if 2 * sum(column.column in timely for column in numeric) <= len(numeric):
         return None
     others = [column for column in columns if column.column not in timely]
@@ -129,10 +129,8 @@ def _naming_rows(others: Sequence[Candidate], part: Candidate | None, count: int
     return None if rows.further(*chosen).ties else chosen
 
 
-class TurnedTable:
+class TurnedTable(Table):
     """The columns that are no times, and then `row`, `time` and `value`."""
-
-    counters: Sequence[str] = ()
 
     def __init__(self, table: Table, across: Across) -> None:
         self._table, self._across, self.delimiter = table, across, table.delimiter

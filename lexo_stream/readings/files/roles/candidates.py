@@ -10,14 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.readings.files.cells.dates import as_number, month_number
-from lexo_stream.readings.files.cells.kinds import (
-    KEY_NAME,
-    REMARK_NAME,
-    Kind,
-    column_kind,
-    plain_name,
-)
-from lexo_stream.readings.files.cells.raw import is_missing
+from lexo_stream.readings.files.cells.kinds import KEY_NAME, REMARK_NAME, Kind, column_kind, plain_name
+from lexo_stream.readings.files.cells.raw import is_missing, read_names
 from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
 
 Codes = NDArray[np.int64]
@@ -62,11 +56,8 @@ class Candidate:
 
     @cached_property
     def floats(self) -> NDArray[np.float64]:
-        """Of the first rows, with NaN for a cell that is no plain number."""
-        if isinstance(self.cells, np.ndarray):
-            first = self.cells[:SAMPLE_LINES]
-            return np.where(np.isnan(first), np.nan, first.astype(float))
-        return np.array(list(map(as_number, self.cells[:SAMPLE_LINES])), float)
+        """Of the first rows."""
+        return floats_of(self.cells[:SAMPLE_LINES])
 
     @cached_property
     def numbers(self) -> NDArray[np.float64]:
@@ -133,9 +124,22 @@ class Candidate:
     def distinct(self) -> int:
         return int(self.codes.max(initial=-1)) + 1
 
+    @cached_property
+    def is_constant(self) -> bool:
+        """But for padding and Unicode forms."""
+        may_be = self.kind == "text" and self.distinct < _FEW_NAMES
+        return self.distinct <= 1 or (may_be and len({*read_names([*{*map(str, self.cells)}], "")[0]}) == 1)
+
     @property
     def repeats(self) -> bool:
         return self.distinct <= 0.9 * len(self.cells)
+
+
+def floats_of(cells: Any) -> NDArray[np.float64]:
+    """With NaN for a cell that is no plain number."""
+    if isinstance(cells, np.ndarray):
+        return np.where(np.isnan(cells), np.nan, cells.astype(float))
+    return np.array(list(map(as_number, cells)), float)
 
 
 def direction_of(numbers: NDArray[np.float64]) -> int | None:
@@ -175,6 +179,4 @@ def combined(first: Codes, *others: Codes) -> Codes:
 
 
 def _dense(cells: NDArray[Any]) -> Codes:
-    cells = cells.view(np.int64) if cells.dtype.kind == "M" else cells
-    ordered = np.sort(cells)
-    return np.searchsorted(np.r_[ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]], cells)
+    return np.unique(cells.view(np.int64) if cells.dtype.kind == "M" else cells, return_inverse=True)[1]

@@ -23,6 +23,8 @@ from lexo_stream.readings.files.roles.time_columns import (
 )
 from lexo_stream.readings.files.roles.unit_columns import holds_units, unit_of
 
+Some = list[Candidate]
+
 _LONGEST_CALENDAR = 366
 _REASONS = {"text": "text", "date": "times", "clock": "times of day", "empty": "empty"}
 
@@ -53,12 +55,12 @@ class Asked(NamedTuple):
 
 
 class Columns(NamedTuple):
-    values: list[Candidate]
+    values: Some
     """One that is of the kind "empty" is to be watched if numbers come further down."""
-    keys: list[Candidate]
-    times: list[Candidate]
+    keys: Some
+    times: Some
     """One column, or the parts of a time."""
-    steps: list[Candidate]
+    steps: Some
     """What else says how far along a row comes: a step, seconds since the start, or a time of day."""
     units: dict[Candidate, Candidate]
     """By the value."""
@@ -108,10 +110,9 @@ class _Chooser:
             self._take([self._all[column] for column in columns or ()])
             for columns in (asked.values, asked.keys, asked.times, asked.more_keys)
         )
-        if asked.label is not None and self._all[asked.label].kind != "date":  # It may be the time as well.
-            self._free.pop(self._all[asked.label], None)
-        for column in asked.spent:
-            self._free.pop(self._all[column], None)
+        for column in self._all:  # A label may be the time as well.
+            if column.column in asked.spent or (column.column == asked.label and column.kind != "date"):
+                self._free.pop(column, None)
         export = known_export([candidate.name for candidate in self._all])
         if asked.times is None:
             times = (export and self._called([export.time])) or self._infer_times()
@@ -129,31 +130,30 @@ class _Chooser:
         unused = {c: self._reason(c) for c in self._free if c not in units.values()}
         return Columns(values, keys, times, [step for step in steps if step not in values], units, unused)
 
-    def _take(self, columns: Sequence[Candidate]) -> list[Candidate]:
+    def _take(self, columns: Sequence[Candidate]) -> Some:
         for column in columns:
             if column not in self._free:
                 raise InputError(f"the column {quoted(column.title)} is named twice")
             del self._free[column]
         return list(columns)
 
-    def _called(self, names: Sequence[str | None]) -> list[Candidate]:
+    def _called(self, names: Sequence[str | None]) -> Some:
         return self._take([column for name in names for column in self._free if column.name == name])
 
-    def _infer_times(self) -> list[Candidate]:
-        time = find_time(list(self._free), self._asked.time_format)
-        if not time.certain:
-            choices = ", or ".join(self._asked.spelt("time", [column]) for column in time.columns)
-            raise _doubt("the time", time.columns, choices)
-        return self._take(time.columns)
+    def _infer_times(self) -> Some:
+        columns, certain = find_time(list(self._free), self._asked.time_format)
+        if not certain:
+            raise _doubt("the time", columns, ", or ".join(self._asked.spelt("time", [c]) for c in columns))
+        return self._take(columns)
 
-    def _infer_steps(self, timed: bool) -> list[Candidate]:
+    def _infer_steps(self, timed: bool) -> Some:
         if not timed and (clock := find_clock(list(self._free))):
             return self._take(clock)
         counting = [c for c in self._free if is_a_step(c) or (not timed and _counts_time(c))]
         finest = sorted(counting, key=lambda c: (len(set(c.numbers)), is_a_step(c), c.name.endswith("step")))
         return self._take(finest[-1:])
 
-    def _infer_values(self, steps: list[Candidate]) -> list[Candidate]:
+    def _infer_values(self, steps: Some) -> Some:
         kinds = ("number", "text") if self._asked.categories else ("number",)
         may_begin_late = not self._sample_is_whole
         found = [c for c in self._free if c.name == "value" and (c.kind != "empty" or may_begin_late)]
@@ -174,7 +174,7 @@ class _Chooser:
             raise self._nothing_to_watch()
         return self._take(sorted(found, key=lambda column: column.column))
 
-    def _without_keys(self, values: list[Candidate], keys: list[Candidate], timed: bool) -> list[Candidate]:
+    def _without_keys(self, values: Some, keys: Some, timed: bool) -> Some:
         """Nor are numbers watched that only spell the key another way."""
         values = [value for value in values if value not in keys]
         for value in [value for value in values if keys and value.is_whole]:
@@ -184,11 +184,8 @@ class _Chooser:
                 self._free[value] = None
         if len(values) > 1 and self._asked.categories and not self._asked.of_a_frame:
             no_key = " --key none" * (not (timed or keys or self._asked.keys is not None))
-            raise _doubt(
-                "the value",
-                values,
-                ", or ".join(self._asked.spelt("value", [c]) + no_key for c in values[:3]),
-            )
+            choices = ", or ".join(self._asked.spelt("value", [c]) + no_key for c in values[:3])
+            raise _doubt("the value", values, choices)
         return values
 
     def _nothing_to_watch(self) -> InputError:
@@ -199,9 +196,8 @@ class _Chooser:
         lists = [c for c in self._free if c.holds_lists]
         if lists and not asked.of_a_frame:
             remedies.append(f"To watch a list's first item: --value {shlex.quote(f'{lists[0].title}.0')}")
-        words = [
-            c for c in self._free if c.kind == "text" and c.repeats and c.distinct > 1 and c not in lists
-        ]
+        words = [c for c in self._free if c.kind == "text" and c.repeats and c.distinct > 1]
+        words = [c for c in words if c not in lists]
         if words and not asked.categories:
             model = "LEXO(models.Categorical())," if asked.of_a_frame else "--model categorical"
             remedies.append(f"To watch labels: {model} {asked.spelt('value', words[-1:])}")
@@ -212,24 +208,14 @@ class _Chooser:
         what = "labels" if asked.categories else "numbers"
         return InputError(". ".join([f"found no column of {what} to watch among {among}", *remedies]))
 
-    def _infer_key(
-        self,
-        times: list[Candidate],
-        steps: list[Candidate],
-        values: list[Candidate],
-        inferred: bool,
-        known: list[Candidate],
-    ) -> list[Candidate]:
+    def _infer_key(self, times: Some, steps: Some, values: Some, inferred: bool, known: Some) -> Some:
         spare = sorted([*self._free, *(values if inferred and values[1:] else ())], key=lambda c: c.column)
         if not times and any(map(is_a_step, steps)):  # The rows of one epoch may well be numbered.
             spare = [c for c in spare if c.kind != "number" or c.called_key]
         if not (spare := list(filter(may_be_key, spare))):
             return known
-        clocks = [
-            stamps_of(when, self._asked.time_format if when is times else None)
-            for when in (times, steps)
-            if when
-        ]
+        clocks = [stamps_of(times, self._asked.time_format)] if times else []
+        clocks += [stamps_of(steps, None)] if steps else []
         key = find_key(spare, values, known, clocks, self._sample_is_whole)
         if key.doubtful:
             each, one = (self._asked.spelt("key", c) for c in ([*key.columns, key.doubtful[0]], []))
@@ -245,11 +231,7 @@ class _Chooser:
             return "lists"
         if column.kind == "number":
             return bookkeeping(column) or "other numbers"
-        return (
-            "empty at first"
-            if column.kind == "empty" and not self._sample_is_whole
-            else _REASONS[column.kind]
-        )
+        return _REASONS[column.kind] + " at first" * (column.kind == "empty" and not self._sample_is_whole)
 
 
 def _counts_time(column: Candidate) -> bool:

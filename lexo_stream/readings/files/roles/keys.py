@@ -56,7 +56,7 @@ def find_key(
         spare, key=lambda c: (not c.called_key, not c.holds_words, c in values, c.is_remark, c.distinct)
     )
     named = [c for c in spare if c.name == "key" and (c.distinct < 20 or _names_series(c, sample_is_whole))]
-    varied = [c for c in spare if c.distinct > 1]
+    varied = [c for c in spare if not c.is_constant]
     split = Split.in_time(
         clocks[0] if clocks else np.arange(len(spare[0].cells), dtype=float), [*known, *named]
     )
@@ -74,7 +74,7 @@ def find_key(
     if key := split.by + ([c for c in found if c.called_key] or found[:1]):
         return Key(key)
     # A column that never changes splits nothing, but may name the one series.
-    key = [c for c in spare if c.called_key and c.distinct == 1][:1]
+    key = [c for c in spare if c.called_key and c.is_constant][:1]
     passed_over = [c for c in varied if c.called_key and c.repeats and c not in values]
     return Key(key, [c for c, is_key in verdicts.items() if is_key is None], passed_over)
 
@@ -159,7 +159,8 @@ def _verdict(split: Split, column: Candidate, values: Columns, timed: bool, is_w
         split.roughness([column], values),
     )
     is_regular = finer.irregularity < min(_REGULAR, split.irregularity + 0.2)
-    takes_turns, mingles = is_regular and 5 * changes > len(split.gaps), changes > 2 * column.distinct
+    mingles = changes > 2 * (finer.series - split.series + 1)  # Its cells come back.
+    takes_turns = is_regular and mingles and 5 * changes > len(split.gaps)
     is_cycle = _is_calendar(split, finer) if timed else column.distinct in _CALENDAR_COUNTS
     if takes_turns and ((is_name and column.called_key) or (roughness < _SMOOTHER and not is_cycle)):
         return True
@@ -167,6 +168,6 @@ def _verdict(split: Split, column: Candidate, values: Columns, timed: bool, is_w
         return False
     differ = mingles and not takes_turns and roughness < _FAR_SMOOTHER
     if timed and split.irregularity < _REGULAR and not are_few:  # One series, which it would cut to pieces.
-        return column.called_key and (differ or not column.repeats)
+        return column.called_key and (differ or (not is_whole and 4 * finer.series > len(split.rows)))
     is_open = are_few or (not timed and (takes_turns or not mingles))
     return column.called_key or differ or (None if is_open else False)

@@ -9,10 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexo_stream.readings.files.cells.calendar_parts import PARTS, joined_times
-from lexo_stream.readings.files.cells.dates import as_number
 from lexo_stream.readings.files.cells.kinds import TIME_NAME, column_kind
 from lexo_stream.readings.files.cells.times import TimeColumn
-from lexo_stream.readings.files.roles.candidates import Candidate, combined, direction_of, is_recent
+from lexo_stream.readings.files.roles.candidates import (
+    Candidate,
+    combined,
+    direction_of,
+    floats_of,
+    is_recent,
+)
 from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
 from lexo_stream.readings.timestamps import epoch_units
 
@@ -56,7 +61,7 @@ def find_time(free: Sequence[Candidate], time_format: str | None) -> Time:
 
 def _best_time(rivals: Sequence[Candidate], clocks: list[Candidate]) -> Time:
     """It hardly matters which of a start and an end is taken, since both put the rows in the same order."""
-    stamps = {candidate: stamps_of([candidate], None, SAMPLE_LINES) for candidate in rivals}
+    stamps = {candidate: stamps_of([candidate], None)[:SAMPLE_LINES] for candidate in rivals}
 
     def standing(candidate: Candidate) -> tuple[bool, ...]:
         in_order = direction_of(stamps[candidate]) is not None
@@ -70,35 +75,28 @@ def _best_time(rivals: Sequence[Candidate], clocks: list[Candidate]) -> Time:
     return Time([best, *clocks] if _lacks_a_clock(best) else [best])
 
 
-def stamps_of(
-    parts: Sequence[Candidate], time_format: str | None, rows: int | None = None
-) -> NDArray[np.float64]:
+def stamps_of(parts: Sequence[Candidate], time_format: str | None) -> NDArray[np.float64]:
     """Microseconds for a time or a time of day, and a step as it is. NaN where there is none."""
     first = parts[0]
-    if len(parts) == 1 and isinstance(first.cells, np.ndarray):
-        stamps = np.where(np.isnan(first.cells[:rows]), np.nan, first.cells[:rows].astype(float))
+    if len(parts) == 1 and (first.kind == "number" or isinstance(first.cells, np.ndarray)):
+        stamps = floats_of(first.cells)
         return stamps * (epoch_units(stamps) if first.holds_epochs else 1)
-    codes = combined(*(part.codes[:rows] for part in parts))
-    _, firsts, codes = np.unique(codes, return_index=True, return_inverse=True)
-    columns = [np.fromiter(part.cells[:rows], object)[firsts].tolist() for part in parts]
+    codes = combined(*(part.codes for part in parts))
+    _, firsts, codes = np.unique(codes, return_index=True, return_inverse=True)  # Each time is read once.
+    columns = [np.fromiter(part.cells, object)[firsts].tolist() for part in parts]
     cells = joined_times([p.name for p in parts], columns, bool(time_format)) if parts[1:] else columns[0]
-    if len(parts) == 1 and first.kind == "number" and not first.holds_epochs:
-        return np.array(list(map(as_number, cells)), float)[codes]
     cells = [f"2000-01-01 {cell}" for cell in cells] if first.kind == "clock" else cells
     reader = TimeColumn("", None, time_format)
     reader.learn(cells, range(len(cells)))
     stamps = reader.convert(cells)[0]
-    # Times in a form that is not known still show which rows share one.
-    return np.asarray(
-        (stamps if 2 * np.isnan(stamps).sum() < len(stamps) else firsts.argsort().argsort() * 1.0)[codes]
-    )
+    if 2 * np.isnan(stamps).sum() > len(stamps):  # An unknown form still shows which rows share a time.
+        stamps = firsts.argsort().argsort().astype(float)
+    return stamps[codes]
 
 
 def _order_alike(ours: NDArray[np.float64], theirs: NDArray[np.float64]) -> bool:
     half = len(ours) // 2
-    agreement = np.sign(ours[:half] - ours[half : 2 * half]) * np.sign(
-        theirs[:half] - theirs[half : 2 * half]
-    )
+    agreement = (ours[:half] - ours[half : 2 * half]) * (theirs[:half] - theirs[half : 2 * half])
     return bool((agreement < 0).sum() <= (1 - _ALIKE_ORDER) * half)
 
 

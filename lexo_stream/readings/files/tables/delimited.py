@@ -4,12 +4,11 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from lexo_stream.readings.files.cells.dates import as_number, is_date
 from lexo_stream.readings.files.cells.kinds import plain_name
 from lexo_stream.readings.files.cells.numbers import is_number
-from lexo_stream.readings.files.cells.raw import Cells, is_missing
+from lexo_stream.readings.files.cells.raw import Cells, Table, is_missing
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import BadRow, InputError, Report, listed, quoted
 from lexo_stream.readings.files.tables.header import bare_names, heads_averages, is_all_names, is_comment
@@ -19,16 +18,13 @@ from lexo_stream.readings.files.tables.lines import LONGEST_LINE, Block, Lines
 _NAMES_SOUGHT = 7
 _MOST_TITLES = 3
 _NO_TITLE = re.compile(r'"?sep=.|#(group|datatype|default),')
-_ANNOTATIONS = ("#", "#group", "#datatype", "#default")  # InfluxDB writes these above each table.
+_REMARK = re.compile(r"# |#(group|datatype|default)?$")  # InfluxDB writes these words above each table.
 
 
-class DelimitedTable:
-    counters: Sequence[str] = ()
-
+class DelimitedTable(Table):
     def __init__(self, lines: Lines, options: ReadOptions, report: Report) -> None:
         csv.field_size_limit(max(csv.field_size_limit(), 2 * LONGEST_LINE))
-        self._lines = lines
-        self._report = report
+        self._lines, self._report = lines, report
         self._layout = layout = find_layout(lines.sample, options)
         self.delimiter = layout.delimiter
         if layout.header is not None:
@@ -38,8 +34,6 @@ class DelimitedTable:
         self.headings = [*(layout.header or self.names), *["time"] * layout.has_time_lines]
         self.names += ["time"] * layout.has_time_lines
         self.sample_is_whole = lines.sample_is_whole
-        self._places: list[int | None] | None = None
-        """Where the columns are now, once a later header has put them in another order."""
         above = lines.sample[: (layout.header_line or layout.first_line) - 1]
         if titles := [line for line in above if line.strip(" ,;\t") and not _NO_TITLE.match(line)]:
             report.tell(
@@ -47,10 +41,7 @@ class DelimitedTable:
                 "If the table starts elsewhere: --header-line N"
             )
         self._titles = set(map(str.strip, titles[:_MOST_TITLES]))
-        self._last_blank = 0
-        self._time = first_time = next((found[0] for found in map(CLOCK.search, above[::-1]) if found), "")
-        self._other_width: int | None = None
-        """While the rows of another table go by."""
+        self._first_time = next((found[0] for found in map(CLOCK.search, above[::-1]) if found), "")
         self._others_told: set[tuple[str, ...]] = set()
         for line in layout.other_headers:
             self._point_out_table(next(split_rows([lines.sample[line - 1]], self.delimiter)), line, report)
@@ -67,12 +58,19 @@ class DelimitedTable:
                 )
         for line in range(layout.first_line - layout.units_rows, layout.first_line):
             report.tell(f"skipped line {line}, which holds units or remarks and no data")
-        unheard = Report(lambda note: None)
-        block = Block(layout.first_line, lines.sample[layout.first_line - 1 :])
-        self.sample: list[Sequence[Any]] = self._cells(block, range(len(self.names)), unheard)[0].columns
-        self._places, self._other_width, self._last_blank, self._time = None, None, 0, first_time
+        block, unheard = Block(layout.first_line, lines.sample[layout.first_line - 1 :]), Report()
+        self._rewind()
+        self.sample = self._cells(block, range(len(self.names)), unheard)[0].columns
+
+    def _rewind(self) -> None:
+        self._last_blank, self._time = 0, self._first_time
+        self._places: list[int | None] | None = None
+        """Where the columns are now, once a later header has put them in another order."""
+        self._other_width: int | None = None
+        """While the rows of another table go by."""
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
+        self._rewind()
         unclosed = Block(self._layout.first_line, [])
         for block in self._lines:
             fresh = block.lines[max(self._layout.first_line - block.first_line, 0) :]
@@ -95,11 +93,8 @@ class DelimitedTable:
             return Cells(range(block.first_line, end), [*picked], []), Block(end, [])
         lines, rows, unclosed = self._split(block, report)
         bad_rows: list[BadRow] = []
-        if (
-            not usual
-            or set(map(len, rows)) != {self._layout.width}
-            or not self._all_data([row[0] for row in rows])
-        ):
+        usual = usual and set(map(len, rows)) == {self._layout.width}
+        if not (usual and self._all_data([row[0] for row in rows])):
             kept = []
             for line, row in zip(lines, rows, strict=True):
                 try:
@@ -178,12 +173,7 @@ class DelimitedTable:
         if not "".join(row).strip():
             self._last_blank = line
             return False
-        if (
-            self._last_blank == line - 1
-            and self._layout.has_numbers
-            and is_all_names(row)
-            and not is_comment(row[0])
-        ):
+        if self._may_be_heading(row, line) and is_all_names(row):
             is_ours = self._is_header(row) or heads_averages(row) or (len(row) == width < 3)
             self._other_width = None if is_ours else len(bare_names(row, self.delimiter))
             if not is_ours:
@@ -194,11 +184,12 @@ class DelimitedTable:
 
     def _is_caption(self, row: list[str], line: int) -> bool:
         """As sar's LINUX RESTART: after a blank line, and with no reading in it."""
-        if self.delimiter != " " or self._last_blank != line - 1 or not (row and self._layout.has_numbers):
+        if self.delimiter != " " or not self._may_be_heading(row, line):
             return False
-        return not (
-            is_comment(row[0]) or self._is_header(row) or any(is_number(c) or is_missing(c) for c in row)
-        )
+        return not (self._is_header(row) or any(is_number(cell) or is_missing(cell) for cell in row))
+
+    def _may_be_heading(self, row: list[str], line: int) -> bool:
+        return self._last_blank == line - 1 and self._layout.has_numbers and not is_comment(row[0])
 
     def _point_out_table(self, header: list[str], line: int, report: Report) -> None:
         names = tuple(bare_names(header, self.delimiter))
@@ -231,11 +222,7 @@ class DelimitedTable:
         width = self._layout.width
         if not "".join(row).strip() and not (row and self.delimiter is None):
             report.count("blank rows skipped", line)
-        elif (
-            row[0][:1] == "#"
-            and is_comment(row[0])
-            and (len(row) != width or width == 1 or row[0][:2] == "# " or row[0] in _ANNOTATIONS)
-        ):
+        elif is_comment(first := row[0]) and (len(row) != width or width == 1 or _REMARK.match(first)):
             report.count("comments skipped", line)
         elif self._follow_header(row):
             report.count("repeated headers skipped", line)

@@ -1,5 +1,6 @@
 """Grafana's data frames, from its query API or a panel's inspector, as the series of a Prometheus reply."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,15 +13,17 @@ def series_in_frames(documents: list[Any]) -> list[dict[str, Any]]:
     series: dict[tuple[Any, frozenset[Any]], list[Any]] = {}
     try:
         for query, fields in _frames(documents, _DEEPEST_FRAME):
-            times = next((field["values"] for field in fields if field["type"] == "time"), None)
-            numbers = [field for field in fields if field["type"] == "number" and times]
+            times = next((field["values"] for field in fields if field["type"] == "time"), ())
+            numbers = [field for field in fields if field["type"] == "number"]
             words = [field for field in fields if field["type"] == "string"]
-            for field in numbers:
-                name = field.get("name", "Value")
-                labels = ({} if name == "Value" else {"__name__": name}) | (field.get("labels") or {})
-                for row, point in enumerate(zip(times or (), field["values"], strict=True)):
-                    own = labels | {word["name"]: word["values"][row] or "" for word in words}
-                    series.setdefault((query, frozenset(own.items())), []).append(list(point))
+            for field, (row, time) in itertools.product(numbers, enumerate(times)):
+                name, labels = field.get("name", "Value"), field.get("labels") or {}
+                own = {"__name__": "" if name == "Value" else name, **labels}
+                own |= {word["name"]: word["values"][row] or "" for word in words}
+                if time is not None:
+                    series.setdefault((query, frozenset(own.items())), []).append(
+                        [time, field["values"][row]]
+                    )
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the input begins as Grafana's data frames, but is none: {error!r}") from None
     are_alike = len({labels for _, labels in series}) < len(series)

@@ -182,10 +182,9 @@ def longest_table(rows: dict[int, list[str]]) -> tuple[int | None, list[int]]:
             lengths[header] += 1
     if count < 2 or lengths.total() < len(rows) / 3:
         return None, []
-    # Of tables that take turns with as many rows, such as iostat's, the widest.
-    longest = max(
-        (n for n in lengths if lengths[n] >= 0.9 * max(lengths.values())), key=lambda n: len(rows[n])
-    )
+    # Of tables with about as many rows, as iostat's are with one device, the widest.
+    most = max(lengths.values())
+    longest = max(lengths, key=lambda n: (lengths[n] >= 0.9 * most, len(bare_names(rows[n], " "))))
     return longest, [line for line in firsts.values() if line != longest]
 
 

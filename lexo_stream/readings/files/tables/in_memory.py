@@ -11,10 +11,8 @@ ROWS_A_BLOCK = 20_000
 _LONGER_SAMPLE_ROWS, _LONGER_SAMPLE_CELLS = 50_000, 500_000
 
 
-class ColumnTable:
+class ColumnTable(Table):
     """A row's number stands in for its line."""
-
-    delimiter: str | None = None
 
     def __init__(self, columns: dict[str, Sequence[Any]], counters: Sequence[str] = ()) -> None:
         self.names = self.headings = list(columns)
@@ -27,12 +25,10 @@ class ColumnTable:
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
         for start in range(0, self._rows, ROWS_A_BLOCK):
             end = min(start + ROWS_A_BLOCK, self._rows)
-            yield Cells(
-                range(start + 1, end + 1), [self._columns[column][start:end] for column in columns], []
-            )
+            yield Cells(range(start + 1, end + 1), [self._columns[c][start:end] for c in columns], [])
 
 
-class LongerSample:
+class LongerSample(Table):
     """The same table, with more of it read ahead."""
 
     def __init__(self, table: Table, missing: AlsoMissing) -> None:

@@ -57,14 +57,13 @@ def document_table(lines: Lines, options: ReadOptions, report: Report) -> Column
         columns = _from_series(rows, ()) or _from_array(rows)
     else:
         columns = _main_table(documents[0], report)
-    for name in named_fields(options):
-        for outer in [] if name in columns else list(columns):
-            inner = outer.removeprefix("payload.")  # As in the worker, Connect's envelope may be left out.
-            if folded(name) == folded(inner) != folded(outer) and folded(name) not in map(folded, columns):
-                columns[name] = columns.pop(outer)
-            elif owner := next((o for o in (outer, inner) if folded(name).startswith(f"{folded(o)}.")), None):
-                path = tuple(name.split(".")[owner.count(".") + 1 :])  # An item of an array.
-                columns |= {name: cells_at(columns[outer], path)} if has_cells(columns[outer], path) else {}
+    for name in named_fields(options):  # It may be an item of an array, or leave out Connect's envelope.
+        if folded(name) not in map(folded, columns):
+            rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+            if path := next(
+                (path for path in [(name,), (f"payload.{name}",)] if has_cells(rows, path)), None
+            ):
+                columns = {n: c for n, c in columns.items() if (n,) != path} | {name: cells_at(rows, path)}
     return ColumnTable(columns)
 
 

@@ -9,7 +9,7 @@ import msgspec
 
 from lexo_stream.readings.connect import may_hold_types, unwrap
 from lexo_stream.readings.files.cells.kinds import plain_name
-from lexo_stream.readings.files.cells.raw import Cells
+from lexo_stream.readings.files.cells.raw import Cells, Table
 from lexo_stream.readings.files.options import ReadOptions
 from lexo_stream.readings.files.problems import BadRow, InputError, Report, quoted
 from lexo_stream.readings.files.tables.json_paths import (
@@ -32,14 +32,11 @@ def looks_like_json(sample: Sequence[str]) -> bool:
     return 2 * sum(line.startswith("{") for line in starts) >= len(starts) > 0
 
 
-class JsonTable:
-    delimiter: str | None = None
-    counters: Sequence[str] = ()
-
+class JsonTable(Table):
     def __init__(self, lines: Lines, options: ReadOptions, report: Report) -> None:
         self._lines, self._options, self._report = lines, options, report
         self._has_types = may_hold_types("".join(lines.sample))
-        _, records, bad_rows = self._decode(Block(1, lines.sample), Report(lambda note: None))
+        _, records, bad_rows = self._decode(Block(1, lines.sample), Report())
         if not records:
             raise InputError(f"line {bad_rows[0].line}: {bad_rows[0].reason}")
         self.sample_is_whole = lines.sample_is_whole
@@ -60,7 +57,7 @@ class JsonTable:
         self._paths = [path for _, path in columns.values()]
         self._known = {*paths, *map(folded, self.names)}
         self._top_names = {name for record in records for name in record}
-        self.sample: list[Sequence[Any]] = [cells_at(records, path) for path in self._paths]
+        self.sample = [cells_at(records, path) for path in self._paths]
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
         for block in self._lines:
@@ -94,11 +91,9 @@ class JsonTable:
     def _column(self, records: list[Any], lines: Sequence[int], column: int) -> list[Any]:
         cells = cells_at(records, self._paths[column], ABSENT)
         if absent := cells.count(ABSENT):
-            self._report.count(
-                f"rows without the field {self.names[column]}", lines[cells.index(ABSENT)], absent
-            )
-            return [None if cell is ABSENT else cell for cell in cells]
-        return cells
+            first = lines[cells.index(ABSENT)]
+            self._report.count(f"rows without the field {self.names[column]}", first, absent)
+        return [None if cell is ABSENT else cell for cell in cells] if absent else cells
 
 
 def _decode(block: Block, report: Report) -> tuple[Sequence[int], list[Any], list[BadRow]]:
@@ -115,12 +110,8 @@ def _decode(block: Block, report: Report) -> tuple[Sequence[int], list[Any], lis
         try:
             record = json.loads(line)  # Unlike msgspec, it takes the NaN that Python programs write.
         except (ValueError, RecursionError) as error:
-            cause = (
-                f"{error.msg}, column {error.colno}"
-                if isinstance(error, json.JSONDecodeError)
-                else "too large"
-            )
-            bad_rows.append(BadRow(number, f"it is not valid JSON ({cause})"))
+            cause = f"{error.msg}, column {error.colno}" if type(error) is json.JSONDecodeError else ""
+            bad_rows.append(BadRow(number, f"it is not valid JSON ({cause or 'too large'})"))
             continue
         if isinstance(record, dict):
             lines.append(number)

@@ -26,11 +26,8 @@ def name_field(lists: Sequence[Any]) -> str | None:
     return None
 
 
-class UnnestedTable:
+class UnnestedTable(Table):
     """The other columns, and then the fields of the lists' objects."""
-
-    counters: Sequence[str] = ()
-    delimiter: str | None = None
 
     def __init__(self, table: Table, nested: int, name: str) -> None:
         self._table, self._nested = table, nested

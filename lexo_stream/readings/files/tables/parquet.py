@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 from pyarrow import parquet
 
-from lexo_stream.readings.files.cells.raw import Cells
+from lexo_stream.readings.files.cells.raw import Cells, Table
 from lexo_stream.readings.files.problems import InputError
 from lexo_stream.readings.files.tables.in_memory import ROWS_A_BLOCK
 from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
@@ -14,10 +14,7 @@ from lexo_stream.readings.files.tables.lines import SAMPLE_LINES
 _TICKS_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
-class ParquetTable:
-    delimiter: str | None = None
-    counters: Sequence[str] = ()
-
+class ParquetTable(Table):
     def __init__(self, file: BinaryIO) -> None:
         try:
             self._file = parquet.ParquetFile(file)
@@ -27,7 +24,7 @@ class ParquetTable:
         if first is None:
             raise InputError("the input has no rows of data")
         self.names = self.headings = list(first.column_names)
-        self.sample: list[Sequence[Any]] = [_cells(column) for column in first.columns]
+        self.sample = [_cells(column) for column in first.columns]
         self.sample_is_whole = first.num_rows == self._file.metadata.num_rows
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
