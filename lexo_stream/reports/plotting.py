@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lexo_stream.detectors import frames
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.many.history import History, time_axis
+from lexo_stream.detectors.notice import last_states
 from lexo_stream.detectors.many.keyed import template_of
 from lexo_stream.detectors.point_times import check_times, microseconds_of_times
 from lexo_stream.reports.posterior_trace import Posterior, trace
@@ -70,8 +71,15 @@ def plot(
         given = times.get(name) if isinstance(times, Mapping) else times
         count = len(next(iter(columns.values())))
         stamps, zone = _times(frames.index_times(values) if given is None else given, count)
-        run = trace(detector, columns, stamps if detector.model.reads_clock else None, posteriors=False)
-        histories.append(History(None, str(name), columns, stamps, run.changes, zone))
+        run = trace(
+            detector,
+            columns,
+            stamps if detector.model.reads_clock or detector.early else None,
+            posteriors=False,
+        )
+        histories.append(
+            History(None, str(name), columns, stamps, run.changes, zone, notices=last_states(run.notices))
+        )
     return _draw(histories, detector, path, title)
 
 

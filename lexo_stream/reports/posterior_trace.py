@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.lexo import LEXO
+from lexo_stream.detectors.notice import Notice
 
 MOST_SAMPLES = 1000
 
@@ -23,6 +24,8 @@ class Trace(NamedTuple):
     changes: list[Changepoint]
     forward: list[Posterior]
     lagged: list[Posterior]
+    notices: list[Notice]
+    """Every state of each."""
 
 
 def trace(
@@ -34,7 +37,7 @@ def trace(
         np.column_stack([*columns.values()]) if detector.model.takes_columns else next(iter(columns.values()))
     )
     count = len(xs)
-    result = Trace([], [], [])
+    result = Trace([], [], [], [])
     stops = np.unique(
         np.linspace(0, count, MOST_SAMPLES + 1 if posteriors else 2).round().astype(int)
     ).tolist()
@@ -43,6 +46,7 @@ def trace(
         if start == 0 and detector.model.takes_columns:
             chunk = [dict(zip(columns, row, strict=True)) for row in chunk.tolist()]  # Names the columns.
         result.changes.extend(detector.update_many(chunk, None if times is None else times[start:stop]))
+        result.notices.extend(detector.notices)
         if not posteriors:
             continue
         if forward := _posterior(detector, stop - 1, 0):
@@ -53,6 +57,7 @@ def trace(
             if lagged := _posterior(detector, stop - 1, lag):
                 result.lagged.append(lagged)
     result.changes.extend(detector.flush())
+    result.notices.extend(detector.notices)
     return result
 
 

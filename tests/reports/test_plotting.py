@@ -121,3 +121,11 @@ def test_the_extra_is_named_when_matplotlib_is_absent(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(ImportError, match=r"lexo-stream\[plot\]"):
         plot([1, 2, 3])
+
+
+def test_a_notice_is_marked_and_its_values_stay_in_view():
+    values = np.random.default_rng(0).normal(100, 1, 2000)
+    values[1500:1503] = 0
+    top = plot(values, LEXO(early=True)).axes[0]
+    assert [line.get_xdata().tolist() for line in top.lines if line.get_marker() == "d"] == [[1500]]
+    assert top.get_ylim()[0] < 0
