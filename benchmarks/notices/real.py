@@ -47,7 +47,7 @@ def fleet_row(paths):
         by_notice += in_time(faults, own)
         by_event += in_time(faults, [change for change in changes if near(change, faults)])
         series_days += values.size * step / DAY
-    endings = Counter((one.status, one.returned) for one in notices)
+    endings = Counter((one.status, one.returned and one.status == "passed") for one in notices)
     confirmed = [one.closed_index - one.index + 1 for one in notices if one.status == "confirmed"]
     return {
         "notices a series a day": f"{len(notices) / series_days:.2f}",

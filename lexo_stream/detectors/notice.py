@@ -40,8 +40,8 @@ class Notice:
     closed_index, closed_time
         The point that closed the notice. None while it is open.
     returned
-        Whether it passed because the series came back. False if it passed because no change was confirmed in
-        time, or because the series ended or was forgotten.
+        Whether the series had come back when the notice was closed. A brief change may be both confirmed
+        and over.
     """
 
     id: str

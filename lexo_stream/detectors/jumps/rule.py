@@ -105,19 +105,19 @@ def _look_for_jump(state: Floats, direction: int, outbox: Record) -> None:
 @inlined
 def _open(state: Floats, run: int, before: float, after: float, usual: float, outbox: Record) -> None:
     settings, jump, recent = _settings(state), _jump(state), _moves(state)
-    direction, goes_on = _direction(before, after), _is_open(jump) and not jump.back_at
+    direction, step = _direction(before, after), abs(after - before)
+    goes_on = _is_open(jump) and direction == _direction(jump.before, jump.after)
     if goes_on:
-        if direction != _direction(jump.before, jump.after):
-            return
-        before, usual = jump.before, jump.usual
-    move = direction * (after - before)
-    is_told = settings.direction != -direction and move >= settings.min_change * abs(before)
-    if goes_on and not (
-        is_told and (jump.status == UNTOLD or move >= _MUCH_WORSE * abs(jump.after - before))
-    ):
+        before, usual, jump.back_at = jump.before, jump.usual, 0
+    elif _is_open(jump) and not jump.back_at:  # It is part of the way back.
         return
-    if goes_on:  # The newest values say how bad it has become.
-        run = 2
+    is_told = settings.direction != -direction and direction * (after - before) >= settings.min_change * abs(
+        before
+    )
+    if goes_on:
+        if not is_told or (jump.status == OPEN and step < _MUCH_WORSE * abs(jump.after - before)):
+            return
+        run = 2  # The newest values say how bad it has become.
     close(state, PASSED, outbox)
     jump.index, jump.time = recent.indices[run - 1], recent.times[run - 1]
     jump.detected_index, jump.detected_time = recent.indices[0], recent.times[0]

@@ -76,7 +76,7 @@ class News(NamedTuple):
             surprise=self.surprise,
             closed_index=None if is_open else self.closed_index,
             closed_time=None if is_open else time_of(self.closed_index, self.closed_time),
-            returned=self.status == rule.PASSED and self.back_at > 0,
+            returned=self.back_at > 0,
         )
 
 

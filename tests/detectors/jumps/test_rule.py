@@ -63,7 +63,17 @@ def test_a_short_outage_passes_as_soon_as_it_is_over_and_so_does_the_next(length
 def test_no_event_comes_after_its_notice_has_passed(length):
     changes, (notice,) = run(with_levels((300, 1), (length, 0), (100, 1)))
     assert [one.notice for one in changes if one.direction == "down"] == [notice.id] * bool(changes)
-    assert notice.status == "confirmed" or notice.returned
+    assert notice.returned == (notice.closed_index > 300 + length)
+
+
+def test_a_brief_return_within_an_outage_does_not_end_its_notice():
+    (change,), (notice,) = run(with_levels((300, 1), (11, 0), (2, 1), (100, 0)))
+    assert (notice.index, notice.returned, change.notice) == (300, False, notice.id)
+
+
+def test_a_ramp_is_not_a_jump_that_keeps_getting_worse():
+    values = noise(400) + 10 * np.maximum(np.arange(400) - 360, 0)
+    assert len([one for one in notices_of(values, lag=60) if one.index < 390]) == 1
 
 
 def test_a_jump_that_no_event_follows_passes_without_a_return():
