@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from lexo_stream.detectors import frames
 from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.detectors.many.history import History, time_axis
-from lexo_stream.detectors.notice import last_states
 from lexo_stream.detectors.many.keyed import template_of
+from lexo_stream.detectors.notice import last_states
 from lexo_stream.detectors.point_times import check_times, microseconds_of_times
 from lexo_stream.reports.posterior_trace import Posterior, trace
 from lexo_stream.reports.ranking import largest

@@ -175,8 +175,10 @@ def close(state: Floats, status: int, outbox: Record) -> None:
     if _is_open(jump):
         was_told, jump.status = jump.status == OPEN, status
         # If the level still lags behind the jump, the same step would be a jump again.
-        if not jump.back_at and recent.indices[0] - jump.index < VALUES:
-            moves.set_level(recent, moves.nearest(recent, 2, _direction(jump.before, jump.after)))
+        direction, halfway = _direction(jump.before, jump.after), 0.5 * jump.before + 0.5 * jump.after
+        now = moves.nearest(recent, 2, direction)
+        if not jump.back_at and direction * (recent.level - halfway) < 0.0 < direction * (now - halfway):
+            moves.set_level(recent, now)
         if was_told:
             _tell(state, outbox)
 
