@@ -2,6 +2,7 @@
 
 Each Python from 3.11 up that the machine has gets the wheel alone, at the versions in constraints.txt.
 The oldest of them also gets every extra, with each dependency at the lowest version that is allowed.
+Its numba is not the one that built the wheel, so it compiles. The others must use the wheel's code.
 """
 
 import os
@@ -65,10 +66,18 @@ def check(install: Install, wheel: Path) -> bool:
         steps: list[list[str | Path]] = [
             [install.python, "-m", "venv", "venv"],
             [python, "-m", "pip", "install", "--quiet", "--no-compile", *wanted],
-            [python, "-I", ROOT / ".ci/use_install.py", *(["--everything"] if install.lowest else [])],
+            [
+                python,
+                "-I",
+                ROOT / ".ci/use_install.py",
+                "--everything" if install.lowest else "--precompiled",
+            ],
         ]
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
         for step in steps:
-            result = subprocess.run(step, cwd=folder, capture_output=True, text=True, timeout=900)
+            result = subprocess.run(
+                step, cwd=folder, env=variables, capture_output=True, text=True, timeout=900
+            )
             if result.returncode:
                 print(f"{install}: FAILED\n{result.stdout}{result.stderr}", flush=True)
                 return False
@@ -81,7 +90,9 @@ def main() -> None:
     installs.insert(0, installs[0]._replace(lowest=True))
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(int(os.environ.get("JOBS", 2))) as pool:
         build = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", f"--wheel-dir={folder}", ROOT]
-        subprocess.run(build, check=True)
+        # Only variables reach the build's own environment. Pip 25.3 renamed the one for constraints.
+        pins = dict.fromkeys(["PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"], (ROOT / "constraints.txt").as_uri())
+        subprocess.run(build, check=True, env=os.environ | pins | {"PIP_COMPILE": "false"})
         (wheel,) = Path(folder).glob("*.whl")
         passed = list(pool.map(lambda install: check(install, wheel), installs))
     sys.exit(not all(passed))

@@ -1,10 +1,12 @@
 """A short check of an installed lexo-stream: the library, the commands and stored state.
 
 Run it with the install's Python, in an empty folder. `--everything` needs every extra, Java and Maven.
+`--precompiled` first checks that the default model compiles nothing, and needs an empty NUMBA_CACHE_DIR.
 """
 
 import importlib
 import json
+import os
 import pickle
 import pkgutil
 import platform
@@ -12,6 +14,7 @@ import random
 import subprocess
 import sys
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
 
 from river import tree
@@ -43,13 +46,11 @@ def library() -> None:
     expect([(change.index, change.direction) for change in seen], [(300, "up")])
     expect([change.index for change in detect(STEP)], [300])
     expect([(c.key, c.index) for c in Keyed().update_many(["a"] * len(STEP), STEP)], [("a", 300)])
-    expect([change.index for change in LEXO(models.Poisson()).update_many([1] * 50 + [30] * 50)], [50])
-
-    model = RewindClassifier(tree.HoeffdingTreeClassifier())
-    for concept in (0, 1):
-        for x, y in synth.Sine(concept, seed=concept).take(500):
-            model.learn_one(x, y)
-    expect(model.n_rewinds, 1)
+    early = LEXO(early=True)
+    early.update_many(STEP)
+    expect(LEXO.from_bytes(early.to_bytes()).parameters(), early.parameters())
+    for schema in ("event", "notice"):
+        assert "properties" in json.loads(files(lexo_stream).joinpath(f"{schema}.schema.json").read_text())
 
 
 def commands() -> None:
@@ -66,6 +67,21 @@ def commands() -> None:
 
     expect(command("lexo-kafka", "--version").split(), ["lexo-stream", lexo_stream.__version__])
     assert "--bootstrap-servers" in command("lexo-kafka", "run", "--help")
+
+
+def nothing_was_compiled() -> None:
+    command("lexo-stream", "detect", "load.csv", "--early", "--silence", "--incidents")
+    expect([path.name for path in Path(os.environ["NUMBA_CACHE_DIR"]).rglob("*.nbi")], [])
+
+
+def other_models() -> None:
+    expect([change.index for change in LEXO(models.Poisson()).update_many([1] * 50 + [30] * 50)], [50])
+
+    model = RewindClassifier(tree.HoeffdingTreeClassifier())
+    for concept in (0, 1):
+        for x, y in synth.Sine(concept, seed=concept).take(500):
+            model.learn_one(x, y)
+    expect(model.n_rewinds, 1)
 
 
 def stored_state() -> None:
@@ -105,7 +121,9 @@ def worker() -> None:
 def main() -> None:
     assert not Path(lexo_stream.__file__).is_relative_to(ROOT), "this is the checkout, and not an install"
     print(platform.machine(), *(f"{name} {version(name)}" for name in ("numba", "numpy", "river")), sep=", ")
-    for check in (library, commands, stored_state, *([extras, worker] if "--everything" in sys.argv else [])):
+    checks = [library, commands, *([nothing_was_compiled] if "--precompiled" in sys.argv else [])]
+    checks += [other_models, stored_state, *([extras, worker] if "--everything" in sys.argv else [])]
+    for check in checks:
         check()
 
 

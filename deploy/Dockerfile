@@ -2,10 +2,13 @@
 
 FROM python:3.11-slim-bookworm AS install
 COPY pyproject.toml constraints.txt README.md LICENSE /src/
+COPY building /src/building
 COPY lexo_stream /src/lexo_stream
 COPY connectors /src/connectors
+# As variables, the constraints also hold for the wheel's build, whose machine code suits only the same numba.
+ENV PIP_CONSTRAINT=/src/constraints.txt PIP_BUILD_CONSTRAINT=/src/constraints.txt
 RUN python -m venv /opt/lexo \
-    && /opt/lexo/bin/pip install --no-cache-dir --constraint /src/constraints.txt "/src[apprise,avro,msk,otlp,protobuf]"
+    && /opt/lexo/bin/pip install --no-cache-dir "/src[apprise,avro,msk,otlp,protobuf]"
 
 # Numba keys its cache by CPU model, so code compiled for the builder's own CPU would be compiled again on
 # every other. Name a family instead. For an x86 CPU without AVX2: --build-arg CPU=x86-64-v2.

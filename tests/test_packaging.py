@@ -20,12 +20,18 @@ def python(code, **options):
     return result
 
 
+def backend(call, folder):
+    """Call the build backend where numba does not import, which also saves compiling."""
+    (folder / "numba.py").write_text("raise ImportError('no numba here')")
+    path = os.pathsep.join([str(folder), str(ROOT / "building")])
+    code = f"import backend; from hatchling.builders.wheel import WheelBuilder; print({call})"
+    return python(code, cwd=ROOT, env=os.environ | {"PYTHONPATH": path})
+
+
 @pytest.fixture(scope="module")
 def unpacked_wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True
-    )
+    assert "This wheel has no machine code" in backend(f"backend.build_wheel({str(folder)!r})", folder).stderr
     with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
         wheel.extractall(folder / "site")
     return folder / "site"
@@ -37,6 +43,18 @@ def test_the_wheel_holds_every_file_of_both_packages(unpacked_wheel):
         assert package / "py.typed" in files
         assert [f for f in files if not (unpacked_wheel / f.relative_to(package.parent)).exists()] == []
     assert list(unpacked_wheel.glob("*.dist-info/licenses/LICENSE"))
+
+
+def test_a_wheel_whose_code_could_not_be_compiled_is_built_without_it(unpacked_wheel):
+    assert (unpacked_wheel / "lexo_stream/engine/native/precompiled.py").exists()
+    assert list(unpacked_wheel.rglob("*.zip")) == []
+
+
+def test_an_editable_install_neither_fetches_numba_nor_compiles(tmp_path):
+    assert "numba" in backend("backend.get_requires_for_build_wheel()", tmp_path).stdout
+    assert "numba" not in backend("backend.get_requires_for_build_editable()", tmp_path).stdout
+    hooks = f"[*WheelBuilder('.').build(directory={str(tmp_path)!r}, versions=['editable'], hooks_only=True)]"
+    assert backend(hooks, tmp_path).stderr == ""
 
 
 def test_an_install_with_nowhere_to_cache_still_works_and_says_why_once(unpacked_wheel, tmp_path):

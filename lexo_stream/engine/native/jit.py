@@ -1,4 +1,4 @@
-"""Compiling with numba, and keeping the result on disk."""
+"""Compiling with numba, and keeping the result on disk. What the wheel carries is loaded instead."""
 
 import contextlib
 import functools
@@ -9,22 +9,30 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from llvmlite import binding as llvm
 from numba.core import event
 
+from lexo_stream.engine.native import precompiled
 from lexo_stream.engine.native.calls import by_symbol
+from lexo_stream.engine.native.precompiled import PACKAGE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parents[2]
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 _HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_keep_alive: list[Any] = []
 _unlinked: list[tuple[str, Callable[..., Any], Any]] = []
 _building = threading.RLock()
+# Read now, so that it is held against the source that is being imported, and not that of a later upgrade.
+_precompiled = precompiled.load(precompiled.ARCHIVE)
+_built: list[tuple[str, Any]] = []
+"""Numba's cfuncs and dispatchers, which must stay alive, with their names."""
+
+
+class Pointer(NamedTuple):
+    address: int
 
 
 def compiled(function: F) -> F:
@@ -61,14 +69,18 @@ def _link_separate() -> None:
 
 
 @functools.cache
-def pointer_to(function: Callable[..., Any], signature: Any, cacheable: bool = True) -> Any:
+def pointer_to(function: Callable[..., Any], signature: Any, cacheable: bool = True) -> Pointer:
     """Compile a function for compiled code to call through the result's `address`."""
-    return _build(
-        lambda cache: numba.cfunc(signature, cache=cache and cacheable, **_OPTIONS)(_versioned(function))
-    )
+    name = _name_of(function, signature)
+
+    def make(cache: bool) -> Any:
+        return numba.cfunc(signature, cache=cache and cacheable, **_OPTIONS)(_versioned(function))
+
+    with _building:
+        return Pointer(_precompiled.address(name) or _build(name, make).address)
 
 
-def linked_pointer_to(function: Callable[..., Any], signature: Any) -> Any:
+def linked_pointer_to(function: Callable[..., Any], signature: Any) -> Pointer:
     """As `pointer_to`, for a function that calls `separate` ones."""
     _link_separate()
     return pointer_to(function, signature)
@@ -78,21 +90,33 @@ def linked_pointer_to(function: Callable[..., Any], signature: Any) -> Any:
 def entry_point(function: Callable[..., Any], signature: str, *, nogil: bool = False) -> Callable[..., Any]:
     """Compile a function for Python to call. The result skips numba's dispatch on argument types."""
     _link_separate()
-    dispatcher = _build(
-        lambda cache: numba.njit(signature, cache=cache, nogil=nogil, **_OPTIONS)(_versioned(function))
-    )
-    _keep_alive.append(dispatcher)
-    call: Callable[..., Any] = dispatcher.get_overload(signature)
-    return call
+    name = _name_of(function, f"{signature} {nogil=}")
 
+    def make(cache: bool) -> Any:
+        return numba.njit(signature, cache=cache, nogil=nogil, **_OPTIONS)(_versioned(function))
 
-def _build(make: Callable[[bool], Any]) -> Any:
     with _building:
-        try:
-            return make(True)
-        except (RuntimeError, OSError):
-            _say_that_nothing_is_kept()
-            return make(False)
+        return _precompiled.builtin(name) or _build(name, make).get_overload(signature)
+
+
+def save_compiled(archive: Path) -> None:
+    """Write what this process has compiled, for a wheel. A closure's name does not say what it does."""
+    precompiled.save({name: built for name, built in _built if "<" not in name.partition(" ")[0]}, archive)
+
+
+def _name_of(function: Any, signature: object) -> str:
+    """Unlike `__module__` and `__qualname__`, these parts are not copied to a wrapper."""
+    return f"{function.__globals__.get('__name__')}.{function.__code__.co_qualname} {signature}"
+
+
+def _build(name: str, make: Callable[[bool], Any]) -> Any:
+    try:
+        built = make(True)
+    except (RuntimeError, OSError):
+        _say_that_nothing_is_kept()
+        built = make(False)
+    _built.append((name, built))
+    return built
 
 
 @functools.cache
@@ -106,10 +130,10 @@ def _say_that_nothing_is_kept() -> None:
 def _versioned(function: Any) -> Any:
     """A copy named after the source it is built from, as numba's cache misses edits to other files."""
     copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    folders, own = [_PACKAGE / "engine"], Path(inspect.getfile(function)).parent
-    if own.is_relative_to(_PACKAGE / "models"):
-        folders.append(_PACKAGE / "models")
-    elif own.is_relative_to(_PACKAGE) and not own.is_relative_to(folders[0]):
+    folders, own = [PACKAGE / "engine"], Path(inspect.getfile(function)).parent
+    if own.is_relative_to(PACKAGE / "models"):
+        folders.append(PACKAGE / "models")
+    elif own.is_relative_to(PACKAGE) and not own.is_relative_to(folders[0]):
         folders.append(own)
     sources = "".join(map(_digest, folders))
     version = hashlib.sha256(sources.encode()).hexdigest()[:12]
