@@ -60,6 +60,7 @@ nav:
       - dataframes.md
   - Alerting:
       - incidents.md
+      - notices.md
       - silence.md
       - prometheus.md
   - Files and reports:

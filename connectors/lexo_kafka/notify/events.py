@@ -98,7 +98,7 @@ def read_notice(value: bytes, written_at: float) -> RecordMove | None:
             one.id, one.kind, one.status, *place, one.direction, one.before, one.after, one.surprise
         )
         move = notice_move(value, notice, _origin(one), _timing(one, written_at))
-        if one.status == "passed" or one.returned:
+        if one.status == "passed" or (one.status == "confirmed" and one.returned):
             return passed(move, one.returned, _seconds(one.closed_time, written_at))
         return move
     except _UNREADABLE:

@@ -162,9 +162,10 @@ def _from_format_1(
 
 def _first_move(old: _FirstMove) -> RecordMove:
     event, _, detected = old.source
+    if old.parameter == "slope":  # It is weighed by its levels, which were not kept.
+        old.before = old.after = math.nan
     noise = abs(old.after - old.before) / old.effect if old.effect else math.inf
-    # A slope's weight needs the level, which was not kept.
-    magnitude = 0.0 if old.parameter == "slope" else magnitude_of(old.before, old.after, noise, old.parameter)
+    magnitude = magnitude_of(old.before, old.after, noise, old.parameter)
     origin = old.series, old.key, old.series[1], old.what, old.labels
     place = old.start, detected, (detected - old.start) / _USUAL_DELAY_POINTS, old.reach
     move = Move(event, *origin, *place, old.parameter, old.up, old.before, old.after, noise, magnitude)

@@ -11,6 +11,8 @@ from lexo_stream.reports.incidents.moves import Move, Source
 _MOST_MOVES = 24
 _KEPT_SECONDS, _KEPT_POINTS = 15 * 86400.0, 400
 _SAME_ORDER = 0.1
+# What came just before a move is the same trouble building up, and no precedent.
+_BUILD_UP_POINTS = 30
 _FEWEST_REPEATS = 3
 # Three even gaps are a third of the time each. A few mishaps, or one burst long ago, leave a longer one.
 _LONGEST_PAUSE = 0.4
@@ -66,7 +68,9 @@ class Habits:
         as_large = (
             old for old in alike if not (2 * old.moved < new.moved or 2 * old.magnitude < new.magnitude)
         )
-        before = (old for old in kept if old.up == new.up and old.start < new.start - move.reach)
+        before = (
+            old for old in kept if old.up == new.up and old.start < new.start - _BUILD_UP_POINTS * move.step
+        )
         is_first = not any(old.moved >= _SAME_ORDER * new.moved for old in before)
         return Precedent(_keeps_coming(same_way, new) and _keeps_coming(as_large, new), is_first)
 

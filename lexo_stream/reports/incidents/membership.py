@@ -66,9 +66,8 @@ class Membership(Generic[Source]):
 
     def _pass(self, closing: Move[Source]) -> None:
         if (member := self._memory.twin_of(closing)) is None:
-            if (
-                closing.status == "lapsed"
-            ):  # It may have been set aside as a return, and no event will say so now.
+            # It may have been set aside as a return, and no event will say so now.
+            if closing.status == "lapsed":
                 self._undo(returns.undone_by(closing, self._standing(closing)), closing.start)
             return
         if member.status == "open":
@@ -85,21 +84,20 @@ class Membership(Generic[Source]):
         move.grade, move.evidence = weigh(move, is_habit=is_habit, is_first=is_first)
         if self._rules.is_critical(move):
             move.grade = Grade.CRITICAL
-        if twin := self._memory.twin_of(move):
-            if is_event and twin.status != "event":
-                return not self._confirm(twin, move)
-            if twin.status == "event" and not is_event:
-                return False
-        standing = self._standing(move)
-        if undone := returns.undone_by(move, standing):
-            if is_event:  # A notice's few points are too little for an all-clear.
-                self._undo(undone, move.start, move.source)
-        elif is_event and (member := self._memory.back_with(move)):
-            self._undo([member], move.start, move.source)
-        elif (
-            returns.is_partial_return(move, standing)
-            and (home := self._homes[standing[-1]]).status != "resolved"
-        ):
+        twin = self._memory.twin_of(move)
+        standing = [member for member in self._standing(move) if member is not twin]
+        undone = returns.undone_by(move, standing)
+        if twin and is_event and twin.status != "event" and self._confirm(twin, move):
+            if undone:  # Its notice overshot, and was taken for something new.
+                self._undo([*undone, move], move.start)
+            return False
+        is_partial = not undone and returns.is_partial_return(move, standing)
+        undone = undone or self._memory.back_with(move)
+        if not is_event and (twin or undone or is_partial):
+            return False  # A notice's few points are too little to say how far a series has come back.
+        if undone:
+            self._undo(undone, move.start, move.source)
+        elif is_partial and (home := self._homes[standing[-1]]).status != "resolved":
             move.grade = Grade.MINOR
             self._memory.add(move)
             self._join(home, [move], now)

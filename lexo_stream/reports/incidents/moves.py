@@ -16,7 +16,7 @@ Status = Literal["event", "open", "returned", "lapsed"]
 
 SILENCE = "silence"
 """The `parameter` of a series that has stopped."""
-LEVELS = ("mean", "rate", "p")
+LEVELS = ("mean", "rate", "p", "slope")
 LARGEST_MAGNITUDE = 10.0
 # In long data, a label of one of these names tells what was measured, and not where.
 NAMING_LABELS = ("metric", "__name__")
@@ -26,7 +26,7 @@ HOST_LABELS = ("host", "hostname", "host.name", "instance", "node", "server", "m
 _NEAR, _FAR = 3, 15
 # However often the points come, a person takes what began within a minute for one thing.
 _LEAST_REACH_SECONDS = 60.0
-# A new slope is weighed by what it adds to the level in this many points.
+# A new slope is weighed by where it takes the level in this many points.
 _SLOPE_POINTS = 60
 # A series' usual largest move, and the least that tells a level from 0, in standard deviations.
 _CLEAR_OF_NOISE = 3
@@ -106,6 +106,11 @@ class Move(Generic[Source]):
         return self.after / self.before if self.before > 0 <= self.after else math.nan
 
     @property
+    def quantity(self) -> str:
+        """What its levels are of. A step and a slope can undo each other."""
+        return "mean" if self.parameter == "slope" else self.parameter
+
+    @property
     def kind(self) -> tuple[str, str]:
         """Silences are of one kind, since a host that dies stops all that it measures."""
         return "" if self.parameter == SILENCE else self.what, self.parameter
@@ -142,12 +147,11 @@ def event_move(source: Source, change: Changepoint, origin: Origin, timing: Timi
     if parameter == "mean" and spread > 0:
         noise = spread  # The effect's own is pooled with that of the new level.
     surprise = change.surprise
-    if parameter == "slope":
+    if parameter == "slope":  # Its levels are where the series was, and where it is heading.
+        means = (side["mean"].mean if "mean" in side else math.nan for side in (change.before, change.after))
+        before, after, noise = next(means), next(means) + _SLOPE_POINTS * after, spread
         surprise = surprise and surprise * (change.detected_index - change.index)  # It is for one point.
-        level = change.before["mean"].mean if "mean" in change.before else math.nan
-        magnitude = magnitude_of(level, level + _SLOPE_POINTS * (after - before), spread)
-    else:
-        magnitude = magnitude_of(before, after, noise, parameter)
+    magnitude = magnitude_of(before, after, noise, parameter)
     vagueness = max(abs(end - change.index) for end in change.interval)
     place = _place(timing, change.detected_index - change.index, vagueness)
     levels = parameter, change.direction == "up", before, after, noise, magnitude

@@ -1,5 +1,6 @@
 """Tells a move that takes a series back to where it was from one that takes it away."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ from lexo_stream.reports.incidents.moves import Move, Source
 _MOST_UNDONE_AT_ONCE = 5
 # Beyond this magnitude, a small error in the level that was reached hides the whole of the normal one.
 _LARGEST_CANCELLED_AS_DIFFERENCE = 2.0
+_POINTS_TO_DRIFT = 30
 
 
 def undone_by(move: Move[Source], standing: Sequence[Move[Source]]) -> Sequence[Move[Source]]:
@@ -32,13 +34,24 @@ def _undoes(move: Move[Source], departures: Sequence[Move[Source]]) -> bool:
     as differences or as ratios.
     """
     origin, noise = departures[0].before, departures[0].noise
-    as_reported, as_differences, as_ratios = [], [origin], [origin]
-    for step in (*departures, move):
+    path = [one for one, later in itertools.pairwise([*departures, move]) if not _restates(later, one)]
+    path.append(move)
+    as_reported, as_differences, as_ratios = [origin], [origin], [origin]
+    for step in path:
         is_moderate = step.magnitude <= _LARGEST_CANCELLED_AS_DIFFERENCE
         as_reported.append(step.after)
         as_differences.append(as_differences[-1] + step.after - step.before if is_moderate else math.nan)
         as_ratios.append(as_ratios[-1] * step.ratio)
-    return any(_ends_near(origin, levels, noise) for levels in (as_reported, as_differences, as_ratios))
+    may_have_drifted = move.start - departures[-1].start >= _POINTS_TO_DRIFT * move.step
+    if may_have_drifted and all(step.parameter != "slope" for step in path):
+        return any(_ends_near(origin, levels, noise) for levels in (as_reported, as_differences, as_ratios))
+    return _ends_near(origin, as_reported, noise)
+
+
+def _restates(later: Move[Source], one: Move[Source]) -> bool:
+    """A jump that gets much worse is noticed again, from the same level."""
+    is_from_the_same = abs(later.before - one.before) < abs(later.before - one.after)
+    return one.status == "lapsed" and later.up == one.up and is_from_the_same
 
 
 def _ends_near(origin: float, levels: Sequence[float], noise: float) -> bool:

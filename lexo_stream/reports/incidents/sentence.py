@@ -17,7 +17,7 @@ _MOST_LABELS = 4
 _LONGEST_NAME = 80
 _VERBS = {0.5: "halved", 2: "doubled", 3: "tripled"}
 # A number holds for a series whose own is within this factor of it.
-_ABOUT = 1.15
+_ABOUT = 1.1
 # Beyond these ratios, a percentage rounds to 100 and a factor says nothing.
 _NEARLY_ZERO, _VAST = 0.005, 1e6
 
@@ -102,7 +102,7 @@ def _subject(moves: Sequence[Move[Source]], labels: Mapping[str, str] | None = N
     # Few enough to name them all, their order should not hang on which happened to move most.
     names = _listed(sorted(named) if len(named) <= _MOST_NAMES else named)
     names += f" with {_pairs(labels)}" if labels and not _is_named_by_key(moves[0]) else ""
-    if parameter in (*LEVELS, "slope", SILENCE):
+    if parameter in (*LEVELS, SILENCE):
         return names
     return f"the {'spread' if parameter == 'std' else shortened(parameter)} of {names}"
 

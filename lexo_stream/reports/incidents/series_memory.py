@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Generic
 
 from lexo_stream.reports.incidents.moves import SILENCE, Move, Source
+from lexo_stream.reports.incidents.returns import undone_by
 from lexo_stream.reports.incidents.severity import is_clearly_worse
 
 # A series that leaves again within this many points of coming back is flapping.
@@ -49,25 +50,23 @@ class SeriesMemory(Generic[Source]):
                 return member
         return None
 
-    def back_with(self, event: Move[Source]) -> Move[Source] | None:
-        """The member that a notice has already seen come back, just when this event turns round."""
-        for member in reversed(self.of(event)):
+    def back_with(self, move: Move[Source]) -> Sequence[Move[Source]]:
+        """The member whose return this is, if that is already known: from its notice, or from an event."""
+        for member in reversed(self.of(move)):
             if (
                 member.back is not None
-                and member.undone_by is None
-                and (member.parameter, member.up) == (event.parameter, not event.up)
-                and member.start < event.start <= member.back + event.reach
-                and not is_clearly_worse(event.magnitude, member.magnitude)
+                and member.quantity == move.quantity
+                and member.start < move.start <= member.back + move.reach
             ):
-                return member
-        return None
+                return undone_by(move, [member])
+        return ()
 
     def standing(self, move: Move[Source]) -> list[Move[Source]]:
-        """The earlier members in the same parameter that are not back."""
+        """The earlier members in the same quantity that are not back."""
         return [
             each
             for each in self.of(move)
-            if each.back is None and each.parameter == move.parameter != SILENCE and each.start < move.start
+            if each.back is None and each.quantity == move.quantity != SILENCE and each.start < move.start
         ]
 
     def relapse_of(self, move: Move[Source]) -> Move[Source] | None:

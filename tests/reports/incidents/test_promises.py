@@ -108,7 +108,7 @@ def test_the_sentence_names_the_gravest_first_and_its_numbers_hold(seed):
         ] or [{"doubled": 2, "halved": 0.5, "tripled": 3, "fell to 0": 0}[verb]]
         for each in members:
             if each.what in names and "on 6 hosts" in text and text.count(" on ") == 1:
-                assert min(said) / 1.16 <= each.ratio <= max(said) * 1.16, text
+                assert min(said) / 1.11 <= each.ratio <= max(said) * 1.11, text
 
 
 @seeds

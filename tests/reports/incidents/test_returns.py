@@ -1,9 +1,13 @@
 import math
 
+import numpy as np
 import pytest
 
+from lexo_stream import detect
+from lexo_stream.reports.incidents.finished import news_of
 from lexo_stream.reports.incidents.returns import undone_by
-from tests.reports.incidents.scenes import STEP, backlog, move
+from lexo_stream.reports.incidents.rules import IncidentRules
+from tests.reports.incidents.scenes import STEP, backlog, closed, move, notice
 
 
 def path(*steps, **how):
@@ -59,6 +63,24 @@ def test_four_times_normal_is_not_back_however_high_it_was():
     moves = path((100, 130), (130, 5000), (5000, 400), (400, 100), effect=50.0)
     assert kinds(moves[:3]) == [(0, "open"), (1, "open")]
     assert sorted(kinds(moves)[2:]) == [(0, "returned"), (1, "returned")]
+
+
+def test_a_fall_just_after_a_rise_does_not_cancel_it_as_a_ratio():
+    assert not undone_by(move(before=100, after=33, point=3), [move(before=100, after=300)])
+
+
+def test_a_jump_that_was_noticed_twice_counts_once():
+    first = closed(notice(before=100, after=300), 4, returned=False)
+    standing = [first, move(before=100, after=1000, point=4, effect=200)]
+    assert not undone_by(move(before=1000, after=33, point=50), standing)
+    assert undone_by(move(before=1000, after=100, point=50), standing) == standing
+
+
+@pytest.mark.parametrize(("ending", "expected"), [(100, ["open", "returned"]), (250, ["open"])])
+def test_a_leak_is_over_when_its_level_is_back_and_not_when_it_stops_growing(ending, expected):
+    levels = np.r_[np.full(200, 100.0), np.linspace(100, 250, 150), np.full(100, ending)]
+    histories = detect(levels + np.random.default_rng(0).normal(0, 0.3, 450))._histories
+    assert [each.kind for each in news_of(histories, rules=IncidentRules(min_severity="warning"))] == expected
 
 
 def test_a_level_that_has_settled_is_departed_from():

@@ -142,6 +142,20 @@ def test_a_notice_that_no_event_follows_is_never_called_back_to_normal(told, aft
     assert [kind for kind, _, _ in told([jump, closed(jump, 30, returned=False)])] == kinds
 
 
+@pytest.mark.parametrize("glimpse", [16, 4])
+def test_a_recovery_resolves_wherever_its_notice_saw_it_heading(told, glimpse):
+    back = notice(before=20, after=glimpse, point=40)
+    messages = told([move(), back, replace(move(before=20, after=10, point=40), notice=back.notice)])
+    assert [kind for kind, _, _ in messages] == ["open"] * (len(messages) // 2) + ["returned"] * (
+        len(messages) // 2
+    )
+
+
+def test_a_recoverys_notice_that_is_read_after_its_event_opens_nothing(told):
+    late = replace(notice(before=20, after=10, point=40), detected=60 * STEP)
+    assert len(told([move(), move(before=20, after=10, point=40), late])) == 2
+
+
 def test_a_jump_that_got_worse_is_back_when_the_worse_one_is(told):
     first, second = notice(after=50), notice(after=500, point=3)
     messages = told([first, closed(first, 5, returned=False), second, closed(second, 9)])
