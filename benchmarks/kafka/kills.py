@@ -58,6 +58,7 @@ AS_SHIPPED = {
 }
 BOTH_FLAGS = {"silence": True, "detector": {"early": True}}
 PAUSE_SECONDS, PAUSE_EVERY = 20, 120
+LONGER_WITH_SILENCE = 5  # A worker must live through a wait to find a silence that has not ended.
 
 
 def is_paused(key):
@@ -72,12 +73,14 @@ class Tally(Counter):
 
 def plague_a_worker(stream, log, rng, done, finished, freezes):
     """One worker after another, each until its fault."""
+    longer = LONGER_WITH_SILENCE if stream.defaults.get("silence") else 1
     while not finished():
         moment = rng.choice([*MOMENTS, "random", "random"])
         kind = "STOP" if freezes and rng.random() < 0.3 else "KILL"
-        fault = f"{kind}:{moment}:{rng.randint(1, MOMENTS[moment])}" if moment in MOMENTS else ""
+        passes = MOMENTS.get(moment, 0) * (1 if moment == "restoring" else longer)
+        fault = f"{kind}:{moment}:{rng.randint(1, passes)}" if passes else ""
         process = stream.spawn(fault, log=log)
-        deadline = time.monotonic() + (LONGEST_LIFE if fault else rng.uniform(3, 12))
+        deadline = time.monotonic() + (LONGEST_LIFE if fault else longer * rng.uniform(3, 12))
         while process.poll() is None and not is_stopped(process):
             if time.monotonic() > deadline:
                 process.send_signal(signal.Signals[f"SIG{kind}"])
@@ -221,7 +224,7 @@ def are_notices_exactly_once(stream, records):
     print(f"{in_time} silences opened before their series was back")
     print(f"lost {lost}, doubled or false {doubled}")
     is_orderly = lives.keys() <= {"open", "open confirmed", "open passed"}
-    return is_orderly and len(kinds) == 2 and found == expected
+    return is_orderly and len(kinds) == 2 and in_time > 0 and found == expected
 
 
 def was_cleaned(stream):
