@@ -55,6 +55,6 @@ def _restates(later: Move[Source], one: Move[Source]) -> bool:
 
 
 def _ends_near(origin: float, levels: Sequence[float], noise: float) -> bool:
-    farthest = max(abs(level - origin) for level in levels[:-1])
+    departed = abs(levels[1] - origin)
     # A third of a hundredfold rise is still far from normal.
-    return abs(levels[-1] - origin) <= min(farthest / 3, max(abs(origin) / 2, 2 * noise))
+    return abs(levels[-1] - origin) <= min(departed / 3, max(abs(origin) / 2, 2 * noise))

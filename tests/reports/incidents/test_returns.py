@@ -65,6 +65,11 @@ def test_four_times_normal_is_not_back_however_high_it_was():
     assert sorted(kinds(moves)[2:]) == [(0, "returned"), (1, "returned")]
 
 
+def test_the_end_of_a_larger_step_does_not_undo_the_one_before_it():
+    *standing, back = path((100, 145), (145, 300), (300, 147))
+    assert undone_by(back, standing) == standing[1:]
+
+
 def test_a_fall_just_after_a_rise_does_not_cancel_it_as_a_ratio():
     assert not undone_by(move(before=100, after=33, point=3), [move(before=100, after=300)])
 
