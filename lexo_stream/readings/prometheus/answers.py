@@ -1,5 +1,8 @@
 """The JSON that answers a range query, as arrays."""
 
+import math
+import struct
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -11,6 +14,8 @@ from lexo_stream.readings.formats.prometheus import is_counter
 from lexo_stream.readings.payloads import BadRecord
 from lexo_stream.readings.prometheus.errors import QueryError
 from lexo_stream.readings.series import make_key, make_series
+
+_SERIES_CACHED = 20_000
 
 
 class Series(NamedTuple):
@@ -33,7 +38,7 @@ class Answer(NamedTuple):
 
 
 class _Result(msgspec.Struct, gc=False):
-    metric: dict[str, str] = {}
+    metric: Raw = Raw(b"{}")
     values: Raw = Raw(b"[]")
     histograms: Raw = Raw()
 
@@ -50,6 +55,7 @@ class _Reply(msgspec.Struct):
 
 
 _decode_reply = msgspec.json.Decoder(_Reply).decode
+_decode_labels = msgspec.json.Decoder(dict[str, str]).decode
 _decode_numbers = msgspec.json.Decoder(list[float | None]).decode
 
 
@@ -62,17 +68,26 @@ def read_answer(name: str, body: bytes | bytearray) -> Answer:
             raise QueryError(
                 f"the query {name} gives histograms, and not numbers: use histogram_quantile or the like"
             )
-        labels = result.metric
-        if is_counter(metric := labels.pop("__name__", ""), labels):
-            warnings[f"{metric} has a counter's name, but is watched as it is. Is rate() missing?"] = None
-        try:
-            series.append(Series(make_series(make_key(name, labels), "value"), name, labels))
-        except BadRecord as bad:
-            raise QueryError(f"the query {name} gives a series whose labels are too long: {bad}") from None
+        one, counter = _named(name, bytes(result.metric))
+        if counter:
+            warnings[f"{counter} has a counter's name, but is watched as it is. Is rate() missing?"] = None
+        series.append(one)
         arrays.append(_points(bytes(result.values)))
     _check_distinct(series, arrays)
     points = np.concatenate(arrays) if arrays else np.empty((0, 2))
     return Answer(series, list(map(len, arrays)), points, list(warnings), len(body))
+
+
+@lru_cache(_SERIES_CACHED)
+def _named(name: str, metric: bytes) -> tuple[Series, str | None]:
+    """The series, and its metric's own name if that is a counter's. Every piece repeats its series."""
+    labels = _decode_labels(metric)
+    own_name = labels.pop("__name__", "")
+    try:
+        series = Series(make_series(make_key(name, labels), "value"), name, labels)
+    except BadRecord as bad:
+        raise QueryError(f"the query {name} gives a series whose labels are too long: {bad}") from None
+    return series, own_name if is_counter(own_name, labels) else None
 
 
 def _points(pairs: bytes) -> NDArray[np.float64]:
@@ -82,7 +97,10 @@ def _points(pairs: bytes) -> NDArray[np.float64]:
         for word in (b"NaN", b"+Inf", b"-Inf", b"Inf"):
             text = text.replace(word, b"null")
     numbers = _decode_numbers(b"[%b]" % text)
-    return np.fromiter(numbers, float, len(numbers)).reshape(-1, 2)
+    if b"n" in text:
+        numbers = [math.nan if number is None else number for number in numbers]
+    # Twice as fast as numpy's own ways to take a list.
+    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers)).reshape(-1, 2)
 
 
 def _check_distinct(series: list[Series], arrays: list[NDArray[np.float64]]) -> None:
