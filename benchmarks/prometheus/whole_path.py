@@ -1,6 +1,6 @@
 """Four faults in a running service, and how long each takes to reach Alertmanager.
 
-    python -m benchmarks.prometheus.whole_path [--step SECONDS] [--quiet-points N]
+    python -m benchmarks.prometheus.whole_path [--step SECONDS] [--quiet-points N] [--keep FOLDER]
 
 It runs the tutorial of docs/prometheus.md on loopback: the sample service, node-exporter, Prometheus, Kafka,
 `pull`, the worker, `notify` and Alertmanager, with deploy/prometheus/lexo.toml. Exits with 1 unless each
@@ -119,10 +119,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--step", type=int, default=2)
     parser.add_argument("--quiet-points", type=int, default=150)
+    parser.add_argument("--keep", type=Path, help="an empty folder for Prometheus' data, to backtest later")
     given = parser.parse_args()
     LEXO(early=True).prepare()
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder = given.keep or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         instances, prometheus = start_sources(stack, folder)
         alertmanager = start_alertmanager(stack, folder)
         start_commands(stack, prometheus, alertmanager, given.step)
