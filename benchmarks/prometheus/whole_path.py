@@ -26,12 +26,12 @@ from tests.kafka.command import Background
 from tests.readings.prometheus import servers
 
 DEPLOY = Path(__file__).parents[2] / "deploy/prometheus"
-# What goes wrong, and the words that name it.
+# What goes wrong, and the words that name it. A stray error or two must not pass for a fifth of the requests.
 FAULTS = {
-    "slow": r"http_latency_p\d\d",
-    "fail": r"http_error_ratio",
-    "leak": r"process_memory",
-    "kill": r"\bup\b",
+    "slow": r"http_latency_p\d\d (rose|doubled|tripled)",
+    "fail": r"http_error_ratio rose (\d\d[\d,]*-fold|from \S+ to 0\.(0[5-9]|[12]))",
+    "leak": r"process_memory (rose|doubled|tripled|turned upward)",
+    "kill": r"\bup fell to 0",
 }
 FAULT_POINTS, POINTS_BETWEEN = 45, 25
 
@@ -82,14 +82,15 @@ class Alerts:
     def __init__(self, alertmanager):
         self._url, self.seen = f"{alertmanager.url}/api/v2/alerts", {}
 
-    def watch(self, seconds, is_wanted=lambda sentence, labels: False):
-        """Returns the first wanted sentence, and after how long it came."""
+    def watch(self, seconds, wanted=None):
+        """Returns the first new sentence that matches `wanted`, after how long it came, and its incident."""
         began = time.monotonic()
         while (elapsed := time.monotonic() - began) < seconds:
             for alert in json.loads(servers.get(self._url)[1]):
                 sentence, labels = alert["annotations"]["summary"], alert["labels"]
-                self.seen.setdefault(labels["incident"], {})[sentence] = None
-                if is_wanted(sentence, labels):
+                earlier = self.seen.setdefault(labels["incident"], {})
+                is_new, earlier[sentence] = sentence not in earlier, None
+                if is_new and wanted and re.search(wanted, sentence):
                     return sentence, elapsed, labels["incident"]
             time.sleep(0.5)
         return None
@@ -103,10 +104,9 @@ def cause_faults(instances, alerts, step):
             process.kill()
         else:
             servers.get(f"http://{address}/{fault}", b"")
-        outcomes[fault] = alerts.watch(
-            FAULT_POINTS * step,
-            lambda sentence, _: re.search(words, sentence) and address in sentence,  # noqa: B023
-        )
+        # The first place that the sentence gives after those words.
+        place = rf"((?! on ).)* on ((?!, and ).)*{re.escape(address)}"
+        outcomes[fault] = alerts.watch(FAULT_POINTS * step, words + place)
         # The fault goes on, as a real one would until someone had mended it.
         alerts.watch(POINTS_BETWEEN * step)
         if fault != "kill":
