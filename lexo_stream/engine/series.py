@@ -136,8 +136,7 @@ class Series:
             events.append(event)
         return events
 
-    def close_past(self, index: int | None = None) -> None:
-        """Report no change that began at or before this index, which by default is `lag` points ago."""
+    def close_past(self, index: int) -> None:
+        """Report no change that began at or before this index."""
         if judge := self.plan.blueprint.judge:
-            position = self.filtered - 1 - self.plan.lag if index is None else index - self.origin
-            entry_point(judge.close_past, "none(int64, int64)")(self.address, position)
+            entry_point(judge.close_past, "none(int64, int64)")(self.address, index - self.origin)

@@ -26,14 +26,12 @@ def _found(moved, step, still, sparse, seed):
 
 
 def lines():
-    rng = np.random.default_rng(0)
-    sensors = np.column_stack([rng.normal(autocorrelated(rng, 20_000, 0.99)) for _ in range(8)])
-    alone = np.mean([len(changes(one)) for one in sensors.T])
-    yield Line(
-        "eight wandering sensors: events beyond those of one",
-        len(changes(sensors, Independent())) - alone,
-        most=0,
-    )
+    for seed in (0, 2):
+        rng = np.random.default_rng(seed)
+        sensors = np.column_stack([rng.normal(autocorrelated(rng, 20_000, 0.99)) for _ in range(8)])
+        alone, together = np.mean([len(changes(one)) for one in sensors.T]), changes(sensors, Independent())
+        yield Line(f"a wandering sensor, seed {seed}: events", alone, most=6)
+        yield Line(f"eight of them, seed {seed}: events beyond those of one", len(together) - alone, most=0)
     yield Line(
         "eight columns of noise: events", len(changes(rng.normal(size=(20_000, 8)), Independent())), most=1
     )

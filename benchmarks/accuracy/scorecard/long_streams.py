@@ -57,7 +57,7 @@ def _error_rates():
     yield over_seeds(
         "an error rate from 10% to 15%",
         lambda s: any(i > 4000 and w == "up" for i, w in _errors(worse, s)),
-        9,
+        38,
         40,
     )
     climbing = np.repeat([0.1, 0.2, 0.3, 0.4, 0.5], 1000)

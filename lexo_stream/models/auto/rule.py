@@ -95,9 +95,9 @@ _WARNING = 3.0  # how far a warning's log odds may fall short
 # Points beyond the lag. River trains a spare model during a warning, and keeps it even if that was false.
 _LONGEST_WARNING = 64
 # With several columns: the log odds that the strongest loses for each factor of e in their number, and what
-# another may fall short by and still add to it.
+# another may fall short by and still add to it. With more than that, wandering columns add up too.
 _ONE_OF_MANY = 0.7
-_FAINT = 1.5
+_FAINT = 0.5
 
 
 @inlined
