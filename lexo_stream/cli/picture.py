@@ -46,7 +46,8 @@ class Pictures:
 
         # A plot alone needs only the few keys that it draws in memory.
         ranked = sorted(findings.by_series.items(), key=lambda pair: -largest([f.change for f in pair[1]]))
-        chosen = set([*dict.fromkeys([key for (key, _), _ in ranked] + [*rows.keys])][:MOST_CHOSEN])
+        keys = [key for (key, _), _ in ranked] + [key for key, _ in findings.notices] + [*rows.keys]
+        chosen = set([*dict.fromkeys(keys)][:MOST_CHOSEN])
         histories = findings.histories(
             rows.kept(None if self._page else chosen), detector.model.takes_columns
         )

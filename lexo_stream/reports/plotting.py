@@ -90,7 +90,10 @@ def plot_largest(
     if not histories:
         raise ValueError("there are no values to draw")
     return _draw(
-        sorted(histories, key=lambda one: -largest(one.changes))[:MOST_CHOSEN], detector, path, title
+        sorted(histories, key=lambda one: (-largest(one.changes), not one.notices))[:MOST_CHOSEN],
+        detector,
+        path,
+        title,
     )
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from matplotlib import dates
 
-from lexo_stream import EXO, LEXO, models, plot, smooth
+from lexo_stream import EXO, LEXO, detect, models, plot, smooth
 
 
 def step(count=160):
@@ -129,3 +129,10 @@ def test_a_notice_is_marked_and_its_values_stay_in_view():
     top = plot(values, LEXO(early=True)).axes[0]
     assert [line.get_xdata().tolist() for line in top.lines if line.get_marker() == "d"] == [[1500]]
     assert top.get_ylim()[0] < 0
+
+
+def test_a_series_with_only_a_notice_is_drawn_before_quiet_ones():
+    series = {f"s{number}": [1.0] * 100 for number in range(8)} | {
+        "brief": [1.0] * 50 + [0.0] * 3 + [1.0] * 47
+    }
+    assert detect(series, LEXO(early=True)).plot().axes[0].get_title("left").startswith("brief")

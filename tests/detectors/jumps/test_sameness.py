@@ -157,3 +157,17 @@ def test_other_models_and_other_values_are_refused():
             LEXO(model, early=True)
     with pytest.raises(TypeError, match="early must be True or False"):
         LEXO(early="yes")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_wild_values_and_clocks_give_finite_notices_that_are_all_closed(seed):
+    rng = np.random.default_rng(seed)
+    levels = rng.choice([0, 1, -3, 1e-320, 1e30, -1e100, 1e100, np.nan], 150, p=[0.3, 0.4] + [0.05] * 6)
+    values = np.repeat(levels, rng.choice([1, 2, 4, 30, 90], len(levels)))
+    times = 1.7e9 + rng.choice([60, 0, -5000, 1e6], len(values), p=[0.97, 0.01, 0.01, 0.01]).cumsum()
+    changes, notices = in_one_call(LEXO(early=True), values, times)
+    assert notices and [one.id for one in notices if one.status == "open"] == [
+        one.id for one in notices[1::2]
+    ]
+    assert np.isfinite([(one.before, one.after, one.surprise) for one in notices]).all()
+    assert all(one.surprise is None or 0 <= one.surprise <= 1000 for one in changes)
