@@ -1,6 +1,7 @@
 """Test-then-train accuracy on drifting streams: rewinding against River's ways to retrain.
 
-It exits with 1 if rewinding has not the best mean accuracy, or loses on a stream without drift.
+It exits with 1 if rewinding has not the best mean accuracy, or loses on a stream without drift, or on the
+real Electricity stream trails no wrapper with prompt labels, or by over a point with late ones.
 """
 
 import argparse
@@ -9,13 +10,16 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from river import drift, linear_model, naive_bayes, preprocessing, tree
+from river import drift, evaluate, forest, linear_model, metrics, naive_bayes, preprocessing, tree
 
+from benchmarks.river.real_rows import electricity
 from benchmarks.river.streams import DRIFTING, REGRESSION, STEADY
-from lexo_stream import LEXO, RewindClassifier, RewindRegressor
+from lexo_stream import LEXO, RewindClassifier, RewindRegressor, models
 
 # In points of accuracy: a mean over five seeds varies by several times as much.
 LEAST_LOSS = 0.1
+MOST_LOSS_WHEN_LATE = 1.0
+DELAYS = {"prompt labels": None, "labels 200 rows late": 200}
 
 
 class NaiveBayes(naive_bayes.GaussianNB):
@@ -87,15 +91,48 @@ def compare_classifiers(pool, learner, seeds):
     return lead > 0 and loss < LEAST_LOSS
 
 
+def on_electricity(model, delay):
+    return 100 * evaluate.progressive_val_score(electricity(), model, metrics.Accuracy(), delay=delay).get()
+
+
+def forests():
+    """With River's own detectors, and with the manual's."""
+    settings = {"direction": "up", "min_size": 1, "min_effect": 0}
+    detectors = {
+        "drift_detector": LEXO(models.Bernoulli(1, 1), lag=3, **settings),
+        "warning_detector": LEXO(models.Bernoulli(1, 1), lag=0, threshold=0.5, **settings),
+    }
+    return [forest.ARFClassifier(n_models=3, seed=1, **chosen) for chosen in ({}, detectors)]
+
+
+def compare_on_electricity(pool, learners):
+    """Whether rewinding leads with prompt labels, and keeps up with late ones."""
+    rows, met = {}, True
+    for learner in learners:
+        for labels, delay in DELAYS.items():
+            wrapped = [wrap(CLASSIFIERS[learner]()) for wrap in METHODS.values()]
+            rows[f"{learner}, {labels}"] = scores = list(
+                pool.map(partial(on_electricity, delay=delay), wrapped)
+            )
+            met &= scores[-1] - scores[0] > (-MOST_LOSS_WHEN_LATE if delay else 0)
+    print_table("Accuracy on Electricity", METHODS, rows)
+    rows = {name: list(pool.map(partial(on_electricity, delay=DELAYS[name]), forests())) for name in DELAYS}
+    print_table("ARFClassifier on Electricity", ("ADWIN", "LEXO"), rows)
+    return met
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
     parser.add_argument("--classifiers", nargs="*", choices=CLASSIFIERS, default=list(CLASSIFIERS))
     parser.add_argument("--regressors", nargs="*", choices=REGRESSORS, default=list(REGRESSORS))
+    parser.add_argument("--only-real", action="store_true", help="leave out the synthetic streams")
     arguments = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        met = [compare_classifiers(pool, learner, arguments.seeds) for learner in arguments.classifiers]
-        for learner in arguments.regressors:
+        met = [compare_on_electricity(pool, arguments.classifiers)]
+        for learner in () if arguments.only_real else arguments.classifiers:
+            met.append(compare_classifiers(pool, learner, arguments.seeds))
+        for learner in () if arguments.only_real else arguments.regressors:
             errors = mean_scores(pool, absolute_errors, learner, REGRESSION, arguments.seeds)
             print_table(f"Mean absolute error, {learner}", ("No detector", "Rewind"), errors)
     sys.exit(0 if all(met) else 1)
