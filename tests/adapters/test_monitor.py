@@ -135,10 +135,24 @@ def test_steady_rows_with_counters_and_odd_cells_give_nothing():
     assert told(watched(frame.assign(nothing=None))) == []
 
 
-def test_bursts_of_one_label_are_no_change_of_its_share():
-    rng = np.random.default_rng(1)
-    groups = np.repeat(rng.choice(list("abcd"), 4000), rng.geometric(0.1, 4000))
-    assert told(watched(pd.DataFrame({"agent": groups}))) == []
+def in_bursts(frame):
+    """Each row is a group's, and comes ten times on average."""
+    sizes = np.random.default_rng(1).geometric(0.1, len(frame))
+    return frame.loc[frame.index.repeat(sizes)].reset_index(drop=True)
+
+
+def test_bursts_are_no_change_even_of_a_rare_label():
+    frame = in_bursts(bookings().assign(agent=np.random.default_rng(1).zipf(1.5, ROWS).astype(str)))
+    assert len(watched(frame).history) <= 5
+
+
+@pytest.mark.parametrize(
+    ("name", "share", "change", "parameter"),
+    [("price", 1, lambda price: 3 * price, "mean"), ("country", 0.6, lambda _: "BR", "p[BR]")],
+)
+def test_a_change_is_found_among_bursts(name, share, change, parameter):
+    monitor = watched(in_bursts(spoilt(bookings(900), name, share, change, start=600)[[name]]))
+    assert told(monitor)[-1:] == [(name, parameter, "up")]
 
 
 def test_what_the_detectors_model_rules_out_is_an_outlier():

@@ -114,7 +114,7 @@ class Feature:
 
     def _propose(self, event: Changepoint) -> Changepoint | None:
         self.numbers.candidates.append(event)
-        return self.numbers.confirm(event.detected_index)
+        return self.numbers.confirm(event.detected_index, only_newest=True)
 
     def check(self, row: int) -> Changepoint | None:
         """Test the shares, as they stood after this row."""

@@ -71,7 +71,7 @@ class Labels:
         newest = columns[-SHORTEST_REGIME:]
         grew = {column: (newest == column).mean() > (columns == column).mean() for column in found}
         leader = max(found, key=lambda column: (round(found[column], 6), grew[column], names[column]))
-        if not (shift := locate(columns == leader, found[leader])):
+        if not (shift := locate(columns == leader, found[leader], columns)):
             return None
         shifts = {
             name: shift._replace(before=share_of(flags[: shift.start]), after=share_of(flags[shift.start :]))

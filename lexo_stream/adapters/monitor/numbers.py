@@ -10,6 +10,7 @@ from lexo_stream.adapters.monitor.share_test import (
     LEAST_EVIDENCE,
     SHORTEST_REGIME,
     Flags,
+    burstiness,
     evidence,
     find_shift,
     lasts,
@@ -25,6 +26,7 @@ _ANY_RANGE = (-LARGEST_VALUE, LARGEST_VALUE)
 # The usual range ends five times as far from the median as the outer deciles: 6.4 standard deviations.
 _TAIL, _MARGIN = 0.1, 4.0
 _RELEARN_EVERY = 1000
+_MOST_CANDIDATES = 3
 _LONGEST_WAIT = 1500
 """Values after its start within which a candidate must be confirmed."""
 
@@ -66,30 +68,39 @@ class Numbers:
             interval=(row_of(event.interval[0]), row_of(event.interval[1])),
         )
 
-    def confirm(self, row: int) -> Changepoint | None:
-        """The latest candidate that the values up to this row bear out."""
+    def confirm(self, row: int, only_newest: bool = False) -> Changepoint | None:
+        """The candidate that the values up to this row bear out best, if any."""
         rows, values = self.window.between(self.regime_start, row)
-        waiting = [(candidate, int(rows.searchsorted(candidate.index))) for candidate in self.candidates]
-        for candidate, start in reversed(waiting):
-            if start and self._differ(values, start):
-                self._begin_regime(candidate.index, relearn=True)
-                return dataclasses.replace(candidate, detected_index=row)
-        self.candidates = [one for one, start in waiting if start and len(values) - start < _LONGEST_WAIT]
+        first = -1 if only_newest else 0
+        weighed = [
+            (self._evidence(values, start), candidate)
+            for candidate in self.candidates[first:]
+            if (start := int(rows.searchsorted(candidate.index)))
+            and (only_newest or len(values) - start < _LONGEST_WAIT)
+        ]
+        weighed.sort(key=lambda pair: -pair[0])
+        if weighed and weighed[0][0] >= LEAST_EVIDENCE:
+            self._begin_regime(weighed[0][1].index, relearn=True)
+            return dataclasses.replace(weighed[0][1], detected_index=row)
+        self.candidates[first:] = [candidate for _, candidate in weighed[:_MOST_CANDIDATES]]
         return None
 
-    def _differ(self, values: Array, start: int) -> bool:
-        """Whether the share of values in some tail, or outside some middle part, differs across the start."""
+    def _evidence(self, values: Array, start: int) -> float:
+        """That the share of values in some tail, or outside some middle part, differs across the start."""
         outliers = self._outliers(values)
         # Outliers have their own test, unless they are most of the new regime: then the level has moved.
         kept = ~outliers if outliers[start:].mean() <= 0.5 else np.isfinite(values)
         values, start = values[kept], int(np.count_nonzero(kept[:start]))
         if not 0 < start < len(values):
-            return False
+            return 0.0
         cuts = np.quantile(values, (0.1, 0.25, 0.5, 0.75, 0.9), method="nearest")[:, None]
         below, above = values < cuts, values > cuts
         tests = np.vstack((below, above, below[0] | above[4], below[1] | above[3]))
         ratios = evidence(tests[:, :start].sum(axis=1), start, tests.sum(axis=1), len(values))
-        return any(lasts(flags, start) for flags in tests[ratios >= LEAST_EVIDENCE])
+        before, median = values[:start], np.median(values[:start])
+        ratios = ratios / max(burstiness(before < median), burstiness(before > median))
+        best = int(ratios.argmax())
+        return float(ratios[best]) if lasts(tests[best], start) else 0.0
 
     def check_outliers(self, row: int) -> Changepoint | None:
         rows, values = self.window.between(self.regime_start, row)

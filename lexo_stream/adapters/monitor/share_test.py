@@ -107,14 +107,35 @@ def _dispersion(counts: Counts, split: int) -> float:
     return max(total / degrees, 1.0) if degrees else 1.0
 
 
-def locate(flags: Flags, strength: float) -> Shift | None:
-    """Where a share that has changed did so, once the new regime has lasted. `strength` is its evidence."""
+def burstiness(codes: NDArray[Any]) -> float:
+    """The overdispersion of a Markov chain that switches as seldom as these flags or labels do, and at least 1.
+
+    Unlike the counts of one share, it shows that a rare label will come in a burst before it ever has.
+    """
+    if len(codes) < 2:
+        return 1.0
+    shares = np.bincount(codes) / len(codes)
+    expected = (len(codes) - 1) * (1 - shares @ shares)
+    switches = np.count_nonzero(codes[1:] != codes[:-1])
+    return max(float(2 * (expected + 1) / (switches + 1) - 1), 1.0)
+
+
+def locate(flags: Flags, strength: float, codes: NDArray[Any]) -> Shift | None:
+    """Where a share that has changed did so, once the new regime has lasted.
+
+    `strength` is its evidence. `codes` are the labels that the flags were made from, or the flags again.
+    """
     running = flags.cumsum()
     ratios = evidence(running[:-1], _COUNTS[1 : len(flags)], running[-1], len(flags))
     start = int(ratios.argmax()) + 1
-    if min(start, len(flags) - start) < SHORTEST_REGIME or not lasts(flags, start):
+    strength = min(strength, ratios.max() / burstiness(codes[:start]))
+    if (
+        strength < LEAST_EVIDENCE
+        or min(start, len(flags) - start) < SHORTEST_REGIME
+        or not lasts(flags, start)
+    ):
         return None
-    weights = np.exp((ratios - ratios.max()) * min(strength / ratios.max(), 1.0)).cumsum()
+    weights = np.exp((ratios - ratios.max()) * strength / ratios.max()).cumsum()
     low, high = (weights.searchsorted(weights[-1] * np.array([0.05, 0.95])) + 1).tolist()
     # Even odds of a change somewhere in the window, and each split as likely as another.
     probability = 1 / (1 + math.exp(-strength) * len(flags) / weights[-1])
@@ -128,4 +149,4 @@ def find_shift(flags: Flags) -> Shift | None:
         return None
     blocks = flags[size % BLOCK :].nonzero()[0] // BLOCK
     found = shifted_columns(np.bincount(blocks, minlength=size // BLOCK)[:, None])
-    return locate(flags, found[0]) if found else None
+    return locate(flags, found[0], flags) if found else None
