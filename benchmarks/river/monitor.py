@@ -161,7 +161,7 @@ def speed(seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["faults", "false", "speed"], help="faults, false, speed")
-    parser.add_argument("--runs", type=int, default=100, help="of each fault")
+    parser.add_argument("--runs", type=int, default=50, help="of each fault")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     parts = {

@@ -108,7 +108,7 @@ def _dispersion(counts: Counts, split: int) -> float:
 
 
 def burstiness(codes: NDArray[Any]) -> float:
-    """The overdispersion of a Markov chain that switches as seldom as these flags or labels do, and at least 1.
+    """The overdispersion of a Markov chain that switches as seldom as these flags or labels, or else 1.
 
     Unlike the counts of one share, it shows that a rare label will come in a burst before it ever has.
     """
