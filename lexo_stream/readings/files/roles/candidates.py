@@ -179,4 +179,6 @@ def combined(first: Codes, *others: Codes) -> Codes:
 
 
 def _dense(cells: NDArray[Any]) -> Codes:
-    return np.unique(cells.view(np.int64) if cells.dtype.kind == "M" else cells, return_inverse=True)[1]
+    cells = cells.view(np.int64) if cells.dtype.kind == "M" else cells
+    ordered = np.sort(cells)  # Faster than np.unique.
+    return np.searchsorted(np.r_[ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]], cells)

@@ -95,7 +95,8 @@ def _sorting_out(split: Split, columns: Columns, values: Columns) -> list[Candid
         finer = split.further(*more)
         if not (values and {*values} <= {*finer.by}) and is_better(split, finer):
             if more[0].called_key and not more[1:]:
-                return [c for c in columns if c.called_key and is_better(split, split.further(c))]
+                others = (c for c in columns if c.called_key and c is not more[0])
+                return [*more, *(c for c in others if is_better(split, split.further(c)))]
             if any(column.holds_words for column in more):
                 return list(more)
             names = (c for c in columns if c.kind == "text" and finer.changes(c) <= finer.series / 10)
@@ -145,22 +146,28 @@ def _is_calendar(split: Split, finer: Split) -> bool:
     return fills and is_cycle and not finer.by[-1].called_key
 
 
+def _comes_round(column: Candidate) -> bool:
+    """Whether each of its first numbers comes again after the same number of rows. Readings do not."""
+    rows = np.arange(len(column.floats), dtype=float)
+    return (
+        column.kind == "number"
+        and Split.in_time(rows, [Candidate(0, "", "", column.floats)]).irregularity < _REGULAR
+    )
+
+
 def _verdict(split: Split, column: Candidate, values: Columns, timed: bool, is_whole: bool) -> bool | None:
     """Whether it is a key although the times do not need it, or None if only the user can say."""
     is_name = (column.called_key or column.kind == "text") and column not in values
     are_few = not is_whole and len(split.rows) < _ROWS_TO_TRUST
-    if column.kind == "text" and (not is_name or holds_units(column)):
+    if (column.kind == "text" and holds_units(column)) or not (is_name or _comes_round(column)):
         return False
     if not _names_series(column, is_whole):
         return None if are_few and is_name and not (column.direction or split.by) else False
-    finer, changes, roughness = (
-        split.further(column),
-        split.changes(column),
-        split.roughness([column], values),
-    )
+    finer, changes = split.further(column), split.changes(column)
     is_regular = finer.irregularity < min(_REGULAR, split.irregularity + 0.2)
     mingles = changes > 2 * (finer.series - split.series + 1)  # Its cells come back.
     takes_turns = is_regular and mingles and 5 * changes > len(split.gaps)
+    roughness = split.roughness([column], values)
     is_cycle = _is_calendar(split, finer) if timed else column.distinct in _CALENDAR_COUNTS
     if takes_turns and ((is_name and column.called_key) or (roughness < _SMOOTHER and not is_cycle)):
         return True

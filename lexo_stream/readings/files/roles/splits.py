@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from lexo_stream.readings.files.roles.candidates import Candidate, combined
 
 Floats = NDArray[np.float64]
+_VALUES_JUDGED = 32
 ALIKE = 1.5
 """Two gaps in time are alike if neither is over so many times the other."""
 
@@ -60,7 +61,7 @@ class Split:
     def roughness(self, more: Sequence[Candidate], values: Sequence[Candidate]) -> float:
         """How far values move from row to row if these split them too, as a share of how far they do now."""
         ratios = []
-        for value in values:
+        for value in values[:_VALUES_JUDGED]:
             known = self._given[self._given < len(value.floats)]
             known = known[np.isfinite(value.floats[known])]
             whole, parts = (Split(value.floats, known, by).gaps for by in (self.by, [*self.by, *more]))
