@@ -69,14 +69,14 @@ def peak_megabytes(copy):
 def storm(bootstrap, count, pods):
     met = []
 
-    def wait_for_all(copy, started, status):
+    def wait_for_all(copy, started, status, cpu_before=0.0):
         port = copy.metrics_port()
         eventually(lambda: total(port, "lexo_notify_events_total") == count, 300)
         eventually(lambda: any(message["status"] == status for message in hook.taken), 300)
         seconds = time.monotonic() - started
         time.sleep(2)
         largest = max(len(json.dumps(message, separators=(",", ":"))) for message in hook.taken)
-        cpu, peak = total(port, "process_cpu_seconds_total"), peak_megabytes(copy)
+        cpu, peak = total(port, "process_cpu_seconds_total") - cpu_before, peak_megabytes(copy)
         say(f"  {seconds:.1f} s, {cpu:.1f} s of CPU, peak {peak:.0f} MB")
         say(f"  Messages so far: {len(hook.taken)}, of up to {largest:,} bytes")
         met.append(seconds < MOST_SECONDS and peak < MOST_MEGABYTES and len(hook.taken) <= MOST_MESSAGES)
@@ -104,7 +104,7 @@ def storm(bootstrap, count, pods):
                 for key, value in itertools.islice(events, -(-count // 60)):
                     producer.send(topic.output, value, key)
                 producer.flush()
-        wait_for_all(copy, time.monotonic(), "open")
+        wait_for_all(copy, time.monotonic(), "open", total(copy.metrics_port(), "process_cpu_seconds_total"))
     return all(met)
 
 

@@ -2,6 +2,9 @@
 
 import math
 import sys
+from collections.abc import Mapping
+from functools import lru_cache
+from itertools import chain
 from typing import Annotated, Literal
 
 import msgspec
@@ -105,9 +108,15 @@ def read_notice(value: bytes, written_at: float) -> RecordMove | None:
         return None
 
 
-def interned(labels: dict[str, str]) -> dict[str, str]:
-    """In a storm the same few texts come a hundred thousand times."""
-    return {sys.intern(name): sys.intern(value) for name, value in labels.items()}
+def interned(labels: Mapping[str, str]) -> Mapping[str, str]:
+    """In a storm the same few texts come a hundred thousand times, and a host's fields share labels."""
+    return _shared_labels(*map(sys.intern, chain(labels, labels.values())))
+
+
+@lru_cache(maxsize=1 << 15)
+def _shared_labels(*names_then_values: str) -> Mapping[str, str]:
+    count = len(names_then_values) // 2
+    return dict(zip(names_then_values[:count], names_then_values[count:], strict=True))
 
 
 def _origin(record: _Record) -> Origin:

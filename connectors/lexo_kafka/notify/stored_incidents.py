@@ -134,7 +134,7 @@ def _move(stored: _StoredMove) -> RecordMove:
 def _interned(move: RecordMove) -> RecordMove:
     texts = move.key, move.field, move.what, move.parameter, move.status
     move.key, move.field, move.what, move.parameter, move.status = map(sys.intern, texts)  # type: ignore[assignment]
-    move.labels = interned(dict(move.labels))
+    move.labels = interned(move.labels)
     if move.series == (move.key, move.field):
         move.series = move.key, move.field
     return move
