@@ -57,7 +57,9 @@ nav:
       - "Tutorial: Kafka": tutorial-kafka.md
   - Python:
       - river.md
+      - monitoring.md
       - dataframes.md
+      - spark.md
   - Alerting:
       - incidents.md
       - notices.md

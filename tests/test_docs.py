@@ -15,6 +15,8 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
 # The Kafka tutorial needs a broker: see kafka/cli/test_tutorial.py.
 WITH_CODE = [page for page in PAGES if BLOCK.search(page.read_text()) and page.name != "tutorial-kafka.md"]
+# The one for Spark needs Java, and has a test of its own.
+EXAMPLES = sorted(path for path in ROOT.glob("examples/*.py") if path.name != "spark.py")
 
 
 def run(script, folder):
@@ -32,7 +34,7 @@ def test_a_pages_code_runs_and_prints_what_it_shows(page, tmp_path):
         assert shown in printed
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_an_example_runs(example, tmp_path):
     assert run(example, tmp_path).strip()
 

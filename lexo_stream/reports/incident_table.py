@@ -46,18 +46,25 @@ def returned(incident: Incident) -> str:
     return f"{'' if back == series else f'{back:,} of {series:,} '}returned at {when}"
 
 
-def _returns(incident: Incident) -> dict[Hashable, tuple[int, Any]]:
+def _returns(incident: Incident) -> dict[tuple[Hashable, str | None], tuple[int, Any]]:
     """The index and time at which each series that went back last did so."""
     ends: list[tuple[Member, int, Any]] = [
         (one, one.closed_index or 0, one.closed_time) for one in incident.notices if one.returned
     ]
     ends += [(one, one.index, one.time) for one in incident.returns]
-    return {(one.key, one.field): (index, time) for one, index, time in sorted(ends, key=lambda end: end[1])}
+    back = {(one.key, one.field): (index, time) for one, index, time in sorted(ends, key=lambda end: end[1])}
+    for member in _members(incident):  # It may have left again.
+        if (series := (member.key, member.field)) in back and member.index >= back[series][0]:
+            del back[series]
+    return back
+
+
+def _members(incident: Incident) -> list[Member]:
+    return [*incident.changes, *incident.notices]
 
 
 def _series(incident: Incident) -> int:
-    members: list[Member] = [*incident.changes, *incident.notices]
-    return len({(member.key, member.field) for member in members})
+    return len({(member.key, member.field) for member in _members(incident)})
 
 
 def _fields(incident: Incident) -> dict[str, Any]:

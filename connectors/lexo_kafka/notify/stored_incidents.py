@@ -77,7 +77,7 @@ class _FirstMove(msgspec.Struct, array_like=True, gc=False):
 
 class _Telling(msgspec.Struct):
     revision: int
-    told: tuple[Severity, float, tuple[int, ...], dict[str, str]] | None
+    told: tuple[Severity, dict[str, float], tuple[int, ...], dict[str, str]] | None
     due: _Moment | None
     worsened: _Moment
     altered: _Moment

@@ -53,9 +53,9 @@ def told_apart(moves: Sequence[Move[Source]]) -> list[list[Move[Source]]]:
         return [list(moves)]
     everywhere = {label for label, count in counts.items() if count == len(moves)}
     host = host_label(moves)
-    kinds: dict[tuple[str, str, bool], list[Move[Source]]] = {}
+    kinds: dict[tuple[str, bool], list[Move[Source]]] = {}
     for move in moves:
-        kinds.setdefault((*move.kind, move.up), []).append(move)
+        kinds.setdefault((move.kind, move.up), []).append(move)
 
     pieces = _in_two_places([kind for kind in kinds.values() if len(kind) >= FEWEST_APART], host)
     pieces += [[move] for kind in kinds.values() if len(kind) < FEWEST_APART for move in kind]

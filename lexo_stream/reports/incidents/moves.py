@@ -111,9 +111,9 @@ class Move(Generic[Source]):
         return "mean" if self.parameter == "slope" else self.parameter
 
     @property
-    def kind(self) -> tuple[str, str]:
+    def kind(self) -> str:
         """Silences are of one kind, since a host that dies stops all that it measures."""
-        return "" if self.parameter == SILENCE else self.what, self.parameter
+        return SILENCE if self.parameter == SILENCE else f"{self.quantity} {self.what}"
 
     @property
     def host(self) -> str:

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 
 from lexo_stream.reports.incidents.labels import common_labels, host_label, shared_labels
 from lexo_stream.reports.incidents.moves import LEVELS, SILENCE, Grade, Move, Source, count_series
@@ -22,8 +22,11 @@ _ABOUT = 1.1
 _NEARLY_ZERO, _VAST = 0.005, 1e6
 
 
-def sentence(moves: Sequence[Move[Source]]) -> str:
-    """Of bounded length, and printable. `moves` has the gravest first, and so has the sentence."""
+def sentence(moves: Sequence[Move[Source]], new_kinds: Container[str] = ()) -> str:
+    """Of bounded length, and printable. `moves` has the gravest first, and so has the sentence.
+
+    The second clause goes to one of `new_kinds`, if any is left.
+    """
     left = list({(move.series, move.parameter): move for move in reversed(moves)}.values())
     kept = set(left)
     left = [move for move in moves if move in kept]
@@ -32,7 +35,9 @@ def sentence(moves: Sequence[Move[Source]]) -> str:
     while left and len(clauses) < _MOST_CLAUSES:
         clauses.append(_first_clause(left, host))
         said = set(clauses[-1])
-        left = [move for move in left if move not in said]
+        left = sorted(
+            (move for move in left if move not in said), key=lambda move: move.kind not in new_kinds
+        )
 
     both = [move for clause in clauses for move in clause]
     if len(clauses) > 1 and _places(clauses[0], host) == _places(clauses[1], host):
@@ -63,7 +68,7 @@ def _first_clause(moves: Sequence[Move[Source]], host: str | None) -> list[Move[
             lead.up,
             lead.grade == Grade.MINOR,
         ):
-            by_name.setdefault(move.kind[0], []).append(move)
+            by_name.setdefault(move.kind, []).append(move)
     clause, *others = map(_before_a_gap, by_name.values())
     places, verb = _places(clause, host), _verb(clause)
     for other in others:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from lexo_stream.reports.incidents.moves import LARGEST_MAGNITUDE, Grade, Move, Source
 from lexo_stream.reports.incidents.rules import Severity
 
-_NOTABLE, _GRAVE, _TENFOLD = math.log2(1.2), math.log2(4), math.log2(10)
+_NOTABLE, GRAVE_MAGNITUDE, _TENFOLD = math.log2(1.2), math.log2(4), math.log2(10)
 # Surprises. Real metrics have bursts that are many times their usual largest, and that nobody marks.
 _UNUSUAL_NOTICE, _UNUSUAL_EVENT, _STRIKING_AT_FIRST, _STRIKING = 1.5, 3.0, 3.0, 20.0
 # So a warning takes one striking move, three unusual ones, or ten that are merely serious.
@@ -20,7 +20,7 @@ def weigh(move: Move[Source], *, is_habit: bool = False, is_first: bool = True) 
     """Its grade and its evidence. `is_first` if its series has lately made no move of its order of size."""
     if is_habit or move.magnitude < _NOTABLE:
         return Grade.MINOR, 0
-    grade = Grade.GRAVE if move.magnitude >= _GRAVE else Grade.NOTABLE
+    grade = Grade.GRAVE if move.magnitude >= GRAVE_MAGNITUDE else Grade.NOTABLE
     if (surprise := move.surprise) is None:  # Without `early`, nothing says that it is usual.
         return grade, ENOUGH_EVIDENCE
     if move.parameter == "slope" and not is_first:  # Surprise knows a series' jumps, and not its bends.

@@ -13,29 +13,40 @@ from lexo_stream.reports.incidents.grouping import began
 from lexo_stream.reports.incidents.labels import common_labels, shared_labels
 from lexo_stream.reports.incidents.moves import SILENCE, Grade, Move, Source, gravest_first
 from lexo_stream.reports.incidents.rules import SEVERITIES, IncidentRules, Severity
-from lexo_stream.reports.incidents.severity import is_clearly_worse, severity_of
+from lexo_stream.reports.incidents.severity import GRAVE_MAGNITUDE, is_clearly_worse, severity_of
 
 Status = Literal["waiting", "open", "resolved"]
 Ending = Literal["returned", "settled"]
 
 # Growth by this factor is told again, so that messages are few however large an incident gets.
 _GROWTH = 3
+# A few grave kinds are each told. Of many, the new ones must be this share.
+_GROWTH_IN_KINDS = 1 / 3
 
 
 class Extent(NamedTuple):
     """How bad an incident is. A revision is due when this is clearly worse than at the last message."""
 
     severity: Severity
-    magnitude: float
-    """Of the gravest serious move."""
+    magnitudes: dict[str, float]
+    """For each kind of serious move, that of the gravest."""
     series: tuple[int, ...]
     """For each grade, how many series have reached it."""
     labels: dict[str, str]
 
+    def worse_kinds(self, told: "Extent") -> set[str]:
+        """Each kind is held against what was told of that kind, or a vast move would hide all others."""
+        now, then = self.magnitudes, told.magnitudes
+        worse = {kind for kind in now.keys() & then.keys() if is_clearly_worse(now[kind], then[kind])}
+        new = now.keys() - then.keys()
+        worst = max(then.values(), default=0.0)
+        worse |= {kind for kind in new if is_clearly_worse(now[kind], worst)}
+        grave = {kind for kind in new if now[kind] >= GRAVE_MAGNITUDE}
+        were_grave = sum(magnitude >= GRAVE_MAGNITUDE for magnitude in then.values())
+        return worse | grave if len(grave) >= _GROWTH_IN_KINDS * were_grave else worse
+
     def exceeds(self, told: "Extent") -> bool:
-        if self.series[Grade.NOTABLE] and (
-            is_clearly_worse(self.magnitude, told.magnitude) or not told.labels.items() <= self.labels.items()
-        ):
+        if self.worse_kinds(told) or (self.magnitudes and not told.labels.items() <= self.labels.items()):
             return True
         grown = any(
             new > old and new >= _GROWTH * old for new, old in zip(self.series, told.series, strict=True)
@@ -77,7 +88,7 @@ class TrackedIncident(Generic[Source]):
         grades = sorted({move.series: move.grade for move in reversed(moves)}.values())
         self.extent = Extent(
             severity,
-            max((move.magnitude for move in serious), default=0.0),
+            {move.kind: move.magnitude for move in sorted(serious, key=lambda move: move.magnitude)},
             tuple(len(grades) - bisect.bisect_left(grades, grade) for grade in Grade),
             common_labels(serious) if serious else shared_labels(moves),
         )

@@ -1,8 +1,8 @@
 """Follows incidents as their moves come, and says when each opens, gets worse and ends."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Generic, Literal
 
 from lexo_stream.reports.incidents.clock import DataClock, Moment
@@ -33,6 +33,8 @@ class News(Generic[Source]):
     extent: Extent
     moves: Sequence[Move[Source]]
     """The gravest first."""
+    worse_kinds: Collection[str] = ()
+    """Those that a revision is for."""
 
     @classmethod
     def of(cls, incident: TrackedIncident[Source], kind: Kind, time: float = -math.inf) -> "News[Source]":
@@ -103,8 +105,9 @@ class Tracker(Generic[Source]):
         self, incident: TrackedIncident[Source], now: Moment, may_settle: bool = True
     ) -> Iterator[News[Source]]:
         if incident.due:
+            worse = incident.extent.worse_kinds(incident.told) if incident.told else ()
             incident.status, incident.told, incident.due = "open", incident.extent, None
-            yield self._tell(incident, "open")
+            yield replace(self._tell(incident, "open"), worse_kinds=worse)
         settle, age = self._rules.settling_time(incident.step), incident.worsened.age(now)
         settles_at = incident.worsened.data + settle
         if incident.status == "open":

@@ -59,6 +59,20 @@ def test_errors_that_stay_keep_an_incident_open(told):
     assert messages[1][2].startswith("errors rose 50-fold on 50 hosts")
 
 
+def test_a_vast_move_hides_no_grave_one_in_another_metric():
+    traffic = [notice(what, FLEET[0], after=1e6, surprise=1e3) for what in ("bytes", "packets")]
+    traffic.append(notice("disk", FLEET[0], after=2000, surprise=1e3))
+    _, second = live([*traffic, notice("errors", FLEET[0], after=1000, point=3)])
+    assert ", and errors rose 100-fold" in sentence(second.moves, second.worse_kinds)
+
+
+def test_hundreds_of_metrics_that_fail_in_turn_are_a_few_messages():
+    failures = [
+        replace(move(f"m{n}", FLEET[0], after=500, effect=200), detected=(15 + n) * STEP) for n in range(250)
+    ]
+    assert len(live(failures)) <= 20
+
+
 def test_a_doubling_is_told_if_the_halvings_before_it_were_not(told):
     halvings = [move("cpu", host, 20, 10, point=5 * n) for n, host in enumerate(FLEET[:50])]
     doubling = [move("cpu", host, point=270) for host in FLEET[:50]]
