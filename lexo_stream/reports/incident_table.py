@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
+from lexo_stream.detectors.notice import Notice
 from lexo_stream.readings.timestamps import format_time
 from lexo_stream.reports.incidents.finished import Incident, Member
 from lexo_stream.reports.table import write_text
@@ -47,12 +48,15 @@ def returned(incident: Incident) -> str:
 
 
 def _returns(incident: Incident) -> dict[tuple[Hashable, str | None], tuple[int, Any]]:
-    """The index and time at which each series that went back last did so."""
-    ends: list[tuple[Member, int, Any]] = [
-        (one, one.closed_index or 0, one.closed_time) for one in incident.notices if one.returned
-    ]
-    ends += [(one, one.index, one.time) for one in incident.returns]
-    back = {(one.key, one.field): (index, time) for one, index, time in sorted(ends, key=lambda end: end[1])}
+    """The index and time at which each series went back. A lesser blip's return is none of its series'."""
+    gravest = {(one.key, one.field): one for one in reversed(_members(incident))}
+    back = {
+        series: (one.closed_index or 0, one.closed_time)
+        for series, one in gravest.items()
+        if isinstance(one, Notice) and one.returned
+    }
+    for one in sorted(incident.returns, key=lambda change: change.index):
+        back[one.key, one.field] = one.index, one.time
     for member in _members(incident):  # It may have left again.
         if (series := (member.key, member.field)) in back and member.index >= back[series][0]:
             del back[series]

@@ -45,3 +45,34 @@ def test_incidents_before_a_bad_row_are_printed_and_can_fail_the_run(detect):
     stopped = detect(FLEET + f"{hour(200)},h0,=r0,oops\n", "--incidents")
     assert (stopped.exit_code, len(stopped.stdout.splitlines())) == (1, 2)
     assert detect(FLEET, "--incidents", "--fail-on", "up").exit_code == 3
+
+
+def test_the_options_filter_and_divide_incidents_as_they_do_for_a_frame(detect):
+    changes = lexo_stream.detect(pd.read_csv(io.StringIO(FLEET)))
+    for flags, options, expected in (
+        (["--min-series", "2"], {"min_series": 2}, [(4, "warning")]),
+        (["--min-severity", "critical"], {"min_severity": "critical"}, []),
+        (["--group-by", "host"], {"group_by": "host"}, [(1, "warning")] * 5),
+        (["--critical", "h0", "--min-series", "9"], {"critical": ["h0"], "min_series": 9}, [(1, "critical")]),
+    ):
+        printed = events(detect(FLEET, "--incidents", *flags))
+        assert [(one["series"], one["severity"]) for one in printed] == expected
+        assert [one["text"] for one in printed] == [one.text for one in changes.incidents(**options)]
+
+
+def test_a_direction_keeps_the_returns(detect):
+    assert [one["returned"] for one in events(detect(FLEET, "--incidents", "--direction", "up"))] == [4, 0]
+
+
+def test_an_incidents_option_is_refused_where_it_would_do_nothing(detect):
+    result = detect(FLEET, "--min-severity", "warning")
+    assert result.exit_code == 1 and "need --incidents or --report" in result.stderr
+
+
+def test_the_end_of_a_blip_is_no_return_of_a_series_that_stays_away(detect):
+    content = table(
+        "x", lambda n: str(flat(n, 10 if n < 100 else 2000 if 120 <= n < 123 else 1000)), range(200)
+    )
+    assert not any(
+        one["returned"] for one in events(detect(content, "--incidents", "--early")) if one["changes"]
+    )
