@@ -3,24 +3,29 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from lexo_stream.engine.native.jit import entry_point, inlined
 from lexo_stream.engine.native.memory import Array, Floats, Record, cells, floats_of, record, shift, view
 from lexo_stream.readings.stages.buckets import MAX_GAP
 
 # A stored format.
-PACE = record(
-    last=float,  # the time of the newest reading
-    interval=float,  # the usual time between two readings
-    wait=float,  # how long after `last` the series is silent; infinite unless it is steady
-    share=float,  # of recent intervals that were on pace
-    intervals=int,  # behind `share`
-    samples=int,  # behind `interval`
-    off_pace=int,  # intervals in a row
-    late=int,  # readings in a row that were older than `last`
-    after_gap=float,  # the time of a reading after a gap, until the next one shows that its clock was right
-    points=int,  # as the series' detector counts them
-    index=int,  # of the point after the newest reading
-    is_open=int,  # whether a notice is
+PACE = np.dtype(
+    [
+        ("last", "f8"),  # the time of the newest reading
+        ("interval", "f8"),  # the usual time between two readings
+        ("wait", "f8"),  # how long after `last` the series is silent; infinite unless it is steady
+        ("after_gap", "f8"),  # the time of a reading after a gap, until the next shows that it was right
+        ("points", "i8"),  # as the series' detector counts them
+        ("index", "i8"),  # of the point after the newest reading
+        ("share", "f4"),  # of recent intervals that were on pace
+        ("intervals", "u1"),  # behind `share`
+        ("samples", "u1"),  # behind `interval`
+        ("off_pace", "u1"),  # intervals in a row
+        ("late", "u1"),  # readings in a row that were older than `last`
+        ("is_open", "u1"),  # whether a notice is
+    ],
+    align=True,
 )
 # A silence that has ended.
 GAP = record(

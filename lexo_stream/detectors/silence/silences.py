@@ -8,6 +8,7 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 from numpy.typing import NDArray
 
 from lexo_stream.detectors.notice import Notice, notice_id
@@ -20,7 +21,7 @@ Slots = NDArray[np.int64]
 
 _NEW = -1
 _LAST_TIME = 253_402_214_400e6  # 9999-12-31
-_STORED = PACE.newbyteorder("<")
+_STORED = repack_fields(PACE).newbyteorder("<")
 _FRESH = np.zeros((), PACE)
 _FRESH["last"] = _FRESH["after_gap"] = math.nan
 _FRESH["wait"] = math.inf
@@ -61,7 +62,7 @@ class Silences:
                 self._free.append(shared(len(self.keys)))
                 self.keys.append(None)
             if len(self.keys) > len(self.paces):
-                self.paces = np.append(self.paces, np.full(len(self.keys) // 8 + 16, _FRESH))
+                self.paces = self._grown(len(self.keys) // 32 + 16)
             slot = self.slots[key] = self._free.pop()
             self.keys[slot] = key
         return slot
@@ -112,7 +113,7 @@ class Silences:
 
     def snapshot(self, key: Hashable) -> bytes:
         slot = self.slot_of(key)
-        return self.paces[slot : slot + 1].astype(_STORED, copy=False).tobytes()
+        return self.paces[slot : slot + 1].astype(_STORED).tobytes()
 
     def restore(self, key: Hashable, data: bytes) -> None:
         if len(data) != _STORED.itemsize:
@@ -124,6 +125,11 @@ class Silences:
         """For a new key whose detector has had this many points already."""
         slot = self.slot_of(key)
         self.paces["points"][slot] = points
+
+    def _grown(self, more: int) -> NDArray[np.void]:
+        paces = np.zeros(len(self.paces) + more, PACE)
+        paces[: len(self.paces)], paces[len(self.paces) :] = self.paces, _FRESH
+        return paces
 
     def _open_notices(self, slot: int) -> list[Notice]:
         return self._notices(slot, *self.paces[["last", "interval", "wait", "index"]][slot].tolist())
