@@ -111,6 +111,31 @@ TABLES = {
         steady(lambda n, rng: 100 + 37 * rng.randrange(12)),
         None,
     ),
+    "a server with its distance": (
+        "time,server_id,km,ping,load",
+        lambda n, rng: (
+            at(60 * n),
+            (at_random := rng.randrange(6)),
+            7.5 * at_random,
+            near(rng, 9 * at_random),
+            near(rng, 50),
+        ),
+        None,
+    ),
+    "cards at irregular times": (
+        "time,gpu,load",
+        lambda n, rng: (
+            at(n // 2 * 60 + 59 * random.Random(n // 2).random() + n % 2 / 300),
+            n % 2,
+            near(rng, n % 2 * 60),
+        ),
+        "gpu",
+    ),
+    "sites one below the other": (
+        "time,site,load",
+        lambda n, rng: (at(n % 60 * 600 + n // 60 * 300), f"s{n // 60}", near(rng, 50)),
+        "site",
+    ),
     "one of two servers": ("time,server,load", steady(lambda n, rng: rng.choice("ab")), None),
     "one run after another": (
         "time,run_id,load",

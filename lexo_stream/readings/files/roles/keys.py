@@ -136,7 +136,7 @@ def _may_count_periods(split: Split, more: Columns, values: Columns) -> bool:
     """Whether numbers that part the rows of one time may be its half hours, say, and the rows one series."""
     if any(c.called_key or c.holds_words for c in more) or 3 * split.ties <= len(split.rows):
         return False
-    return not split.roughness(more, values) < (_SMOOTHER if split.period >= _DAY else _ROUGHER)
+    return not min(split.roughness(more, values)) < (_SMOOTHER if split.period >= _DAY else _ROUGHER)
 
 
 def _is_calendar(split: Split, finer: Split) -> bool:
@@ -164,16 +164,20 @@ def _verdict(split: Split, column: Candidate, values: Columns, timed: bool, is_w
     if not _names_series(column, is_whole):
         return None if are_few and is_name and not (column.direction or split.by) else False
     finer, changes = split.further(column), split.changes(column)
-    is_regular = finer.irregularity < min(_REGULAR, split.irregularity + 0.2)
     mingles = changes > 2 * (finer.series - split.series + 1)  # Its cells come back.
+    if mingles and column not in values and np.count_nonzero(np.diff(column.codes)) < finer.series:
+        return True  # Series that cover the same time, one below the other.
+    is_regular = (
+        finer.irregularity < min(_REGULAR, split.irregularity + 0.2) or finer.irregularity_in_rows < 0.2
+    )
     takes_turns = is_regular and mingles and 5 * changes > len(split.gaps)
     roughness = split.roughness([column], values)
     is_cycle = _is_calendar(split, finer) if timed else column.distinct in _CALENDAR_COUNTS
-    if takes_turns and ((is_name and column.called_key) or (roughness < _SMOOTHER and not is_cycle)):
+    if takes_turns and ((is_name and column.called_key) or (min(roughness) < _SMOOTHER and not is_cycle)):
         return True
     if split.by or not is_name:
         return False
-    differ = mingles and not takes_turns and roughness < _FAR_SMOOTHER
+    differ = mingles and not takes_turns and sorted(roughness)[len(roughness) // 2] < _FAR_SMOOTHER
     if timed and split.irregularity < _REGULAR and not are_few:  # One series, which it would cut to pieces.
         return column.called_key and (differ or (not is_whole and 4 * finer.series > len(split.rows)))
     is_open = are_few or (not timed and (takes_turns or not mingles))
