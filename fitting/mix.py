@@ -30,7 +30,6 @@ KINDS = [
     Kind(levels.sticking, 300, miss=3),
     Kind(levels.scaling, 500, miss=1.5, false_event=5),
     Kind(levels.bursty, 200, miss=3),
-    Kind(levels.alternating, 250, miss=3, false_event=2),
     Kind(levels.two_modes, 700, miss=5, false_event=4),
     Kind(counts.small_counts, 250, false_event=6),
     Kind(counts.climbing, 250, miss=5, false_event=2),

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from fitting.streams.noise import draw_noise, independent, remembering, spikes
+from fitting.streams.noise import draw_noise, remembering, spikes
 from fitting.streams.stream import (
     Change,
     Stream,
@@ -210,18 +210,6 @@ def bursty(rng):
         values[at:] += height * between(rng, 0.3, 2)
         changes.append(Change(at, at, 1))
     return Stream(values, changes, any_times(rng, length))
-
-
-def alternating(rng):
-    """Faint steps to and fro in plain noise. However many have been missed, the next is still a change."""
-    spacing = between(rng, 70, 400)
-    length, unevenness = int(spacing * between(rng, 8, 40)), rng.choice([0, 0, 0.3])
-    height = max(9 / np.sqrt(spacing), 0.75) * between(rng, 1, 1.4)
-    starts = np.cumsum(spacing * rng.lognormal(0, unevenness, 60)).astype(int)
-    starts = starts[starts < length - 30]
-    values = independent(rng, length) + height * (np.searchsorted(starts, np.arange(length), "right") % 2)
-    changes = [Change(at, at, 1 - 2 * (number % 2), margin_for(height)) for number, at in enumerate(starts)]
-    return Stream(in_any_units(rng, values), changes, any_times(rng, length))
 
 
 def two_modes(rng):
