@@ -5,7 +5,7 @@ set -eu
 cd "$(dirname "$0")"
 
 hadolint Dockerfile
-kubernetes-validate --strict kubernetes/*.yaml
+kubernetes-validate --strict kubernetes/*.yaml prometheus/pull.yaml
 promtool check rules alerts.yaml
 promtool test rules alerts.test.yaml
 if command -v docker-compose >/dev/null; then
