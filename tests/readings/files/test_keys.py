@@ -10,6 +10,7 @@ import pytest
 
 import lexo_stream
 from lexo_stream import LEXO, models
+from lexo_stream.readings.files.problems import InputError
 
 START = datetime(2025, 3, 14)
 WEEK = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
@@ -195,6 +196,15 @@ def test_more_hosts_than_the_first_lines_hold_are_found(read):
     row, rng = rounds(2500, 0.01, name="c{}"), random.Random(0)
     content = "time,customer_id,load\n" + "\n".join(",".join(map(str, row(n, rng))) for n in range(10_000))
     assert len(set(read(content).keys)) == 2500 and key_of_frame(content) == "customer_id"
+
+
+def test_times_that_cannot_be_read_are_named_before_any_key(read):
+    with pytest.raises(InputError, match="'0 s' in t is not a time"):
+        read(
+            "t,site,load\n" + "".join(f"{n} s,s{n % 2},5.5\n" for n in range(40)),
+            times=["t"],
+            time_format="epoch",
+        )
 
 
 def test_a_long_first_run_is_no_key_either(read):

@@ -141,7 +141,7 @@ def _may_count_periods(split: Split, more: Columns, values: Columns) -> bool:
 
 def _is_calendar(split: Split, finer: Split) -> bool:
     """Weekdays or shifts fill their cycle. Series that a nightly job measures come close together."""
-    fills = 4 * split.period * finer.series / split.series > finer.period
+    fills = 4 * split.period * finer.series > finer.period * split.series
     is_cycle = any(abs(finer.period / _DAY / days - 1) < 0.01 for days in _CALENDAR_DAYS)
     return fills and is_cycle and not finer.by[-1].called_key
 
