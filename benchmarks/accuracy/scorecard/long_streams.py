@@ -65,7 +65,7 @@ def _error_rates():
     yield Line(
         "an error rate that climbs by tenths: share of steps found",
         np.mean([len(s) for s in steps]) / 4,
-        0.58,
+        0.79,
     )
 
 
