@@ -5,8 +5,6 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
 NOTICE_TIMES = {"time": "index", "detected_time": "detected_index", "closed_time": "closed_index"}
 """A notice's times, each with the index of its point."""
 
@@ -87,5 +85,5 @@ def _plain(part: Any) -> Any:
     """So that a key is the same as text, as bytes, or from numpy."""
     if isinstance(part, tuple):
         return tuple(map(_plain, part))
-    part = part.item() if isinstance(part, np.generic) else part
+    part = part.item() if type(part).__module__ == "numpy" else part  # --help must not load numpy.
     return part.decode(errors="surrogateescape") if isinstance(part, bytes) else part

@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -40,3 +41,10 @@ def test_a_rack_that_overheats_and_recovers_is_one_incident(histories, form):
 
 def test_no_change_is_no_incident():
     assert incidents([]) == incidents(detect([1.0] * 50)._histories) == []
+
+
+def test_changes_and_incidents_that_0_3_0_pickled_open_whole():
+    changes, (incident,) = pickle.loads(Path(__file__).with_name("pickled-by-0.3.0.pickle").read_bytes())
+    assert (incident.text, incident.index, incident.notices) == ("the value doubled", 40, [])
+    assert [(one.text, one.severity) for one in changes.incidents()] == [(incident.text, "warning")]
+    assert changes.notices == [] and incident.changes[0].notice is None
