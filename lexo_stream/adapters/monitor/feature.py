@@ -18,13 +18,16 @@ from lexo_stream.detectors.lexo import LEXO
 from lexo_stream.engine.native.memory import Array
 
 CHECK_EVERY = 100
-"""Rows between two tests of the shares."""
+"""Rows between two tests of the share that is missing. The other tests cost more, and run half as often."""
+_LABEL_TYPES = (bool, str, np.bool_)
 
 
 def plain(value: Any) -> float | str | None:
     """A number, a label, or None for what is missing."""
-    if isinstance(value, str | bool | np.bool_):
+    if isinstance(value, _LABEL_TYPES):
         return str(value)
+    if value is None:
+        return None
     if not isinstance(value, NUMBER_TYPES) or isinstance(value, np.timedelta64):
         return None if is_missing(value) else OTHER
     try:
@@ -118,9 +121,10 @@ class Feature:
 
     def check(self, row: int) -> Changepoint | None:
         """Test the shares, as they stood after this row."""
+        if (change := self._check_missing(row)) or (row + 1) % (2 * CHECK_EVERY):
+            return change
         return (
-            self._check_missing(row)
-            or self.numbers.check_outliers(row)
+            self.numbers.check_outliers(row)
             or (self.numbers.confirm(row) if self.numbers.candidates else None)
             or self.labels.check(self.numbers.window, row)
         )

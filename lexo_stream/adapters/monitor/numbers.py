@@ -68,7 +68,9 @@ class Numbers:
             interval=(row_of(event.interval[0]), row_of(event.interval[1])),
         )
 
-    def confirm(self, row: int, only_newest: bool = False) -> Changepoint | None:
+    def confirm(
+        self, row: int, only_newest: bool = False, needed: float = LEAST_EVIDENCE
+    ) -> Changepoint | None:
         """The candidate that the values up to this row bear out best, if any."""
         rows, values = self.window.between(self.regime_start, row)
         first = -1 if only_newest else 0
@@ -79,7 +81,7 @@ class Numbers:
             and (only_newest or len(values) - start < _LONGEST_WAIT)
         ]
         weighed.sort(key=lambda pair: -pair[0])
-        if weighed and weighed[0][0] >= LEAST_EVIDENCE:
+        if weighed and weighed[0][0] >= needed:
             self._begin_regime(weighed[0][1].index, relearn=True)
             return dataclasses.replace(weighed[0][1], detected_index=row)
         self.candidates[first:] = [candidate for _, candidate in weighed[:_MOST_CANDIDATES]]
@@ -108,6 +110,9 @@ class Numbers:
             return None
         outliers = self._outliers(values)
         if shift := find_shift(outliers):
+            # Something has changed. If the other values have moved too, the outliers are only their tail.
+            if change := self.confirm(row, needed=LEAST_EVIDENCE / 2):
+                return change
             change = shift.changepoint("outliers", rows, row)
             # Values that are most of a regime are its usual ones.
             self._begin_regime(change.interval[1], relearn=shift.after.mean > 0.5)

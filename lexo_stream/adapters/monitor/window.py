@@ -37,11 +37,14 @@ class Window:
 
     def between(self, first_row: int, last_row: int) -> tuple[Rows, NDArray[Any]]:
         """The rows and values from one row to another, or the last `WINDOW_SIZE` of them."""
-        if not len(self.rows):
-            return self.rows, self.values
-        start, end = self.rows.searchsorted((first_row, last_row + 1)).tolist()
-        start = max(start, end - WINDOW_SIZE)
-        return self.rows[start:end], self.values[start:end]
+        rows = self.rows
+        if not len(rows):
+            return rows, self.values
+        end = len(rows) if rows[-1] <= last_row else int(rows.searchsorted(last_row + 1))
+        start = max(end - WINDOW_SIZE, 0)
+        if rows[start] < first_row:
+            start = int(rows.searchsorted(first_row))
+        return rows[start:end], self.values[start:end]
 
     def state(self) -> dict[str, Any]:
         self.settle()
