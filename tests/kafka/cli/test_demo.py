@@ -21,8 +21,9 @@ def test_the_demo_shows_the_librarys_events_and_an_incident_and_tidies_up(bootst
     events, notices = result.stdout.split("With --early")
     assert sorted(re.findall(r"^(\S+) +(\d+) ", events, re.MULTILINE)) == sorted(expected)
     assert re.search(r"^orders\S* +500 .*passed", notices, re.MULTILINE)
-    assert re.fullmatch(
-        r"open .*Z  (temperature rose \d+% on 6 hosts with rack=r2)\nresolved .*back to normal: \1\n",
+    assert re.fullmatch(  # It opens on the notices' first values, and resolves with the events' levels.
+        r"open .*Z  temperature rose .*% (on 6 hosts with rack=r2)\n"
+        r"resolved .*back to normal: temperature rose 40% \1\n",
         result.stdout.rpartition("\n\n")[2],
     )
 
