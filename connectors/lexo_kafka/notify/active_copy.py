@@ -55,12 +55,9 @@ class _Read(NamedTuple):
     history: list[RecordMove]
     """Those that were older than --max-age when they were written."""
     records: int
+    skipped: int
     whole_until: float
     """In the middle of a backlog, the time that every partition has reached."""
-
-    @property
-    def skipped(self) -> int:
-        return self.records - len(self.moves) - len(self.history)
 
 
 class ActiveCopy:
@@ -127,6 +124,8 @@ class ActiveCopy:
         whole_until = min(events.whole_until, notices.whole_until)
         news = tracker.add(events.moves + notices.moves, time.time(), whole_until)
         self._inputs.mark_read(unread)
+        for moves in (events.moves, events.history, notices.moves, notices.history):
+            moves.clear()  # A storm's returns are done with, and writing its incident needs the memory.
         at_end = self._shared.settings.exit_at_end and not unread.is_behind
         if not unread.is_behind:
             news += tracker.review(time.time(), at_end=at_end)
@@ -154,12 +153,12 @@ class ActiveCopy:
                     is_history = written_at - move.detected > max_age and move.status in ("event", "open")
                     (history if is_history else moves).append(move)
                     reached[number] = move.detected if is_behind else math.inf
-        found = _Read(moves, history, records, min(reached.values(), default=math.inf))
-        if found.skipped and time.monotonic() > self._warn_at:
+        skipped = records - len(moves) - len(history)
+        if skipped and time.monotonic() > self._warn_at:
             kind = "events" if read is read_event else "notices"
-            log.warning("Skipped %s of %s: not %s.", counted(found.skipped, "record"), topic, kind)
+            log.warning("Skipped %s of %s: not %s.", counted(skipped, "record"), topic, kind)
             self._warn_at = time.monotonic() + _SKIP_WARNING_SECONDS
-        return found
+        return _Read(moves, history, records, skipped, min(reached.values(), default=math.inf))
 
     def _tell(self, news: Sequence[News[bytes]]) -> None:
         tracker, store, topic = self._tracker, self._store, self._shared.topics.incidents
