@@ -67,7 +67,7 @@ def message_of(news: News[bytes], form: MessageForm) -> IncidentMessage:
         time=format_time(EPOCH + timedelta(seconds=news.start)),
         series=news.extent.series[Grade.MINOR],
         labels={},
-        text=shortened(opening + sentence(news.moves, news.worse_kinds), _LONGEST_TEXT),
+        text=shortened(opening + sentence(news.moves, news.untold), _LONGEST_TEXT),
         changes=[],
         notices=notices,
     )

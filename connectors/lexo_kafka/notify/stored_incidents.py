@@ -49,6 +49,7 @@ class _StoredMove(msgspec.Struct, array_like=True, gc=False):
     status: moves.Status
     grade: Grade
     evidence: int
+    is_told: bool
     back: float | None
     undone_by: bytes | None
     relapse: float

@@ -130,7 +130,7 @@ class Membership(Generic[Source]):
             self._memory.forget([notice])
             return False
         event.grade = event.grade if is_worse else notice.grade
-        event.evidence = max(event.evidence, notice.evidence)
+        event.evidence, event.is_told = max(event.evidence, notice.evidence), notice.is_told and not is_worse
         event.back, event.undone_by, event.relapse = notice.back, notice.undone_by, notice.relapse
         if notice in home.members:
             del home.members[notice]

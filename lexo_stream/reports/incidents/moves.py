@@ -93,6 +93,7 @@ class Move(Generic[Source]):
     grade: Grade = Grade.MINOR
     evidence: int = 0
     """That something is wrong, and that this is no chance move."""
+    is_told: bool = False
     back: float | None = None
     """When the series came back."""
     undone_by: Source | None = None

@@ -22,10 +22,10 @@ _ABOUT = 1.1
 _NEARLY_ZERO, _VAST = 0.005, 1e6
 
 
-def sentence(moves: Sequence[Move[Source]], new_kinds: Container[str] = ()) -> str:
+def sentence(moves: Sequence[Move[Source]], untold: Container[Move[Source]] = ()) -> str:
     """Of bounded length, and printable. `moves` has the gravest first, and so has the sentence.
 
-    The second clause goes to one of `new_kinds`, if any is left.
+    The second clause goes to the most surprising of the `untold`, if any is left.
     """
     left = list({(move.series, move.parameter): move for move in reversed(moves)}.values())
     kept = set(left)
@@ -33,11 +33,11 @@ def sentence(moves: Sequence[Move[Source]], new_kinds: Container[str] = ()) -> s
     host = host_label(left)
     clauses: list[list[Move[Source]]] = []
     while left and len(clauses) < _MOST_CLAUSES:
-        clauses.append(_first_clause(left, host))
+        news = (move for move in left if move in untold) if clauses else ()
+        lead = max(news, key=lambda move: (move.evidence, move.grade, move.surprise or 0), default=left[0])
+        clauses.append(_clause(lead, left, host))
         said = set(clauses[-1])
-        left = sorted(
-            (move for move in left if move not in said), key=lambda move: move.kind not in new_kinds
-        )
+        left = [move for move in left if move not in said]
 
     both = [move for clause in clauses for move in clause]
     if len(clauses) > 1 and _places(clauses[0], host) == _places(clauses[1], host):
@@ -59,14 +59,14 @@ def shortened(text: str, longest: int = _LONGEST_NAME) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "\u2026"
 
 
-def _first_clause(moves: Sequence[Move[Source]], host: str | None) -> list[Move[Source]]:
-    """The first move and those like it, with any other metric that did just the same in the same places."""
-    lead, by_name = moves[0], dict[str, list[Move[Source]]]()
+def _clause(lead: Move[Source], moves: Sequence[Move[Source]], host: str | None) -> list[Move[Source]]:
+    """`lead` and the moves like it, with any other metric that did just the same in the same places."""
+    by_name: dict[str, list[Move[Source]]] = {lead.kind: []}
+    like = lead.parameter, lead.up, lead.grade == Grade.MINOR
     for move in moves:
-        if (move.parameter, move.up, move.grade == Grade.MINOR) == (
-            lead.parameter,
-            lead.up,
-            lead.grade == Grade.MINOR,
+        is_far_graver = move.kind == lead.kind and is_clearly_worse(move.magnitude, lead.magnitude)
+        if (move.parameter, move.up, move.grade == Grade.MINOR) == like and (
+            not is_far_graver or move.magnitude == lead.magnitude
         ):
             by_name.setdefault(move.kind, []).append(move)
     clause, *others = map(_before_a_gap, by_name.values())

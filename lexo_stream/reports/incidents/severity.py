@@ -26,14 +26,14 @@ def weigh(move: Move[Source], *, is_habit: bool = False, is_first: bool = True) 
     if move.parameter == "slope" and not is_first:  # Surprise knows a series' jumps, and not its bends.
         return grade, _OF_SERIOUS
     has_lasted, is_outage = move.status == "event", move.magnitude >= LARGEST_MAGNITUDE and not move.up
-    is_unusual = surprise >= (_UNUSUAL_EVENT if has_lasted else _UNUSUAL_NOTICE)
+    is_rare = surprise >= (_UNUSUAL_EVENT if has_lasted else _UNUSUAL_NOTICE)
     if (
         (is_first and surprise >= _STRIKING_AT_FIRST)
         or ((has_lasted or is_outage) and surprise >= _STRIKING)
-        or (has_lasted and (is_outage or (is_unusual and move.magnitude >= _TENFOLD)))
+        or (has_lasted and (is_outage or (is_rare and move.magnitude >= _TENFOLD)))
     ):
         return grade, ENOUGH_EVIDENCE
-    return grade, _OF_UNUSUAL if is_unusual else _OF_SERIOUS
+    return grade, _OF_UNUSUAL if is_rare else _OF_SERIOUS
 
 
 def severity_of(serious: Sequence[Move[Source]]) -> Severity:
@@ -43,8 +43,12 @@ def severity_of(serious: Sequence[Move[Source]]) -> Severity:
     evidence = {move.series: move.evidence for move in sorted(serious, key=lambda move: move.evidence)}
     if sum(evidence.values()) < ENOUGH_EVIDENCE:
         return "info"
-    grave = {move.series for move in serious if move.grade == Grade.GRAVE and move.evidence >= _OF_UNUSUAL}
+    grave = {move.series for move in serious if move.grade == Grade.GRAVE and is_unusual(move)}
     return "critical" if len(grave) >= _GRAVE_SERIES_FOR_CRITICAL else "warning"
+
+
+def is_unusual(move: Move[Source]) -> bool:
+    return move.evidence >= _OF_UNUSUAL or move.grade == Grade.CRITICAL
 
 
 def is_clearly_worse(magnitude: float, than: float) -> bool:

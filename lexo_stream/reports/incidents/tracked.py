@@ -3,7 +3,7 @@
 import bisect
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Generic, Literal, NamedTuple
 
 import msgspec
@@ -13,15 +13,15 @@ from lexo_stream.reports.incidents.grouping import began
 from lexo_stream.reports.incidents.labels import common_labels, shared_labels
 from lexo_stream.reports.incidents.moves import SILENCE, Grade, Move, Source, gravest_first
 from lexo_stream.reports.incidents.rules import SEVERITIES, IncidentRules, Severity
-from lexo_stream.reports.incidents.severity import GRAVE_MAGNITUDE, is_clearly_worse, severity_of
+from lexo_stream.reports.incidents.severity import GRAVE_MAGNITUDE, is_clearly_worse, is_unusual, severity_of
 
 Status = Literal["waiting", "open", "resolved"]
 Ending = Literal["returned", "settled"]
 
 # Growth by this factor is told again, so that messages are few however large an incident gets.
 _GROWTH = 3
-# A few grave kinds are each told. Of many, the new ones must be this share.
-_GROWTH_IN_KINDS = 1 / 3
+# Each new kind of move is told, until there have been this many messages. Then it takes half as many again.
+_FEW_MESSAGES = 4
 
 
 class Extent(NamedTuple):
@@ -29,29 +29,32 @@ class Extent(NamedTuple):
 
     severity: Severity
     magnitudes: dict[str, float]
-    """For each kind of serious move, that of the gravest."""
+    """For each kind and direction of unusual move, that of the gravest."""
     series: tuple[int, ...]
     """For each grade, how many series have reached it."""
     labels: dict[str, str]
 
-    def worse_kinds(self, told: "Extent") -> set[str]:
-        """Each kind is held against what was told of that kind, or a vast move would hide all others."""
-        now, then = self.magnitudes, told.magnitudes
-        worse = {kind for kind in now.keys() & then.keys() if is_clearly_worse(now[kind], then[kind])}
-        new = now.keys() - then.keys()
-        worst = max(then.values(), default=0.0)
-        worse |= {kind for kind in new if is_clearly_worse(now[kind], worst)}
-        grave = {kind for kind in new if now[kind] >= GRAVE_MAGNITUDE}
-        were_grave = sum(magnitude >= GRAVE_MAGNITUDE for magnitude in then.values())
-        return worse | grave if len(grave) >= _GROWTH_IN_KINDS * were_grave else worse
-
-    def exceeds(self, told: "Extent") -> bool:
-        if self.worse_kinds(told) or (self.magnitudes and not told.labels.items() <= self.labels.items()):
-            return True
-        grown = any(
-            new > old and new >= _GROWTH * old for new, old in zip(self.series, told.series, strict=True)
+    def exceeds(self, told: "Extent", messages: int) -> bool:
+        counts = zip(self.series, told.series, Grade, strict=True)
+        return (
+            SEVERITIES.index(self.severity) > SEVERITIES.index(told.severity)
+            # One less for grave ones, so that a second dead host is told.
+            or any(new > old and new >= _GROWTH * old - (grade >= Grade.GRAVE) for new, old, grade in counts)
+            or (self.series[Grade.NOTABLE] > 0 and not told.labels.items() <= self.labels.items())
+            or _has_worse_kinds(self.magnitudes, told.magnitudes, 0.5 * (messages >= _FEW_MESSAGES))
         )
-        return grown or SEVERITIES.index(self.severity) > SEVERITIES.index(told.severity)
+
+
+def _has_worse_kinds(now: Mapping[str, float], told: Mapping[str, float], least_share: float) -> bool:
+    """Each kind is held against what was told of that kind, or a vast move would hide all others."""
+    worst = max(told.values(), default=0.0)
+    if any(is_clearly_worse(magnitude, told.get(kind, worst)) for kind, magnitude in now.items()):
+        return True
+    for least in (0.0, GRAVE_MAGNITUDE):
+        new = sum(magnitude >= least for kind, magnitude in now.items() if kind not in told)
+        if new and new >= least_share * sum(magnitude >= least for magnitude in told.values()):
+            return True
+    return False
 
 
 class TrackedIncident(Generic[Source]):
@@ -86,9 +89,10 @@ class TrackedIncident(Generic[Source]):
         if self.told is not None:
             severity = max(severity, self.told.severity, key=SEVERITIES.index)
         grades = sorted({move.series: move.grade for move in reversed(moves)}.values())
+        unusual = sorted(filter(is_unusual, serious), key=lambda move: move.magnitude)
         self.extent = Extent(
             severity,
-            {move.kind: move.magnitude for move in sorted(serious, key=lambda move: move.magnitude)},
+            {f"{move.kind} {move.up}": move.magnitude for move in unusual},
             tuple(len(grades) - bisect.bisect_left(grades, grade) for grade in Grade),
             common_labels(serious) if serious else shared_labels(moves),
         )
@@ -106,7 +110,7 @@ class TrackedIncident(Generic[Source]):
 
     def has_news(self, rules: IncidentRules) -> bool:
         if self.told is not None:
-            return self.status == "open" and self.extent.exceeds(self.told)
+            return self.status == "open" and self.extent.exceeds(self.told, self.revision)
         severity, _, series, _ = self.extent
         is_broad = series[Grade.MINOR] >= rules.min_series or series[Grade.CRITICAL] > 0
         return is_broad and SEVERITIES.index(severity) >= SEVERITIES.index(rules.min_severity)

@@ -33,8 +33,8 @@ class News(Generic[Source]):
     extent: Extent
     moves: Sequence[Move[Source]]
     """The gravest first."""
-    worse_kinds: Collection[str] = ()
-    """Those that a revision is for."""
+    untold: Collection[Move[Source]] = ()
+    """The serious members that a revision is the first to tell of."""
 
     @classmethod
     def of(cls, incident: TrackedIncident[Source], kind: Kind, time: float = -math.inf) -> "News[Source]":
@@ -105,9 +105,11 @@ class Tracker(Generic[Source]):
         self, incident: TrackedIncident[Source], now: Moment, may_settle: bool = True
     ) -> Iterator[News[Source]]:
         if incident.due:
-            worse = incident.extent.worse_kinds(incident.told) if incident.told else ()
+            untold = {move for move in incident.serious if not move.is_told}
+            for move in untold:
+                move.is_told = True
             incident.status, incident.told, incident.due = "open", incident.extent, None
-            yield replace(self._tell(incident, "open"), worse_kinds=worse)
+            yield replace(self._tell(incident, "open"), untold=untold if incident.revision > 1 else ())
         settle, age = self._rules.settling_time(incident.step), incident.worsened.age(now)
         settles_at = incident.worsened.data + settle
         if incident.status == "open":

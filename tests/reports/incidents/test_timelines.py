@@ -63,7 +63,20 @@ def test_a_vast_move_hides_no_grave_one_in_another_metric():
     traffic = [notice(what, FLEET[0], after=1e6, surprise=1e3) for what in ("bytes", "packets")]
     traffic.append(notice("disk", FLEET[0], after=2000, surprise=1e3))
     _, second = live([*traffic, notice("errors", FLEET[0], after=1000, point=3)])
-    assert ", and errors rose 100-fold" in sentence(second.moves, second.worse_kinds)
+    assert ", and errors rose 100-fold" in sentence(second.moves, second.untold)
+
+
+def test_a_revision_names_what_is_new_among_old_blips():
+    blips = [notice(what, FLEET[n], before=0, after=5) for n, what in enumerate(["errors", "disk"])]
+    blips.append(notice("latency", FLEET[2], after=7))
+    *_, last = live([*blips, notice("latency", FLEET[3], after=25, point=3)])
+    assert ", and latency rose 150% on host=h3" in sentence(last.moves, last.untold)
+
+
+def test_a_second_dead_instance_is_told(told):
+    deaths = [notice("up", {"instance": f"i{n}"}, point=5 * n, **DOWN) for n in range(2)]
+    messages = told([*deaths, notice("cpu", {"instance": "other"})], critical="up")
+    assert messages[-1][2].startswith("up fell to 0 on 2 instances")
 
 
 def test_hundreds_of_metrics_that_fail_in_turn_are_a_few_messages():
