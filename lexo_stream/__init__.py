@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from lexo_stream.reports.incidents.finished import Incident
     from lexo_stream.reports.plotting import plot
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "EXO",

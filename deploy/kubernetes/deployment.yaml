@@ -25,7 +25,7 @@ spec:
       initContainers:
         # Numba ignores a cache that it cannot write to, and the root file system is read-only.
         - name: copy-compiled-code
-          image: lexo-kafka:0.3.0
+          image: lexo-kafka:0.4.0
           command: [cp, -R, /var/cache/lexo/., /compiled]
           volumeMounts:
             - name: compiled
@@ -40,7 +40,7 @@ spec:
               drop: [ALL]
       containers:
         - name: worker
-          image: lexo-kafka:0.3.0
+          image: lexo-kafka:0.4.0
           args: [run, --config, /etc/lexo/lexo.toml]
           envFrom:
             # Logins, such as LEXO_SASL_USERNAME and LEXO_SASL_PASSWORD, if the cluster needs them.

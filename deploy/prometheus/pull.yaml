@@ -24,7 +24,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: pull
-          image: lexo-kafka:0.3.0
+          image: lexo-kafka:0.4.0
           args: [pull, --config, /etc/lexo/lexo.toml]
           envFrom:
             - secretRef:
