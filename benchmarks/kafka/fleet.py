@@ -71,7 +71,7 @@ def score_events(fleet, events):
 
 def score_incidents(fleet, messages):
     last = {message["id"]: message for message in messages}
-    others, found_all = [message for message in messages if message["status"] == "open"], True
+    others, found_all = [message for message in messages if message["revision"] == 1], True
     for known in fleet.incidents:
         match = take(others, known.start, lambda m, label=known.label: label in m["labels"].items())
         ending = match and last[match["id"]].get("reason", "still open")
