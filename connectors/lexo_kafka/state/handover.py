@@ -28,7 +28,7 @@ class _Source(msgspec.Struct):
     partition: int
 
 
-class _Event(msgspec.Struct):
+class _SentEvent(msgspec.Struct):
     """What matters here of an event, as every release has written it."""
 
     field: str
@@ -50,7 +50,7 @@ class Handover:
         self.knows_what_was_sent = True
         self._source = _Source(topic, partition)
         self._raised: dict[Key, list[Detection]] = {}
-        self._last_sent: dict[tuple[Key, str], _Event] = {}
+        self._last_sent: dict[tuple[Key, str], _SentEvent] = {}
 
     def note_raised(self, detection: Detection) -> None:
         assert detection.key is None or isinstance(detection.key, bytes)
@@ -94,7 +94,7 @@ class Handover:
         return Settlement(owed, Sent(ahead))
 
 
-_decode = msgspec.json.Decoder(_Event).decode
+_decode = msgspec.json.Decoder(_SentEvent).decode
 
 
 def _present_key(key: Key, states: KeyStates) -> Key:
@@ -108,7 +108,7 @@ def _is_judged(key: Key, field: str, states: KeyStates) -> bool:
     return is_watched and bool(states.key_rules.template_for(key).model.judge_name)
 
 
-def _reach(sent: _Event) -> int:
+def _reach(sent: _SentEvent) -> int:
     """The last index at which the same change might be placed."""
     return min(sent.interval[1] + _NEAR, sent.detected_index)
 

@@ -25,7 +25,7 @@ class Segment:
 
 
 @dataclass
-class Plan:
+class BatchPlan:
     """What to do with a batch."""
 
     segments: list[Segment]
@@ -61,7 +61,7 @@ class KeyExpiry:
 
     def admit(
         self, keys: Sequence[Key], times: Floats, tombstones: set[int], rejected: Collection[int]
-    ) -> Plan:
+    ) -> BatchPlan:
         usual = None if tombstones or rejected or not keys else self._admit_all(keys, times)
         return usual or self._admit_by_row(keys, times.tolist(), tombstones, rejected)
 
@@ -69,7 +69,7 @@ class KeyExpiry:
         """How far the partition's times had got at the key's last record."""
         return self.sightings.get(key)[1] + self.clock.front - self.clock.now
 
-    def _admit_all(self, keys: Sequence[Key], times: Floats) -> Plan | None:
+    def _admit_all(self, keys: Sequence[Key], times: Floats) -> BatchPlan | None:
         """The same result without a loop, for a batch in which nothing leaps, ends, is late or is refused."""
         sightings = self.sightings
         if (clocks := self.clock.foresee(times, self._horizon)) is None:
@@ -86,17 +86,17 @@ class KeyExpiry:
             return None
         sightings.note(keys, slots, times, clocks)
         self.clock.front, self.clock.now = max(self.clock.front, float(times.max())), float(clocks[-1])
-        return Plan([Segment(range(len(keys)), clocks)])
+        return BatchPlan([Segment(range(len(keys)), clocks)])
 
     def _admit_by_row(
         self, keys: Sequence[Key], times: list[float], tombstones: set[int], rejected: Collection[int]
-    ) -> Plan:
+    ) -> BatchPlan:
         sightings, ttl, clock, reach = self.sightings, self._ttl, self.clock, self._horizon / 2
         slots, newest, heard = sightings.slots, sightings.newest, sightings.heard
         rows: list[int] = []
         clocks: list[float] = []
         segment, unusual = Segment(rows, clocks), tombstones.union(rejected)
-        plan = Plan([segment])
+        plan = BatchPlan([segment])
         earliest_heard = -math.inf
         now, front, far_behind = clock.now, clock.front, clock.front - reach
         for row, (key, time) in enumerate(zip(keys, times, strict=True)):

@@ -19,7 +19,7 @@ from lexo_stream.errors import CorruptState, IncompatibleState
 from lexo_stream.readings.stages.chain import Prepared
 
 
-class Findings(NamedTuple):
+class BatchResult(NamedTuple):
     """Each with the row that led to it."""
 
     detections: list[tuple[int, Detection]]
@@ -37,7 +37,7 @@ class KeyStates:
         self.stages = key_rules.new_stages()
         self.has_buckets = key_rules.rules.every is not None
 
-    def take(self, rows: Rows) -> Findings:
+    def take(self, rows: Rows) -> BatchResult:
         """The same for new rows and for a replay, since both come in the journal's form."""
         return self._detect(self._prepare(rows), unpack(rows.offsets, "<i8"))
 
@@ -106,8 +106,8 @@ class KeyStates:
         values = [np.asarray(column).tolist() for column in columns]
         return self.stages.process(rows.keys, values, times.tolist(), rows.totals)
 
-    def _detect(self, parts: Iterable[Prepared], marks: NDArray[Any]) -> Findings:
-        findings = Findings([], [])
+    def _detect(self, parts: Iterable[Prepared], marks: NDArray[Any]) -> BatchResult:
+        findings = BatchResult([], [])
         for part in parts:
             detections, rejections = self.pipeline.process(
                 part.keys, part.columns, part.times, _marks_of(part, marks)

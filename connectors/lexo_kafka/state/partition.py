@@ -28,11 +28,11 @@ from lexo_kafka.state.changelog import (
 )
 from lexo_kafka.state.handover import Handover
 from lexo_kafka.state.journal import Journal
-from lexo_kafka.state.key_expiry import KeyExpiry, Plan, Segment, share_of
+from lexo_kafka.state.key_expiry import BatchPlan, KeyExpiry, Segment, share_of
 from lexo_kafka.state.key_rules import KeyRules
 from lexo_kafka.state.key_states import KeyStates
 from lexo_kafka.state.outbox import Outbox, letters_for
-from lexo_kafka.state.silence_watch import Progress
+from lexo_kafka.state.silence_watch import ReadingMark
 from lexo_kafka.state.stream_clock import StreamClock
 from lexo_stream.detectors.changepoint import Detection
 from lexo_stream.detectors.notice import Notice
@@ -119,7 +119,7 @@ class Partition:
     def latest_time(self) -> float:
         return self._states.watch.silences.latest_time() if self._states.watch else -math.inf
 
-    def look_for_silence(self, progress: Progress) -> None:
+    def look_for_silence(self, progress: ReadingMark) -> None:
         if watch := self._states.watch:
             watch.advance(progress)
             self._store_paces(watch.pop_slower())
@@ -286,7 +286,7 @@ class Partition:
             self._outbox.report(detection)
         return refused
 
-    def _count(self, records: Sequence[Record], readings: Readings, plan: Plan, unbucketed: int) -> None:
+    def _count(self, records: Sequence[Record], readings: Readings, plan: BatchPlan, unbucketed: int) -> None:
         tally, dropped = self.tally, len(plan.late) * self.expiry.drop_late + unbucketed
         tally.records += len(records)
         tally.readings += len(readings.keys) - len(readings.tombstones)

@@ -29,7 +29,7 @@ _NEVER = np.array((-math.inf, 0, 0, False, False), _ARRIVAL)
 _STORED_PAUSE = struct.Struct("<f")
 
 
-class Progress(NamedTuple):
+class ReadingMark(NamedTuple):
     """On the arrival clock, in seconds."""
 
     now: float
@@ -54,7 +54,7 @@ class SilenceWatch:
         arrivals["missed_none"][own[times[first] - paces["last"][own] <= 2 * paces["interval"][own]]] = True
         return self.silences.take(slots, times)
 
-    def advance(self, progress: Progress) -> None:
+    def advance(self, progress: ReadingMark) -> None:
         """Rows count as arriving now and not when they were taken, since the last call may be long ago."""
         arrivals = self._arrivals
         if self._began == -math.inf:

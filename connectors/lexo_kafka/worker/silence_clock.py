@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 from lexo_kafka.client.group import Group
 from lexo_kafka.state.partition import Partition
-from lexo_kafka.state.silence_watch import Progress
+from lexo_kafka.state.silence_watch import ReadingMark
 from lexo_kafka.worker.cluster_monitor import ClusterMonitor, Sample
 from lexo_kafka.worker.held_partitions import HeldPartitions
 
@@ -39,7 +39,7 @@ class SilenceClock:
                 if position >= reached.ends[partition.number]:
                     goal, read_through = sample, reached.clock
             self._progress[partition] = goal, read_through
-            partition.look_for_silence(Progress(sample.clock, read_through))
+            partition.look_for_silence(ReadingMark(sample.clock, read_through))
             # Where waiting would show nothing, the times in the other records must do.
             if exiting or latest < now - _REPLAY_AGE:
                 elsewhere = min(latest, now) if read_through == sample.clock else -math.inf

@@ -92,7 +92,7 @@ class Link(NamedTuple):
         return dataclasses.replace(change, notice=notice, surprise=surprise)
 
 
-class Outbox:
+class NewsBuffer:
     def __init__(self, room: int = rule.MOST_NEWS_A_POINT) -> None:
         self._news = np.empty(room, _NEWS)
         self._header = filled(OUTBOX, news=address_of(self._news))
@@ -128,7 +128,7 @@ class Jumps:
         last = _read_header(self.cells)[1] - 1
         return {last, int(jump["index"]), int(jump["detected_index"]), *recent["indices"].tolist()}
 
-    def take_event(self, event: Array, outbox: Outbox) -> tuple[list[News], Link]:
+    def take_event(self, event: Array, outbox: NewsBuffer) -> tuple[list[News], Link]:
         """One that the latest point or a flush confirmed."""
         change = _changes_of([(0, event)])
         _entries().take_change(address_of(self.cells), outbox.address, address_of(change))
@@ -136,11 +136,11 @@ class Jumps:
         confirmed = next((one for one in news if one.status == rule.CONFIRMED), None)
         return news, Link(float(change["surprise"][0]), confirmed)
 
-    def close(self, outbox: Outbox) -> list[News]:
+    def close(self, outbox: NewsBuffer) -> list[News]:
         _entries().close(address_of(self.cells), outbox.address)
         return outbox.emptied()
 
-    def taker(self, outbox: Outbox) -> Callable[[float, float], int]:
+    def taker(self, outbox: NewsBuffer) -> Callable[[float, float], int]:
         """`take(value, epoch_number)`, which says how many news the outbox then holds."""
         return functools.partial(_entries().take_one, address_of(self.cells), outbox.address)
 
@@ -194,7 +194,7 @@ def feed_jumps(
     turns: NDArray[np.void], columns: Columns, events: Sequence[tuple[int, Array]]
 ) -> tuple[list[News], list[Link]]:
     """The turns that the engine has just taken, with the events that it found. Each of those gets a link."""
-    changes, outbox = _changes_of(events), Outbox(_NEWS_A_CALL)
+    changes, outbox = _changes_of(events), NewsBuffer(_NEWS_A_CALL)
     request = filled(
         stepping.BATCH,
         count=len(turns),

@@ -20,7 +20,7 @@ from lexo_stream.readings.files.tables.nested import UnnestedTable, name_field
 from lexo_stream.readings.series import Selection
 
 
-class Plan(NamedTuple):
+class TablePlan(NamedTuple):
     table: Table
     columns: Columns
     label: list[Candidate]
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
 
 def make_plan(
     table: Table, options: ReadOptions, report: Report, more_keys: Sequence[int], live: bool
-) -> Plan:
+) -> TablePlan:
     table = _unnested(table, options, report)
     candidates = candidates_of(table)
     if not (options.values or options.times) and (across := find_across(candidates, table.headings)):
@@ -77,7 +77,7 @@ def make_plan(
         table.counters,
         headings=headings,
     )
-    return Plan(table, columns, label, options.time_format or time_format_of(columns.times), shape)
+    return TablePlan(table, columns, label, options.time_format or time_format_of(columns.times), shape)
 
 
 def _unnested(table: Table, options: ReadOptions, report: Report) -> Table:

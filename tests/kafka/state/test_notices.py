@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from lexo_kafka.state.silence_watch import Progress
+from lexo_kafka.state.silence_watch import ReadingMark
 from tests.kafka.offline import Offline, harassed, numbered, uninterrupted
 
 START = 1_700_000_040
@@ -21,7 +21,7 @@ class Live(Offline):
         for second in seconds:
             if triples := [(key, b"1", 1000 * (START + time)) for key, time in readings_at(second)]:
                 self.consume(numbered(triples, self.position))
-            self.partition.look_for_silence(Progress(second, second))
+            self.partition.look_for_silence(ReadingMark(second, second))
         self.commit()
 
     def told(self):
@@ -50,7 +50,7 @@ def test_a_host_alone_in_its_partition_is_missed_once_across_restarts_and_passes
 def test_a_worker_that_is_behind_or_was_away_misses_nobody():
     run = Live(silence=True)
     run.play(range(0, 1201, 10), each_minute(b"a", b"b"))
-    run.partition.look_for_silence(Progress(now=9000, read_through=1200))
+    run.partition.look_for_silence(ReadingMark(now=9000, read_through=1200))
     run.play([9001], lambda _: [(key, time) for time in range(1260, 9001, 60) for key in (b"a", b"b")])
     run.restart(silence=True)
     run.play([20_000, 20_001], lambda _: [])
