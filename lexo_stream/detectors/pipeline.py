@@ -21,7 +21,7 @@ from lexo_stream.detectors.jumps.states import (
     JumpTable,
     Link,
     News,
-    Outbox,
+    NewsBuffer,
     feed_jumps,
     settings_of,
 )
@@ -279,7 +279,7 @@ class Pipeline:
         Unknown keys are passed over.
         """
         self.finish()
-        detections, outbox = [], Outbox()
+        detections, outbox = [], NewsBuffer()
         for key in filter(self.__contains__, self if keys is None else keys):
             slot = self._slots[key]
             for detector, number in enumerate(self._numbers(slot)):
@@ -295,11 +295,11 @@ class Pipeline:
     def close_notices(self, keys: Iterable[Any]) -> None:
         """Let their open notices pass. `forget` does not, since a replay of stored state forgets keys too."""
         self.finish()
-        outbox = Outbox()
+        outbox = NewsBuffer()
         for key in filter(self.__contains__, keys):
             self._close_notices(key, outbox)
 
-    def _close_notices(self, key: Hashable, outbox: Outbox) -> None:
+    def _close_notices(self, key: Hashable, outbox: NewsBuffer) -> None:
         if self._kind_in[slot := self._slots[key]].jump_settings is not None:
             for detector, number in enumerate(self._numbers(slot)):
                 self._tell(key, detector, self._jumps[number].close(outbox), None)

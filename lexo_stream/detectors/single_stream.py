@@ -9,7 +9,7 @@ from lexo_stream.detectors.arguments import Setup
 from lexo_stream.detectors.changepoint import Changepoint
 from lexo_stream.detectors.frames import index_times
 from lexo_stream.detectors.from_engine import changepoint_from, header_of
-from lexo_stream.detectors.jumps.states import Jumps, Link, News, Outbox, TimeOf, feed_jumps, settings_of
+from lexo_stream.detectors.jumps.states import Jumps, Link, News, NewsBuffer, TimeOf, feed_jumps, settings_of
 from lexo_stream.detectors.notice import Notice
 from lexo_stream.detectors.point_times import check_times, clock_for, pack_time, unpack_time
 from lexo_stream.detectors.point_values import encode
@@ -28,7 +28,7 @@ class Early:
     """The jump rule of one stream."""
 
     def __init__(self, setup: Setup, count: int, stored: bytes | None = None) -> None:
-        self.jumps, self.outbox, self._settings = Jumps(), Outbox(), settings_of(setup)
+        self.jumps, self.outbox, self._settings = Jumps(), NewsBuffer(), settings_of(setup)
         self.jumps.start(self._settings, count, stored)
 
 
