@@ -46,7 +46,7 @@ def assignments(*members):
 
 def writer(stream, **client_options):
     settings = stream.settings(client_options=client_options)
-    opened = Transactions(settings, prepare_topics(settings))
+    opened = Transactions(settings, prepare_topics(settings).used)
     opened.open()
     stream.callback(opened.close)
     return opened
