@@ -3,7 +3,7 @@
 import time
 from typing import Literal, get_args
 
-from prometheus_client import Counter, Gauge, Metric
+from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from lexo_kafka.worker.health import Health
@@ -12,16 +12,11 @@ Outcome = Literal["delivered", "failed", "refused"]
 
 
 class NotifyTelemetry(Health):
+    _PREFIX = "lexo_notify"
+
     def __init__(self) -> None:
         super().__init__()
-        registry = self._registry
-
-        def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(f"lexo_notify_{name}", meaning, labels, registry=registry)
-
-        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
-            return Gauge(f"lexo_notify_{name}", meaning, labels, registry=registry)
-
+        counter, gauge = self._counter, self._gauge
         self.events = counter("events", "Events read and committed.")
         self.notices = counter("notices", "Records of notices read and committed.")
         self.skipped = counter("skipped_records", "Records that were no events.")

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from prometheus_client import Counter, Gauge, Metric
+from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from lexo_kafka.worker.health import Health
@@ -11,16 +11,11 @@ from lexo_stream.readings.prometheus.errors import REASONS
 
 
 class PullTelemetry(Health):
+    _PREFIX = "lexo_pull"
+
     def __init__(self) -> None:
         super().__init__()
-        registry = self._registry
-
-        def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(f"lexo_pull_{name}", meaning, labels, registry=registry)
-
-        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
-            return Gauge(f"lexo_pull_{name}", meaning, labels, registry=registry)
-
+        counter, gauge = self._counter, self._gauge
         self.points = counter("points", "Points written and committed.")
         self._failures = counter("failures", "Requests to Prometheus that will be tried again.", "reason")
         self.warnings = counter("warnings", "Warnings about the answers.")

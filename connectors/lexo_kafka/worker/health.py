@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Metric, ProcessCollector
 
 STALLED_AFTER_SECONDS = 120.0
 # Longer than a cluster takes to replace a broker, and a group to replace a worker.
@@ -24,6 +24,8 @@ class HealthReport(NamedTuple):
 class Health:
     """The loop writes to this, and any thread may ask for a report. A subclass adds its own metrics."""
 
+    _PREFIX = "lexo"
+
     def __init__(self, stalled_after: float = STALLED_AFTER_SECONDS) -> None:
         self._stalled_after = stalled_after
         self._last_beat = time.monotonic()
@@ -31,6 +33,12 @@ class Health:
         self._progress: tuple[float | None, str] = (None, "")
         self._registry = CollectorRegistry()
         ProcessCollector(registry=self._registry)
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"{self._PREFIX}_{name}", meaning, labels, registry=self._registry)
+
+    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"{self._PREFIX}_{name}", meaning, labels, registry=self._registry)
 
     def beat(self) -> None:
         """The loop is still turning."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from prometheus_client import Counter, Gauge, Histogram, Metric
+from prometheus_client import Histogram, Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from lexo_kafka.worker.health import STALLED_AFTER_SECONDS, Health
@@ -16,21 +16,17 @@ class Telemetry(Health):
         super().__init__(stalled_after)
         self._lag: Mapping[int, int] = {}
         self._fingerprints: Mapping[int, int] = {}
-        registry = self._registry
-        self._records = Counter("lexo_records", "Input records consumed and committed.", registry=registry)
-        self._readings = Counter("lexo_readings", "Readings in those records.", registry=registry)
-        self._texts = Counter("lexo_text_fields", "Text fields that were passed over.", registry=registry)
-        self._split = Gauge("lexo_split_keys", "Keys found in several partitions.", registry=registry)
-        self._events = Counter("lexo_events", "Changepoint events committed.", registry=registry)
-        self._notices = Counter("lexo_notices", "Notices committed.", ["kind", "status"], registry=registry)
-        self._late = Counter("lexo_late_records", "Records older than their key's newest.", registry=registry)
-        self._dead_letters = Counter(
-            "lexo_dead_letters", "Records sent to the dead-letter topic.", ["cause"], registry=registry
-        )
-        self._recoveries = Counter(
-            "lexo_recoveries", "Transactions that failed or were fenced.", registry=registry
-        )
-        self._keys = Gauge("lexo_keys", "Keys with a detector in memory.", registry=registry)
+        counter, gauge, registry = self._counter, self._gauge, self._registry
+        self._records = counter("records", "Input records consumed and committed.")
+        self._readings = counter("readings", "Readings in those records.")
+        self._texts = counter("text_fields", "Text fields that were passed over.")
+        self._split = gauge("split_keys", "Keys found in several partitions.")
+        self._events = counter("events", "Changepoint events committed.")
+        self._notices = counter("notices", "Notices committed.", "kind", "status")
+        self._late = counter("late_records", "Records older than their key's newest.")
+        self._dead_letters = counter("dead_letters", "Records sent to the dead-letter topic.", "cause")
+        self._recoveries = counter("recoveries", "Transactions that failed or were fenced.")
+        self._keys = gauge("keys", "Keys with a detector in memory.")
         self._commits = Histogram(
             "lexo_commit_seconds", "Time to commit a transaction.", buckets=_COMMIT_BUCKETS, registry=registry
         )
