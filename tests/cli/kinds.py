@@ -290,6 +290,12 @@ NAMES = {
     "seconds, the latest first": Kind(
         table("t,load", lambda n: f"{n / 2},{rise(n)}", range(119, -1, -1)), "load"
     ),
+    "one name, padded on some rows": Kind(
+        table("time,host,load", lambda n: f'{hour(n)},"web{" " * (n % 2)}",{rise(n)}'),
+        "web",
+        HOUR,
+        as_frame=False,  # A frame's keys are its cells as they are, so that they can be joined on.
+    ),
     "the weather": Kind(
         table("date,temp,weather", lambda n: f"{day(n)},{rise(n)},{'sun' if flat(n) > 20 else 'rain'}"),
         "temp",
@@ -518,6 +524,10 @@ def _load(host, **field):
 
 
 _FRAMES = [_frame([_load(host, labels={"host": host})]) for host in "ab"]
+_UNTIMED = _frame([_load("b", name="load")])
+_UNTIMED["data"]["values"] = [
+    [*column, last] for column, last in zip(_UNTIMED["data"]["values"], [None, 30], strict=True)
+]
 _RESULT = [_series("a"), _series("b")]
 _POINTS = {name: [{"t": epoch(n), "v": f(n)} for n in range(120)] for name, f in (("a", flat), ("b", rise))}
 _JSON = {
@@ -532,6 +542,7 @@ _JSON = {
         json.dumps({"response": {"results": {q: {"frames": [_frame([_load(q.lower())])]} for q in "AB"}}}),
         "query=b",
     ),
+    "Grafana's frame with a null time": (json.dumps(_UNTIMED), "load"),
     "Grafana's wide frame": (json.dumps(_frame([_load("a", name="rx"), _load("b", name="tx")])), "tx"),
     "Grafana's long frames": (
         json.dumps(
