@@ -24,7 +24,7 @@ def _options():
         default=Path("build/fitting"),
         help="where training rows are kept for the next run",
     )
-    add("--rounds", type=int, default=2, help="use 5 after a change to the evidence")
+    add("--rounds", type=int, default=3, help="use 5 after a change to the evidence")
     add("--scale", type=float, default=1.0, help="multiplies the number of streams, for rows not yet kept")
     add("--teachers", type=int, default=4, help="the networks whose mean the shipped one is fitted to")
     add("--seed", type=int, default=0, help="of the networks")

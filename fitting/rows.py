@@ -32,7 +32,10 @@ def joined(parts):
 
 
 def rows_of(kind, series, judge, round_number, scale, folder):
-    """Those of one kind of stream. If the folder lacks them, `judge()` is run over new streams."""
+    """Those of one kind of stream. If the folder lacks them, `judge()` is run over new streams.
+
+    They are kept without the kind's costs, so that other costs can be tried on the same rows.
+    """
     path = folder / f"{kind.name}.npz"
     if not path.exists():
         rng = np.random.default_rng([0, round_number, zlib.crc32(kind.name.encode())])
@@ -43,7 +46,8 @@ def rows_of(kind, series, judge, round_number, scale, folder):
         np.savez(partial := path.with_suffix(".partial.npz"), **rows._asdict())
         partial.rename(path)
     with np.load(path) as stored:
-        return Rows(**stored)
+        rows = Rows(**stored)
+    return rows._replace(costs=rows.costs * kind.costs_of(rows.labels))
 
 
 def _streams(rng, kind, series, count):
@@ -60,14 +64,14 @@ def _streams(rng, kind, series, count):
 
 def _sampled_rows(rng, kind, stream, fold):
     ends = np.flatnonzero(rng.random(len(stream.values)) < chance(rng, 0.25) / 150)
-    evidence, labels, worth, log_odds = evaluations_of(stream, int(rng.choice(_LAGS, p=_LAG_SHARES)), ends)
-    costs = np.where(labels, kind.miss, kind.false_event) * worth
-    shares = _share_kept(labels, costs, log_odds)
+    lag = int(rng.choice(_LAGS, p=_LAG_SHARES))
+    evidence, labels, worth, log_odds = evaluations_of(stream, lag, ends)
+    shares = _share_kept(labels, kind.costs_of(labels) * worth, log_odds)
     kept = rng.random(len(labels)) < shares
     return Rows(
         evidence[kept].astype(np.float16),
         labels[kept],
-        (costs[kept] / shares[kept]).astype(np.float32),
+        (worth[kept] / shares[kept]).astype(np.float32),
         np.full(kept.sum(), fold, np.int8),
     )
 

@@ -5,17 +5,21 @@ labels, and the *student*, which is shipped, is fitted to the mean of their log 
 """
 
 import hashlib
+import os
 import warnings
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier, MLPRegressor
+from sklearn.utils.parallel import Parallel, delayed
 
 from fitting.rows import MADE_UP
 from lexo_stream.models.auto.evidence.row import NAMES
 from lexo_stream.models.auto.network import Fitted
 
-_SHAPE = {"hidden_layer_sizes": (96, 32), "batch_size": 1024, "max_iter": 1, "warm_start": True}
+# A third of a teacher's units die in training, so the student does as well without them.
+_TEACHER_UNITS, _STUDENT_UNITS = (192, 64), (128, 32)
+_ONE_PASS = {"batch_size": 1024, "max_iter": 1, "warm_start": True}
 # The learning rate for each pass over the rows.
 _TEACHER_RATES = [3e-3, 3e-3, 2e-3, 2e-3, 1.5e-3, 1e-3, 1e-3, 5e-4, 2e-4, 5e-5]
 _STUDENT_RATES = [1e-3, 1e-3, 5e-4, 3e-4, 1e-4, 3e-5]
@@ -32,10 +36,14 @@ def trained(rows, seed, teachers):
     centres, spreads = inputs.mean(axis=0, dtype=float), inputs.std(axis=0, dtype=float).clip(0.5)
     inputs -= centres
     inputs /= spreads
+    blurs = np.where(rows.folds == MADE_UP, _BLUR, _REAL_BLUR).astype(np.float32)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        networks = [_teacher(inputs, rows, [seed, number]) for number in range(teachers)]
-        layers = networks[0] if teachers == 1 else _student(inputs, networks, seed)
+        networks = Parallel(n_jobs=min(teachers, os.cpu_count() or 1))(
+            delayed(_teacher)(inputs, rows.labels, rows.costs, blurs, [seed, number])
+            for number in range(teachers)
+        )
+        layers = networks[0] if teachers == 1 else _student(inputs, rows.costs, networks, seed)
     weights = layers[0][:-1] / spreads[:, None]
     return _fitted([np.vstack([weights, layers[0][-1] - centres @ weights]), *layers[1:]])
 
@@ -47,31 +55,41 @@ def log_odds(layers, inputs):
     return sums[:, 0]
 
 
-def _teacher(inputs, rows, seed):
+def _teacher(inputs, labels, costs, blurs, seed):
     rng = np.random.RandomState(seed)
-    network = MLPClassifier(**_SHAPE, alpha=0.15, random_state=rng)
-    blurs = np.where(rows.folds == MADE_UP, _BLUR, _REAL_BLUR).astype(np.float32)
+    network = MLPClassifier(_TEACHER_UNITS, **_ONE_PASS, alpha=0.15, random_state=rng)
     for rate in _TEACHER_RATES:
         noise = rng.normal(size=(_NOISE_ROWS, inputs.shape[1])).astype(np.float32)
         blurred = noise[rng.randint(_NOISE_ROWS, size=len(inputs))]
         blurred *= blurs[:, None]
         blurred += inputs
         network.set_params(learning_rate_init=rate)
-        network.fit(blurred, rows.labels, sample_weight=rows.costs / rows.costs.mean())
+        network.fit(blurred, labels, sample_weight=costs / costs.mean())
     return _layers_of(network)
 
 
-def _student(inputs, teachers, seed):
+def _student(inputs, costs, teachers, seed):
     parts = np.array_split(inputs, len(inputs) // _ROWS_AT_ONCE + 1)
     targets = np.mean([np.concatenate([log_odds(one, part) for part in parts]) for one in teachers], axis=0)
-    weights = 1 / (1 + (targets / _CLOSE_CALL) ** 2)
-    network = MLPRegressor(**_SHAPE, alpha=0.01, random_state=np.random.RandomState(seed))
+    weights = costs / (1 + (targets / _CLOSE_CALL) ** 2)
+    weights /= weights.mean()
+    network = MLPRegressor(hidden_layer_sizes=_STUDENT_UNITS, **_ONE_PASS, alpha=0.01, random_state=seed)
     network.fit(parts[0], targets[: len(parts[0])])  # to lay it out
-    network.coefs_ = [layer[:-1].copy() for layer in teachers[0]]
-    network.intercepts_ = [layer[-1].copy() for layer in teachers[0]]
+    start = _strongest_units(teachers[0])
+    network.coefs_ = [layer[:-1].copy() for layer in start]
+    network.intercepts_ = [layer[-1].copy() for layer in start]
     for rate in _STUDENT_RATES:
         network.set_params(learning_rate_init=rate).fit(inputs, targets, sample_weight=weights)
     return _layers_of(network)
+
+
+def _strongest_units(layers):
+    """A teacher, cut down to the student's size."""
+    layers = list(layers)
+    for number, count in enumerate(_STUDENT_UNITS):
+        kept = np.argsort(-np.linalg.norm(layers[number + 1][:-1], axis=1))[:count]
+        layers[number], layers[number + 1] = layers[number][:, kept], layers[number + 1][np.r_[kept, -1]]
+    return layers
 
 
 def _layers_of(network):

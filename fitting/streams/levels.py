@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from fitting.streams.noise import draw_noise, remembering, spikes
+from fitting.streams.noise import draw_noise, independent, remembering, spikes
 from fitting.streams.stream import (
     Change,
     Stream,
@@ -142,6 +142,28 @@ def faint(rng):
     """Changes that can only just be seen, and keep coming."""
     spacing = between(rng, 35, 900)
     return eventful(rng, int(min(spacing * between(rng, 10, 60), 12000)), spacing, between(rng, 0.9, 1.6))
+
+
+def recurring(rng):
+    """Faint steps to and fro, so close together that the noise scale takes them in if they are missed."""
+    memory = between(rng, 1, 8) * chance(rng, 0.35)
+    spacing, unevenness = between(rng, 35, 300) * (1 + memory / 3), rng.choice([0, 0.3])
+    lengths = (spacing * rng.lognormal(0, unevenness, rng.integers(6, 30))).astype(int)
+    noise = remembering(rng, lengths.sum(), memory) if memory else independent(rng, lengths.sum())
+    height = max(9 / np.sqrt(spacing), 0.85) * np.sqrt(1 + 1.5 * memory) * between(rng, 1, 1.5)
+    ways = either_way(rng) * (-1) ** np.arange(len(lengths))
+    values = noise + np.repeat(height * ways / 2, lengths)
+    changes = [
+        Change(at, at, way, margin_for(height)) for at, way in zip(lengths.cumsum(), ways[1:], strict=False)
+    ]
+    return Stream(in_any_units(rng, values), changes, any_times(rng, len(values)))
+
+
+def wandering(rng):
+    """A level with a long memory under white noise. It looks much like `recurring`, and has no change."""
+    length = int(between(rng, 200, 5000))
+    values = independent(rng, length) + between(rng, 0.6, 3) * remembering(rng, length, between(rng, 15, 150))
+    return Stream(in_any_units(rng, values), [], any_times(rng, length))
 
 
 def short(rng):
