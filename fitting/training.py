@@ -32,10 +32,7 @@ _ROWS_AT_ONCE = 50_000
 
 def trained(rows, seed, teachers):
     """With one teacher there is no student."""
-    inputs = rows.evidence.astype(np.float32)
-    centres, spreads = inputs.mean(axis=0, dtype=float), inputs.std(axis=0, dtype=float).clip(0.5)
-    inputs -= centres
-    inputs /= spreads
+    inputs, centres, spreads = _standardised(rows.evidence)
     blurs = np.where(rows.folds == MADE_UP, _BLUR, _REAL_BLUR).astype(np.float32)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
@@ -55,12 +52,27 @@ def log_odds(layers, inputs):
     return sums[:, 0]
 
 
+def _standardised(evidence):
+    """In parts and at half precision, since a copy of all the rows takes gigabytes."""
+    parts = _parts(evidence)
+    centres = evidence.mean(axis=0, dtype=float)
+    spreads = np.sqrt(sum(((part - centres) ** 2).sum(axis=0) for part in parts) / len(evidence)).clip(0.5)
+    inputs = np.concatenate([((part - centres) / spreads).astype(np.float16) for part in parts])
+    return inputs, centres, spreads
+
+
+def _parts(rows):
+    return np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1)
+
+
 def _teacher(inputs, labels, costs, blurs, seed):
     rng = np.random.RandomState(seed)
     network = MLPClassifier(_TEACHER_UNITS, **_ONE_PASS, alpha=0.15, random_state=rng)
+    blurred = np.empty(inputs.shape, np.float32)
     for rate in _TEACHER_RATES:
         noise = rng.normal(size=(_NOISE_ROWS, inputs.shape[1])).astype(np.float32)
-        blurred = noise[rng.randint(_NOISE_ROWS, size=len(inputs))]
+        for part in _parts(blurred):
+            part[:] = noise[rng.randint(_NOISE_ROWS, size=len(part))]
         blurred *= blurs[:, None]
         blurred += inputs
         network.set_params(learning_rate_init=rate)
@@ -69,7 +81,8 @@ def _teacher(inputs, labels, costs, blurs, seed):
 
 
 def _student(inputs, costs, teachers, seed):
-    parts = np.array_split(inputs, len(inputs) // _ROWS_AT_ONCE + 1)
+    inputs = inputs.astype(np.float32)
+    parts = _parts(inputs)
     targets = np.mean([np.concatenate([log_odds(one, part) for part in parts]) for one in teachers], axis=0)
     weights = costs / (1 + (targets / _CLOSE_CALL) ** 2)
     weights /= weights.mean()
