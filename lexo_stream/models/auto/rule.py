@@ -94,10 +94,6 @@ _LOOK_EVERY = 4
 _WARNING = 3.0  # how far a warning's log odds may fall short
 # Points beyond the lag. River trains a spare model during a warning, and keeps it even if that was false.
 _LONGEST_WARNING = 64
-# With several columns: the log odds that the strongest loses for each factor of e in their number, and what
-# another may fall short by and still add to it. With more than that, wandering columns add up too.
-_ONE_OF_MANY = 0.7
-_FAINT = 0.5
 
 
 @inlined
@@ -266,6 +262,18 @@ def _mark(stream: Stream, candidate: Candidate, passed: bool) -> None:
         call_mark(_judge(stream).mark, (judge_memory(stream, column), candidate, passed))
 
 
+@inlined
+def _mark_moved(stream: Stream, candidate: Candidate) -> None:
+    """The other columns' regimes go on. An event makes a column readier for the next, so they would chain."""
+    effects, each = effects_of(stream), stream.plan.parameters // stream.plan.columns
+    for column in range(stream.plan.columns):
+        moved = False
+        for parameter in range(each * column, each * (column + 1)):
+            moved |= effects[parameter] != 0.0
+        if moved:
+            call_mark(_judge(stream).mark, (judge_memory(stream, column), candidate, True))
+
+
 @compiled
 def _signal(stream: Stream, newest: int, present: int, new_mass: float, ending: bool) -> int:
     plan, queue, signal = stream.plan, queue_of(stream), QUIET
@@ -359,8 +367,8 @@ def _evaluate_due(stream: Stream, newest: int, suspect: int, ending: bool) -> in
         return WARNING
     reported, queue.near = queue.near, False
     write_place(stream, _place(stream, best), 1.0 / (1.0 + math.exp(-highest)))
+    _mark_moved(stream, candidate)
     _carry(stream, move == 0.0)
-    _mark(stream, candidate, True)
     _drop(stream, 0, best + 1)
     return DRIFT if reported else QUIET
 
@@ -379,7 +387,7 @@ def _evaluate(stream: Stream, candidate: Candidate) -> float:
         log_odds = call_evaluate(
             _judge(stream).evaluate, (judge_memory(stream, column), weights, candidate, verdict)
         )
-        strongest, together = max(strongest, log_odds), together + max(log_odds + _FAINT, 0.0)
+        strongest, together = max(strongest, log_odds), together + max(log_odds, 0.0)
         copy(shift(effects, each * column), verdict, each)
         copy(shift(effects, plan.parameters + 2 * each * column), shift(verdict, each), 2 * each)
         copy(shift(effects, 3 * plan.parameters + 2 * each * column), shift(verdict, 3 * each), 2 * each)
@@ -393,11 +401,11 @@ def _evaluate(stream: Stream, candidate: Candidate) -> float:
         if log_odds < min(strongest, plan.min_log_odds) - _WARNING:
             for parameter in range(each * column, each * (column + 1)):
                 effects[parameter] = 0.0
-    # Among many columns one stands out by chance, but a weak change that they share adds up.
-    others = together - max(strongest + _FAINT, 0.0)
+    # One of many columns stands out by chance, so they share its odds. A weak change in several adds up.
+    others = together - max(strongest, 0.0)
     if strongest == CERTAIN:
         return strongest
-    return min(strongest + others - _ONE_OF_MANY * math.log(plan.columns), CERTAIN - 1.0)
+    return min(strongest + others - math.log(plan.columns), CERTAIN - 1.0)
 
 
 @compiled

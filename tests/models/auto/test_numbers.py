@@ -86,6 +86,14 @@ def test_small_steps_that_add_up_start_from_a_value_that_the_series_can_have(see
             assert all(value.mean >= 0 for name, value in change.before.items() if "slope" not in name)
 
 
+def test_one_columns_event_does_not_end_the_regime_of_another():
+    values = np.column_stack([noisy((300, 0), (100, 20)), noisy((325, 0), (75, 20), seed=1)])
+    first, second = changes(values, models.Independent())
+    assert (first.index, second.index) == (300, 325)
+    values_before = second.before["std[1]"].mean ** 2 / second.before["mean[1]"].variance
+    assert values_before > 60
+
+
 def test_a_column_that_did_not_move_has_its_level_on_both_sides():
     values = np.column_stack([noisy((300, 0), (100, 20)), 50 + noise(400, 1), np.full(400, 7)])
     (change,) = changes(values, models.Independent())
