@@ -41,7 +41,7 @@ def _changing():
 
 
 def _faint():
-    for every, least in [(100, 0.44), (200, 0.9)]:
+    for every, least in [(100, 0.85), (200, 0.93)]:
         high = np.arange(30 * every) // every % 2
         streams = [Changing(np.random.default_rng(seed).normal(high), every) for seed in range(20)]
         f1 = np.mean([_scored(stream.values, stream).f1 for stream in streams])
@@ -65,7 +65,7 @@ def _error_rates():
     yield Line(
         "an error rate that climbs by tenths: share of steps found",
         np.mean([len(s) for s in steps]) / 4,
-        0.79,
+        0.81,
     )
 
 

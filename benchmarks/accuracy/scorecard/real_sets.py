@@ -37,7 +37,7 @@ def _fitted_on(series):
     yield Line("production: unmarked events a day", production.unmarked_a_day(detect, by_minutes), most=0.5)
     applications = [one for one in series["fleets"] if one.name.startswith("applications")]
     yield Line(
-        "applications: unmarked events a day", production.unmarked_a_day(detect, applications), most=0.3
+        "applications: unmarked events a day", production.unmarked_a_day(detect, applications), most=0.2
     )
 
 

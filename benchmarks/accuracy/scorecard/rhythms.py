@@ -69,8 +69,8 @@ def _learnt():
         yield over_seeds(f"the same with some times {name}", partial(_with_wrong_times, wrong), 17, 20)
     yield over_seeds("daily rows rise by 30%", partial(_calendar, DAY, 7), 17, 20)
     yield over_seeds("monthly rows rise by 30%", partial(_calendar, MONTH, 12), 17, 20)
-    yield over_seeds("an office with idle weekends is quiet after its first day", _idle_weekends, 2, 40)
-    yield over_seeds("monthly temperatures rise by 2 sd", _warming, 21, 40)
+    yield over_seeds("an office with idle weekends is quiet after its first day", _idle_weekends, 36, 40)
+    yield over_seeds("monthly temperatures rise by 2 sd", _warming, 36, 40)
 
 
 def _after_first(period, values):

@@ -134,8 +134,8 @@ def _few_values():
     distances = [abs(index - np.argmax(counts > 1)) for counts in streams for index, _ in events(counts)]
     yield Line("rare counts: false events in 40 streams", len(distances), most=5)
     yield Line("rare counts: those at the first count above 1", sum(d <= 20 for d in distances), most=1)
-    yield over_seeds("two modes both rise by 12%", _two_modes_rise, 12, 40)
-    yield over_seeds("the readings between zeros rise by half", _rise_between_zeros, 7, 40)
+    yield over_seeds("two modes both rise by 12%", _two_modes_rise, 28, 40)
+    yield over_seeds("the readings between zeros rise by half", _rise_between_zeros, 32, 40)
 
 
 def lines():
