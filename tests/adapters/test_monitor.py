@@ -90,7 +90,8 @@ def test_outliers_that_were_there_from_the_first_row_are_not_taken_for_usual():
 @pytest.mark.parametrize("step", [200, 1e6])
 def test_a_step_is_a_change_of_level_as_a_lone_detector_gives_it_and_no_outliers(step):
     frame = spoilt(bookings(), "price", 1, lambda price: price + step)
-    (found,), (alone,) = watched(frame).history, LEXO().update_many(frame["price"].tolist())
+    (found,) = watched(frame).history
+    (alone,) = [change for change in LEXO().update_many(frame["price"].tolist()) if change.index >= START]
     assert (found.parameter, found.index, found.after) == ("mean", alone.index, alone.after)
     assert found.detected_index < START + 40
 

@@ -1,4 +1,4 @@
-"""Streams of 100,000 points, on other seeds than the synthetic benchmark's, and error rates."""
+"""Streams of 100,000 points, on other seeds than the synthetic benchmark's; their starts; error rates."""
 
 import numpy as np
 
@@ -69,6 +69,18 @@ def _error_rates():
     )
 
 
+def _young():
+    """A new series has little past to go by, and one long stream has only one start."""
+    rng = np.random.default_rng(5)
+    for name, draw, most in [
+        ("400 normal points", lambda: rng.normal(20, 0.5, 400), 3),
+        ("2,000 lognormal points", lambda: rng.lognormal(4.5, 0.4, 2000), 55),
+        ("400 points of a steep ramp", lambda: rng.normal(100 - 0.2 * np.arange(400)), 35),
+    ]:
+        false = sum(bool(changes(draw())) for _ in range(1000))
+        yield Line(f"{name}: streams with a false event, of 1,000", false, most=most)
+
+
 def lines():
-    for part in (_quiet, _changing, _faint, _error_rates):
+    for part in (_quiet, _young, _changing, _faint, _error_rates):
         yield from part()

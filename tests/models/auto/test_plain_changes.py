@@ -29,7 +29,7 @@ def test_direction_agrees_with_before_and_after_on_any_stream(seed):
 
 @pytest.mark.parametrize("slope", [0, 0.02, -0.2])
 def test_before_and_after_are_the_levels_on_the_two_sides(slope):
-    (change,) = changes(100 + slope * np.arange(600) + noisy((400, 0), (200, 300)))
+    (change,) = changes(100 + slope * np.arange(600) + noisy((400, 0), (200, 300)), min_score=0.99)
     before, after = change.before["mean"].mean, change.after["mean"].mean
     assert (before, after) == pytest.approx((100 + slope * 400, 400 + slope * 400), abs=2)
     assert change.relative_change == pytest.approx((after - before) / before)

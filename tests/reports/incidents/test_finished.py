@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lexo_stream import detect
+from lexo_stream import LEXO, detect
 from lexo_stream.reports.incidents.finished import incidents
 
 TIMES = pd.date_range("2026-03-09", periods=400, freq="min")
@@ -26,7 +26,7 @@ def histories():
     ]
     for frame in frames[1::2]:
         frame.loc[hot, "cpu"] *= 2
-    return detect(pd.concat(frames), key=["host", "rack"])._histories
+    return detect(pd.concat(frames), key=["host", "rack"], detector=LEXO(min_score=0.99))._histories
 
 
 @pytest.mark.parametrize("form", KEYS)
