@@ -125,6 +125,7 @@ def draw(series, found, path):
         for indices, span, colour in ((ours, (0, 0.5), "blue"), (set().union(*one.marks), (0.5, 1), "red")):
             for index in indices:
                 axes.axvline(index, *span, color=colour, linewidth=1)
+    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=80)
 
 
